@@ -1,0 +1,19 @@
+# Self-supervised scenes from one wearer's recordings.
+_target_: regionsep.personal.module.BankData
+recordings: []  # files, folders or other banks, to harvest into `bank` first
+bank: ${hydra:runtime.output_dir}/bank
+preset: default  # or paper: the constants of stage 1
+# true: estimate the wearer's head from the bank and render clean scenes through it.
+# false: add the sources as they were harvested, as the paper does.
+render: true
+
+talkers: [2, 3, 4, 5]
+train_seconds: 2.5
+eval_seconds: 3.0
+seed: ${oc.select:seed,0}
+
+batch_size: 2
+scenes_per_epoch: 1000
+validation_scenes: 100  # mixed from held-back recordings
+test_scenes: 400
+workers: 0

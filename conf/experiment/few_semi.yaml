@@ -1,0 +1,9 @@
+# @package _global_
+# The paper's FEW-SEMI: a generic model, fine-tuned as in SEMI on 56 minutes of recordings.
+defaults:
+  - override /data: simulated_wearer
+
+init: anechoic
+data: {minutes: 56, recorded_talkers: [1, 1, 2]}
+optimizer: {lr: 5.0e-4}
+trainer: {max_steps: 2000}

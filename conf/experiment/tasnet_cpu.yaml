@@ -1,0 +1,15 @@
+# @package _global_
+# The paper's GENERAL setting with the small TasNet: about 45 minutes on one core.
+defaults:
+  - override /model: tasnet_small
+  - override /optimizer: adam
+  - override /loss: region
+
+data:
+  scenes_per_epoch: 2000
+  validation_scenes: 60
+  augment: {mirror_heads: true}
+# At the paper's weight of one, a short run learns little but to keep quiet.
+loss: {inactive_weight: 0.2}
+optimizer: {lr: 2.0e-3}
+trainer: {max_steps: 7000}

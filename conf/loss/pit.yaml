@@ -1,0 +1,2 @@
+_target_: regionsep.training.losses.PitLoss
+max_snr_db: 30.0

@@ -1,0 +1,4 @@
+# The paper's loss.
+_target_: regionsep.training.losses.RegionLoss
+max_snr_db: 30.0
+inactive_weight: 1.0

@@ -1,0 +1,9 @@
+_target_: regionsep.models.wiener.network.WienerNet
+stft_size: 1024
+hop: 384
+bands: [[64, 1], [32, 2], [96, 4]]  # [how many, STFT bins in each], from 0 Hz up
+rounds: 4
+channels: 32
+blocks: 2
+kernel: [9, 3]  # bands, frames
+slot_size: 64

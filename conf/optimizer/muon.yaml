@@ -1,0 +1,3 @@
+_target_: regionsep.training.muon.Muon
+lr: 3.0e-3
+weight_decay: 0.02

@@ -1,0 +1,32 @@
+defaults:
+  - _self_
+  - data: librispeech
+  - optimizer: muon
+  - loss: region_deep
+  - model: wiener
+  - trainer: default
+  - logger: default
+  - callbacks: default
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0
+init: null          # start from a shipped model or a checkpoint; `model` is then ignored
+adopt_heads: false  # with `init`: also restart the model's idea of the head from the training data
+test: false         # score the best checkpoint on the test split at the end
+
+schedule:
+  _target_: regionsep.training.schedule.Schedule
+  warmup_steps: 50
+  decay_share: 0.5  # the last part of the run, in which the rate falls to zero
+
+hydra:
+  run:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}
+  output_subdir: null  # a run writes config.yaml and overrides.yaml once it has accepted them
+  job:
+    name: train
+    chdir: false

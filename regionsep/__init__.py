@@ -1,0 +1,36 @@
+"""Binaural voice separation by region. docs/python.md describes the names in `__all__`.
+
+Every other module is internal, apart from the classes that the Hydra configs name.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from regionsep.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from regionsep.api import evaluate, harvest, load, locate, personalize, remix, separate
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "evaluate",
+    "harvest",
+    "load",
+    "locate",
+    "personalize",
+    "remix",
+    "separate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """torch loads on first use, which keeps `regionsep --help` quick."""
+    if name in __all__:
+        return getattr(importlib.import_module("regionsep.api"), name)
+    raise AttributeError(f"module 'regionsep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

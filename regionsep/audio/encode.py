@@ -1,0 +1,102 @@
+"""Save audio in the format that a file's name asks for, turned down if it would clip."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from regionsep.audio.read import AudioFile
+from regionsep.audio.write import float_wav_writer
+from regionsep.errors import InputError, first_line
+from regionsep.files import atomic, scratch_beside
+
+_SNDFILE = {".flac": ("FLAC", "PCM_24"), ".aiff": ("AIFF", "PCM_24"), ".ogg": ("OGG", "VORBIS")}
+_FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
+_LOSSLESS = (".wav", ".flac", ".aiff")
+_BIT_RATE = 256_000
+
+
+def check_format(path: Path) -> None:
+    known = [".wav", *_SNDFILE, *_FFMPEG]
+    if path.suffix.lower() not in known:
+        raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
+
+
+def save_unclipped(
+    path: Path, blocks: Iterable[np.ndarray], sample_rate: int, frames: int
+) -> float:
+    """Write (2, time) blocks. Returns the gain in dB, zero or less, that both ears were given."""
+    check_format(path)
+    suffix = path.suffix.lower()
+    with atomic(path) as draft, scratch_beside(path) as scratch:
+        peak = 0.0
+        with float_wav_writer(scratch, sample_rate, 2, frames) as write:
+            for block in blocks:
+                peak = max(peak, float(np.abs(block).max(initial=0)))
+                write(block)
+        gain = 1 / max(peak, 1.0)
+        _transcode(scratch, draft, gain, path)
+        # Lossy codecs overshoot, by an amount that only decoding can tell.
+        while suffix not in _LOSSLESS and (peak := _peak(draft)) > 1:
+            gain *= 0.97 / peak
+            _transcode(scratch, draft, gain, path)
+    return float(20 * np.log10(gain))
+
+
+def _peak(path: Path) -> float:
+    with AudioFile(path) as file:
+        return max(float(np.abs(block).max(initial=0)) for block in file.blocks())
+
+
+def _transcode(source: Path, target: Path, gain: float, name: Path) -> None:
+    suffix = target.suffix.lower()
+    with AudioFile(source) as file:
+        rate = file.sample_rate
+        blocks = (np.clip(gain * block, -1, 1) for block in file.blocks())  # rounding only
+        if suffix == ".wav":
+            with float_wav_writer(target, rate, 2, file.frames or 0) as write:
+                for block in blocks:
+                    write(block)
+        elif suffix in _FFMPEG:
+            _write_ffmpeg(target, blocks, rate, *_FFMPEG[suffix])
+        else:
+            try:
+                _write_sndfile(target, blocks, rate, *_SNDFILE[suffix])
+            except soundfile.SoundFileError as error:
+                raise InputError(
+                    f"{name}: writing failed ({first_line(error)}). Use .wav."
+                ) from error
+
+
+def _write_sndfile(
+    path: Path, blocks: Iterable[np.ndarray], rate: int, container: str, subtype: str
+) -> None:
+    with (
+        path.open("w+b") as file,
+        soundfile.SoundFile(file, "w", rate, 2, subtype, format=container) as sound,
+    ):
+        for block in blocks:
+            for start in range(0, block.shape[1], 8192):  # libvorbis crashes on long writes
+                sound.write(block[:, start : start + 8192].T)
+
+
+def _write_ffmpeg(
+    path: Path, blocks: Iterable[np.ndarray], rate: int, container: str, codec: str
+) -> None:
+    import av
+
+    rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
+    allowed = next((one for one in rates if one >= rate), rates[-1])
+    with path.open("w+b") as file, av.open(file, "w", format=container) as output:
+        stream = output.add_stream(codec, rate=allowed, layout="stereo")
+        assert isinstance(stream, av.AudioStream)
+        stream.bit_rate = min(_BIT_RATE, 8 * allowed)
+        done = 0
+        for block in blocks:
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
+            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
+            done += block.shape[1]
+            output.mux(stream.encode(frame))
+        output.mux(stream.encode(None))

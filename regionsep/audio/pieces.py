@@ -1,0 +1,39 @@
+"""Process audio of any length in flat memory."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+
+def cut(blocks: Iterable[np.ndarray], length: int, overlap: int = 0) -> Iterator[np.ndarray]:
+    """Pieces of `length` that share `overlap` samples.
+
+    The last piece takes whatever is left, up to one and a half lengths, so none is a stub.
+    """
+    held: np.ndarray | None = None
+    for block in blocks:
+        held = block if held is None else np.concatenate([held, block], axis=-1)
+        while held.shape[-1] > length + length // 2:
+            yield held[..., :length]
+            held = held[..., length - overlap :]
+    if held is not None:
+        yield held
+
+
+def map_pieces(
+    process: Callable[[np.ndarray], np.ndarray],
+    blocks: Iterable[np.ndarray],
+    length: int,
+    overlap: int,
+) -> Iterator[np.ndarray]:
+    """Apply a length-keeping `process` to overlapping pieces and cross-fade the results."""
+    fade_in = np.sin(np.pi / 2 * (np.arange(overlap, dtype=np.float32) + 0.5) / overlap) ** 2
+    tail: np.ndarray | None = None
+    for piece in cut(blocks, length, overlap):
+        result = process(piece)
+        if tail is not None:
+            result[..., :overlap] = tail + fade_in * (result[..., :overlap] - tail)
+        yield result[..., :-overlap]
+        tail = result[..., -overlap:]
+    if tail is not None:
+        yield tail

@@ -1,0 +1,1 @@
+"""The commands. Each module parses, calls the library and prints; torch loads only in `run`."""

@@ -1,0 +1,47 @@
+"""Train briefly, evaluate and separate a clip, with no downloads.
+
+The voices are synthetic (espeak-ng) and the head is a computed sphere.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from regionsep.cli.console import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("demo"), metavar="DIR")
+
+
+def run(options: argparse.Namespace) -> None:
+    from regionsep.audio.recording import open_recording
+    from regionsep.audio.write import write_wav
+    from regionsep.data.example import SAMPLE_RATE, example_scene
+    from regionsep.evaluation.run import evaluate
+    from regionsep.evaluation.tables import format_summary
+    from regionsep.files import make_folder
+    from regionsep.inference.registry import DEFAULT_MODEL, load
+    from regionsep.inference.stem_files import write_stems
+    from regionsep.training.entry import run_hydra
+
+    out = make_folder(options.out)
+    print("The demo's voices are synthetic and its head is a computed sphere.")
+    print("Its scores show that everything runs; the README has the scores on real speech.")
+    warnings.filterwarnings("ignore", "Using the embedded synthetic")
+
+    print("\n1. Training a new model for a few steps", flush=True)
+    run_hydra(["experiment=demo"], out / "run")
+
+    print("\n2. Scoring it beside the shipped model", flush=True)
+    models = [str(out / "run" / "model.ckpt"), DEFAULT_MODEL]
+    settings = ["data=embedded", "data.talkers=[2,3]", "data.test_scenes=16"]
+    for line in format_summary(evaluate(models, out / "scores", settings)).splitlines():
+        print(printable(line))
+
+    print("\n3. Separating three talkers with the shipped model", flush=True)
+    write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
+    write_stems(load(), open_recording(out / "mixture.wav"), out / "mixture")
+
+    print(printable(f"Listen on headphones to {out / 'mixture.wav'}, then to {out / 'mixture'}."))
+    print(printable(f"The scores are in {out / 'scores'} and the training run in {out / 'run'}."))

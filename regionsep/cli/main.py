@@ -1,0 +1,85 @@
+"""`regionsep`: pick the command, and turn bad input into one line and a non-zero exit."""
+
+import argparse
+import importlib
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from regionsep.cli.console import report
+from regionsep.errors import InputError, InputWarning, first_line
+
+_COMMANDS = (
+    "demo", "separate", "remix", "locate", "harvest", "personalize", "train", "evaluate", "data",
+)  # fmt: skip
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="regionsep",
+        description="Separate binaural recordings by region: left, center and right.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in _COMMANDS:
+        module = importlib.import_module(f"regionsep.cli.{name}")
+        summary = str(module.__doc__).splitlines()[0]
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=module.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    if hasattr(options, "overrides"):
+        options.overrides = rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if options.version:
+        print(importlib.import_module("regionsep").__version__)
+        return 0
+    if not hasattr(options, "run"):
+        parser.print_help()
+        return 2
+    # Unwind on `kill` as on Ctrl-C, so that half-written files are removed.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*pkg_resources")  # from asteroid's torchmetrics
+            _show_input_warnings_plainly()
+            return int(options.run(options) or 0)
+    except InputError as error:
+        report("error", error)
+    except OSError as error:
+        report("error", f"{error.filename or 'Output'}: {first_line(error)}. Check path and disk.")
+    except KeyboardInterrupt:
+        report("stopped", "interrupted; what was finished is kept.")
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 1
+
+
+def _show_input_warnings_plainly() -> None:
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *details, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            report("warning", message)
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", InputWarning)

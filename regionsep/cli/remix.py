@@ -1,0 +1,53 @@
+"""Turn regions up or down, or move them, and write one binaural file.
+
+  regionsep remix talk.wav --out focus.flac --gain left=-20 right=-20
+  regionsep remix talk.wav --out moved.wav --move center=30
+
+The name of --out picks the format: .wav, .flac, .aiff, .ogg, .opus, .mp3 or .m4a.
+"""
+
+import argparse
+from pathlib import Path
+
+from regionsep.cli.console import printable
+from regionsep.cli.options import add_channels, add_model, load_model, stem_value
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT")
+    parser.add_argument("--out", required=True, type=Path, metavar="FILE")
+    for flag, metavar, meaning in (
+        ("--gain", "STEM=DB", "a stem's gain; -inf mutes it"),
+        ("--move", "STEM=DEGREES", "a stem's new azimuth; + is left"),
+    ):
+        parser.add_argument(
+            flag, action="extend", nargs="+", type=stem_value, default=[], metavar=metavar,
+            help=meaning,
+        )  # fmt: skip
+    parser.add_argument(
+        "--tolerance", type=float, default=10.0, metavar="DEGREES",
+        help="warn when a moved stem would be further off than this (default: 10)",
+    )  # fmt: skip
+    add_model(parser)
+    add_channels(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from regionsep.audio.encode import check_format, save_unclipped
+    from regionsep.audio.recording import open_recording
+    from regionsep.files import refuse_overwrite
+    from regionsep.inference.remix import Remixer
+    from regionsep.inference.stem_files import read_with_progress
+    from regionsep.spatial.head_files import load_head
+
+    check_format(options.out)
+    refuse_overwrite(options.out, [options.input])
+    head = load_head(options.hrtf) if options.hrtf else None
+    remixer = Remixer(
+        load_model(options), dict(options.gain), dict(options.move), head, options.tolerance
+    )
+    recording = open_recording(options.input, options.channels)
+    blocks = remixer.blocks(read_with_progress(recording, True), recording.sample_rate)
+    gain_db = save_unclipped(options.out, blocks, recording.sample_rate, recording.frames)
+    note = f", turned down by {-gain_db:.1f} dB so that it does not clip" if gain_db < -0.05 else ""
+    print(printable(f"Wrote {options.out}{note}"))

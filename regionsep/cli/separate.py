@@ -1,0 +1,32 @@
+"""Split recordings into one binaural file per region.
+
+Writes DIR/<input's name>/<stem>.wav as 32-bit float, at the input's rate and length.
+"""
+
+import argparse
+from pathlib import Path
+
+from regionsep.cli.console import Failures, printable
+from regionsep.cli.options import add_channels, add_model, load_model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files or folders")
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+    add_model(parser)
+    add_channels(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from regionsep.audio.read import expand_inputs
+    from regionsep.audio.recording import open_recording
+    from regionsep.inference.stem_files import output_folders, write_stems
+
+    separator, failures = load_model(options), Failures()
+    inputs = expand_inputs(options.inputs, skip=options.out)
+    for path, folder in zip(inputs, output_folders(inputs, options.out), strict=True):
+        with failures.caught():
+            recording = open_recording(path, options.channels)
+            write_stems(separator, recording, folder, inputs, progress=True)
+            print(printable(f"{path} -> {folder}"), flush=True)
+    return failures.exit_code

@@ -1,0 +1,63 @@
+"""The Hydra configs that ship with the package, and Hydra's errors as single lines."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, InstantiationException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from regionsep.errors import InputError, first_line
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel holds conf/ inside the package, and a checkout beside it.
+CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+@contextmanager
+def config_errors() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        message = re.split(r"\s*(?:Config search path|To append to|See https)", str(error))[0]
+        raise InputError(
+            f"{' '.join(message.split()).rstrip('.')}. Check the spelling; "
+            "`regionsep train --cfg job` lists the keys."
+        ) from error
+
+
+def compose(name: str, overrides: Sequence[str] = ()) -> DictConfig:
+    with config_errors(), hydra.initialize_config_dir(str(CONF_DIR), version_base="1.3"):
+        return hydra.compose(name, list(overrides))
+
+
+def require_known_keys(config: DictConfig, known: Collection[str]) -> None:
+    """Hydra checks overrides, but lets an experiment file or a `+` add any top-level key."""
+    for key in config:
+        if key not in known:
+            raise InputError(f"Unknown config key '{key!s}'. Use one of {', '.join(known)}.")
+
+
+def build(config: DictConfig, key: str, **extra: Any) -> Any:
+    """Instantiate `config[key]`. An argument that its class rejects is named in one line."""
+    try:
+        with config_errors():
+            return hydra.utils.instantiate(config[key], _convert_="all", **extra)
+    except InputError as error:
+        cause = error.__cause__.__cause__ if error.__cause__ else None
+        if not isinstance(error.__cause__, InstantiationException) or cause is None:
+            raise
+        if isinstance(cause, InputError):
+            raise cause from None
+        raise InputError(f"Config '{key}': {first_line(cause)}. Correct that key.") from cause
+
+
+def quoted(path: Path) -> str:
+    """A path as the value of an override, whatever characters it has."""
+    text = re.sub(r"(\\*)('|\Z)", lambda m: m[1] * 2 + (m[2] and "\\'"), str(path))
+    return "'" + text.replace("${", "\\${") + "'"

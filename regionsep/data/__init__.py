@@ -1,0 +1,1 @@
+"""Speech corpora, scene synthesis and data modules."""

@@ -1,0 +1,193 @@
+"""Which speakers and heads make up each split, and the guard that keeps the splits apart."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from regionsep.data.librimix import LibriMix, find_lists, read_mixtures
+from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
+from regionsep.errors import InputError, InputWarning
+from regionsep.files import files_under
+from regionsep.spatial.head import Head
+from regionsep.spatial.head_files import head_name, load_head
+from regionsep.spatial.sphere import spherical_head
+
+SPLITS = ("train", "validation", "test")
+EMBEDDED_VOICES = Path(__file__).parent / "embedded"
+HELD_OUT_HEADS = {"validation": ("020", "061", "153"), "test": ("003", "012", "135")}
+_SPHERE_RADII_M = {"train": (0.08, 0.084, 0.088, 0.092), "validation": (0.086,), "test": (0.09,)}
+_TRAINING_PARTS = ("train-clean-100", "train-clean-360", "train-other-500")
+_VALIDATION_SPEAKERS = 10
+_FEWEST_HELD_OUT_SPEAKERS = 5
+
+
+class Catalog:
+    """Finds a split's voices and heads on first use, so that a job needs only its own splits.
+
+    `speech` and `heads` map a split to a path or a list of them, relative to the working
+    directory or to `root`. A head may also be a CIPIC number. What they leave out comes from
+    `root`'s standard layout, or without a root from the embedded synthetic data.
+    """
+
+    def __init__(
+        self,
+        root: str | None = None,
+        speech: Mapping[str, Any] | None = None,
+        heads: Mapping[str, Any] | None = None,
+        listener: str | int | None = None,
+        sample_rate: int = 16_000,
+        cache_megabytes: float = 1024,
+    ) -> None:
+        self.root = Path(root).expanduser() if root else None
+        if self.root is not None and not self.root.is_dir():
+            raise InputError(f"{root}: is not a folder. Point REGIONSEP_DATA at the data folder.")
+        self._speech, self._heads = _per_split(speech, "speech"), _per_split(heads, "heads")
+        self._listener, self.sample_rate = listener, sample_rate
+        self._cache = ClipCache(sample_rate, cache_megabytes)
+        self._voices: dict[str, Voices] = {}
+
+    def voices(self, split: str) -> Voices:
+        if split not in self._voices:
+            self._voices[split] = self._find_voices(split)
+        return self._voices[split]
+
+    def heads(self, split: str) -> list[Head]:
+        files = self.head_files(split)
+        if not files:
+            return [spherical_head(self.sample_rate, radius) for radius in _SPHERE_RADII_M[split]]
+        return [load_head(path).resampled(self.sample_rate) for path in files]
+
+    def check_apart(self) -> None:
+        """Refuse training data that holds a validation or test speaker or head."""
+        for split in SPLITS[1:]:
+            try:
+                speakers, heads = self.voices(split).speakers, self.head_files(split)
+            except InputError:
+                if split == "validation":
+                    raise
+                continue  # training does not need a test set to exist
+            shared = sorted(self.voices("train").speakers & speakers)
+            if self._listener is None:
+                trained = {path.resolve() for path in self.head_files("train")}
+                shared += [str(path) for path in heads if path.resolve() in trained]
+            if shared:
+                raise InputError(
+                    f"{shared[0]}: this speaker or head is in both the train and {split} splits. "
+                    "Remove it from one; to train on one listener's head, use data.listener."
+                )
+
+    def head_files(self, split: str) -> list[Path]:
+        """Empty where the split uses the spherical head."""
+        given = self._heads[split] if self._listener is None else [self._listener]
+        if given:
+            return [path for one in given for path in self._named_heads(str(one))]
+        if self.root is None:
+            return []
+        if split != "train":
+            return [path for number in HELD_OUT_HEADS[split] for path in self._named_heads(number)]
+        named = [str(one) for other in SPLITS[1:] for one in self._heads[other]]
+        held_out = {head_name(path) for one in named for path in self._named_heads(one)}
+        held_out |= {f"subject_{number}" for group in HELD_OUT_HEADS.values() for number in group}
+        files = [path for name, path in self._cipic().items() if name not in held_out]
+        if not files:
+            raise self._missing("cipic", "training heads")
+        return files
+
+    def _cipic(self) -> dict[str, Path]:
+        files = head_files_under(self.root / "cipic") if self.root else []
+        return {head_name(path): path for path in files}
+
+    def _named_heads(self, name: str) -> list[Path]:
+        if name.isdigit():
+            subject = f"subject_{int(name):03}"
+            if subject not in (cipic := self._cipic()):
+                raise self._missing("cipic", subject)
+            return [cipic[subject]]
+        path = self._locate(name)
+        files = head_files_under(path) if path.is_dir() else [path]
+        if not files:
+            raise InputError(f"{path}: holds no SOFA or MATLAB heads. Give a folder that does.")
+        return files
+
+    def _find_voices(self, split: str) -> Voices:
+        librispeech = self.root / "LibriSpeech" if self.root else None
+        given = [self._locate(str(one)) for one in self._speech[split]]
+        has_dev = librispeech is not None and (librispeech / "dev-clean").is_dir()
+        if self._speech["train"] and not (has_dev or self._speech["validation"]):
+            if split == "train" or not given:
+                return self._share_out(split)
+        if given:
+            name = ", ".join(map(str, given))
+            if lists := [one for path in given for one in find_lists(path, split)]:
+                mixtures = [mixture for one in lists for mixture in read_mixtures(one, librispeech)]
+                return LibriMix(name, mixtures, self._cache)
+            return Corpus(name, _speakers_of(given), self._cache)
+        if librispeech is None:
+            warnings.warn(
+                "Using the embedded synthetic voices. Set REGIONSEP_DATA for real data.",
+                InputWarning,
+                stacklevel=1,
+            )
+            return Corpus("embedded voices", index_speakers(EMBEDDED_VOICES / split), self._cache)
+        return self._standard_split(librispeech, split)
+
+    def _standard_split(self, librispeech: Path, split: str) -> Corpus:
+        full = (librispeech / "test-clean").is_dir()
+        held_out = "test-clean" if full and split == "test" else "dev-clean"
+        parts = _TRAINING_PARTS if split == "train" else (held_out,)
+        present = [part for part in parts if (librispeech / part).is_dir()]
+        if not present:
+            raise self._missing("LibriSpeech", parts[0])
+        speakers = list(_speakers_of([librispeech / part for part in present]).items())
+        if split != "train" and not full:
+            first, rest = speakers[:_VALIDATION_SPEAKERS], speakers[_VALIDATION_SPEAKERS:]
+            speakers = first if split == "validation" else rest
+        return Corpus(f"{librispeech} ({', '.join(present)})", dict(speakers), self._cache)
+
+    def _share_out(self, split: str) -> Corpus:
+        """With one folder of voices and nothing else, hold out a tenth of its speakers, twice."""
+        folders = [self._locate(str(one)) for one in self._speech["train"]]
+        speakers = list(_speakers_of(folders).items())
+        size = max(len(speakers) // 10, _FEWEST_HELD_OUT_SPEAKERS)
+        size = min(size, len(speakers) // 3)
+        shares = (speakers[2 * size :], speakers[:size], speakers[size : 2 * size])
+        name = f"{folders[0]} (its {split} share)"
+        return Corpus(name, dict(shares[SPLITS.index(split)]), self._cache)
+
+    def _locate(self, name: str) -> Path:
+        path = Path(name).expanduser()
+        for candidate in [path, *([self.root / path] if self.root else [])]:
+            if candidate.exists():
+                return candidate
+        raise InputError(f"{name}: does not exist, here or in REGIONSEP_DATA. Correct the path.")
+
+    def _missing(self, folder: str, what: str) -> InputError:
+        if self.root is None:
+            return InputError(f"{what} needs a data folder. Set REGIONSEP_DATA.")
+        return InputError(f"{self.root / folder}: has no {what}. Run `regionsep data download`.")
+
+
+def head_files_under(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in files_under(folder)
+        if path.suffix.lower() == ".sofa" or path.name == "hrir_final.mat"
+    ]
+
+
+def _speakers_of(folders: Sequence[Path]) -> dict[str, list[Path]]:
+    return {name: files for folder in folders for name, files in index_speakers(folder).items()}
+
+
+def _per_split(given: Mapping[str, Any] | None, key: str) -> dict[str, list[Any]]:
+    given = given or {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"data.{key} has an entry per split. Write data.{key}.train={given}.")
+    if unknown := set(given) - set(SPLITS):
+        raise InputError(f"data.{key}.{min(unknown)} is not a split. Use {', '.join(SPLITS)}.")
+    values = {split: given.get(split) or [] for split in SPLITS}
+    return {
+        split: [value] if isinstance(value, str | int | Path) else list(value)
+        for split, value in values.items()
+    }

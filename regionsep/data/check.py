@@ -1,0 +1,80 @@
+"""What a data folder holds, and what is wrong with it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from tqdm import tqdm
+
+from regionsep.audio.read import AudioFile
+from regionsep.data.catalog import SPLITS, Catalog, head_files_under
+from regionsep.data.librimix import find_lists, read_mixtures
+from regionsep.data.voices import index_speakers
+from regionsep.errors import InputError
+from regionsep.spatial.head_files import load_head
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    is_problem: bool = False
+
+
+def check_folder(root: Path, decode: bool = False) -> Iterator[Finding]:
+    """Audio is judged by its headers, or with `decode` by every sample."""
+    catalog = Catalog(str(root))
+    for part in sorted(root.glob("LibriSpeech/[!.]*/")):
+        yield from _check_speech(part, decode)
+    for path in find_lists(root / "LibriMix"):
+        yield _attempt(partial(_describe_mixtures, path, root))
+    files = head_files_under(root)
+    for folder in dict.fromkeys(path.parent for path in files):
+        results = [
+            _attempt(partial(_describe_head, path)) for path in files if path.parent == folder
+        ]
+        yield from (result for result in results if result.is_problem)
+        yield Finding(f"{folder}: {sum(not result.is_problem for result in results)} usable heads")
+    for split in SPLITS:
+        yield _attempt(partial(_describe_split, catalog, split))
+
+
+def _attempt(describe: Callable[[], str]) -> Finding:
+    try:
+        return Finding(describe())
+    except InputError as error:
+        return Finding(str(error), is_problem=True)
+
+
+def _check_speech(part: Path, decode: bool) -> Iterator[Finding]:
+    try:
+        speakers = index_speakers(part)
+    except InputError as error:
+        yield Finding(str(error), is_problem=True)
+        return
+    files, seconds = [path for paths in speakers.values() for path in paths], 0.0
+    for path in tqdm(files, desc=part.name, disable=None, leave=False):
+        try:
+            with AudioFile(path) as file:
+                frames = None if decode else file.frames
+                frames = frames or sum(block.shape[-1] for block in file.blocks())
+                seconds += frames / file.sample_rate
+        except InputError as error:
+            yield Finding(str(error), is_problem=True)
+    yield Finding(f"{part}: {len(speakers)} speakers, {len(files)} files, {seconds / 3600:.2f} h")
+
+
+def _describe_mixtures(path: Path, root: Path) -> str:
+    mixtures = read_mixtures(path, root / "LibriSpeech")
+    return f"{path}: {len(mixtures)} mixtures of {len(mixtures[0])} sources"
+
+
+def _describe_head(path: Path) -> str:
+    return load_head(path).name
+
+
+def _describe_split(catalog: Catalog, split: str) -> str:
+    speakers, heads = len(catalog.voices(split).speakers), len(catalog.head_files(split))
+    if split == SPLITS[-1]:
+        catalog.check_apart()
+    return f"{split} split: {speakers} speakers, {heads} heads"

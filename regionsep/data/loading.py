@@ -1,0 +1,114 @@
+"""From numbered scenes to batches, across workers and ranks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import lightning
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset, Sampler
+
+from regionsep.data.scenes import SceneSource
+from regionsep.errors import InputError
+from regionsep.spatial.head import Head
+
+Batch = dict[str, Tensor]
+"""`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
+
+
+@dataclass(frozen=True)
+class Batching:
+    batch_size: int = 2
+    scenes_per_epoch: int = 1000
+    validation_scenes: int = 100
+    test_scenes: int = 1200
+    workers: int = 0
+    per_talker: bool = False
+    """Targets are single talkers instead of regions, for permutation-invariant training."""
+
+    def __post_init__(self) -> None:
+        for key in ("batch_size", "scenes_per_epoch", "validation_scenes", "test_scenes"):
+            value = getattr(self, key)
+            if not isinstance(value, int) or value < 1:
+                raise InputError(f"data.{key} is {value!r}. Give a whole number above zero.")
+
+
+class SceneDataset(Dataset[Batch]):
+    def __init__(self, source: SceneSource, per_talker: bool = False) -> None:
+        self.source, self.per_talker = source, per_talker
+
+    def __getitem__(self, number: int) -> Batch:
+        scene = self.source.scene(number)
+        targets = scene.images if self.per_talker else scene.targets
+        fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
+        return {name: torch.as_tensor(value) for name, value in fields.items()}
+
+
+class FreshScenes(Sampler[int]):
+    """This rank's share of the scenes that follow those trained on so far.
+
+    The position comes from the trainer's step count, so a resumed run needs no state of ours.
+    """
+
+    def __init__(self, seen: Callable[[], int], count: int, rank: int, ranks: int) -> None:
+        self.seen, self.count, self.rank, self.ranks = seen, count, rank, ranks
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[int]:
+        first = self.seen() + self.rank
+        return iter(range(first, first + self.count * self.ranks, self.ranks))
+
+
+class SceneModule(lightning.LightningDataModule):
+    """Loaders for any source of scenes. It shards by rank itself, with no padding."""
+
+    sample_rate: int
+    stems: tuple[str, ...]
+
+    def __init__(self, batching: Batching) -> None:
+        super().__init__()
+        self.batching = batching
+
+    def scenes(self, split: str) -> SceneSource:
+        raise NotImplementedError
+
+    def training_heads(self) -> list[Head]:
+        """The heads that a new network may start from, and that `known_head` indexes."""
+        raise NotImplementedError
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        trainer, (rank, ranks) = self.trainer, self._place()
+        per_step = self.batching.batch_size * (trainer.accumulate_grad_batches if trainer else 1)
+        steps = max(self.batching.scenes_per_epoch // (per_step * ranks), 1)
+
+        def seen() -> int:
+            return trainer.global_step * per_step * ranks if trainer else 0
+
+        return self._loader("train", FreshScenes(seen, steps * per_step, rank, ranks))
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return self._fixed_loader("validation", self.batching.validation_scenes)
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        return self._fixed_loader("test", self.batching.test_scenes)
+
+    def _place(self) -> tuple[int, int]:
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+
+    def _fixed_loader(self, split: str, count: int) -> DataLoader[Batch]:
+        rank, ranks = self._place()
+        if count < ranks:
+            raise InputError(f"data.{split}_scenes is {count}. Give at least one per process.")
+        return self._loader(split, range(rank, count, ranks))
+
+    def _loader(self, split: str, sampler: Any) -> DataLoader[Batch]:
+        return DataLoader(
+            SceneDataset(self.scenes(split), self.batching.per_talker),
+            batch_size=self.batching.batch_size,
+            sampler=sampler,
+            num_workers=self.batching.workers,
+            persistent_workers=self.batching.workers > 0,
+        )

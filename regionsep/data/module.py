@@ -1,0 +1,64 @@
+"""The data module for supervised training and for evaluation: speech through known heads."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from regionsep.data.catalog import SPLITS, Catalog
+from regionsep.data.loading import Batching, SceneModule
+from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.errors import InputError
+from regionsep.spatial.head import Head
+from regionsep.spatial.regions import region_names
+
+
+class SupervisedData(SceneModule):
+    """`conf/data/librispeech.yaml` explains each argument."""
+
+    def __init__(
+        self,
+        root: str | None = None,
+        speech: Mapping[str, Any] | None = None,
+        heads: Mapping[str, Any] | None = None,
+        listener: str | int | None = None,
+        sample_rate: int = 16_000,
+        regions: int = 3,
+        talkers: Sequence[int] = (2, 3, 4, 5),
+        lone_center: bool = False,
+        train_seconds: float = 2.0,
+        eval_seconds: float = 4.0,
+        augment: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        eval_seed: int = 0,
+        cache_megabytes: float = 1024,
+        **batching: Any,
+    ) -> None:
+        super().__init__(Batching(**batching))
+        self.catalog = Catalog(root, speech, heads, listener, sample_rate, cache_megabytes)
+        self.sample_rate, self.seed, self.eval_seed = sample_rate, seed, eval_seed
+        self.recipe = SceneRecipe(eval_seconds, talkers, regions, lone_center)
+        self.train_recipe = replace(self.recipe, seconds=train_seconds, **(augment or {}))
+        self.stems = region_names(regions)
+        if self.batching.per_talker:
+            if len(set(talkers)) != 1:
+                raise InputError("data.per_talker needs one count. Set data.talkers=[4], say.")
+            self.stems = tuple(f"talker_{i + 1}" for i in range(talkers[0]))
+        self._scenes: dict[str, HeadScenes] = {}
+
+    def scenes(self, split: str) -> HeadScenes:
+        if split not in SPLITS:
+            raise InputError(f"There is no split {split!r}. Use one of {', '.join(SPLITS)}.")
+        if split not in self._scenes:
+            training = split == "train"
+            if training:
+                self.catalog.check_apart()
+            self._scenes[split] = HeadScenes(
+                self.catalog.voices(split),
+                self.catalog.heads(split),
+                self.train_recipe if training else self.recipe,
+                (self.seed if training else self.eval_seed, SPLITS.index(split)),
+            )
+        return self._scenes[split]
+
+    def training_heads(self) -> list[Head]:
+        return self.scenes("train").heads

@@ -1,0 +1,122 @@
+"""Binaural scenes as Xu and Roy Choudhury make them (section 4.1).
+
+Each talker gets a random region, then a random direction in it. A scene depends on its seed and
+number alone, so it is the same in any worker, rank or order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from regionsep.data.torchaudio_ops import spatialize
+from regionsep.data.voices import Voices
+from regionsep.errors import InputError
+from regionsep.spatial.head import Head, stretch_responses
+from regionsep.spatial.regions import region_index, region_names
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    images: np.ndarray
+    """(talker, 2, time): each talker as the two ears hear them."""
+    region: np.ndarray
+    """(talker,) positions in `region_names(regions)`."""
+    regions: int
+    azimuth_deg: np.ndarray | None = None
+    """The talkers' true directions. Scenes mixed from a source bank have none."""
+    head: Head | None = None
+    known_head: int = -1
+    """Which of its source's heads the network may be given, or -1."""
+
+    @property
+    def mixture(self) -> np.ndarray:
+        return np.asarray(self.images.sum(axis=0))
+
+    @property
+    def targets(self) -> np.ndarray:
+        """(region, 2, time); exactly zero where nobody talks."""
+        return np.stack([self.images[self.region == i].sum(axis=0) for i in range(self.regions)])
+
+
+class SceneSource(Protocol):
+    def scene(self, number: int) -> Scene: ...
+
+
+@dataclass(frozen=True)
+class SceneRecipe:
+    seconds: float = 4.0
+    talkers: Sequence[int] = (2, 3, 4, 5)
+    """Scenes take these counts in turn."""
+    regions: int = 3
+    lone_center: bool = False
+    """One talker in the center and the rest elsewhere, as in the paper's section 4.4."""
+    max_elevation_deg: float = 0.0
+    mirror_heads: bool = False
+    head_size_spread: float = 0.0
+    """The standard deviation of the log of a random factor on the head's size."""
+    known_head_share: float = 0.0
+    """In this share of scenes the network is given the head, to teach it to use one."""
+    narrowband_share: float = 0.0
+    """This share of scenes lacks its top frequencies, as low rates and codecs leave them."""
+
+    def __post_init__(self) -> None:
+        region_names(self.regions)
+        if not self.talkers or not all(isinstance(k, int) and k > 0 for k in self.talkers):
+            raise InputError(f"data.talkers is {self.talkers}. List counts, such as [2,3,4,5].")
+        if not self.seconds >= 0.1:
+            raise InputError(f"A scene of {self.seconds} s is too short. Use 0.1 s or more.")
+
+    def draw_regions(self, rng: np.random.Generator, number: int, usable: np.ndarray) -> np.ndarray:
+        """A region for each talker of scene `number`, out of the `usable` ones."""
+        talkers = self.talkers[number % len(self.talkers)]
+        if not self.lone_center:
+            return np.asarray(rng.choice(usable, talkers))
+        center = self.regions // 2
+        return np.array([center, *rng.choice(usable[usable != center], talkers - 1)])
+
+
+class HeadScenes:
+    """Voices heard through one head (personal) or a random one of many (generic)."""
+
+    def __init__(
+        self, voices: Voices, heads: Sequence[Head], recipe: SceneRecipe, seed: Sequence[int]
+    ) -> None:
+        self.voices, self.recipe, self.seed = voices, recipe, tuple(seed)
+        if max(recipe.talkers) > voices.most_talkers:
+            raise InputError(
+                f"{voices.name}: has speakers for scenes of up to {voices.most_talkers} talkers, "
+                f"not {max(recipe.talkers)}. Add more, or lower data.talkers."
+            )
+        self.heads = [head.within_elevation(recipe.max_elevation_deg) for head in heads]
+        for head in self.heads:
+            covered = set(region_index(head.lateral_deg, recipe.regions))
+            for index, name in enumerate(region_names(recipe.regions)):
+                if index not in covered:
+                    raise InputError(
+                        f"{head.name}: has no direction in the {name} region. Use another head."
+                    )
+        if recipe.mirror_heads:
+            self.heads += [head.mirrored() for head in self.heads]
+
+    def scene(self, number: int) -> Scene:
+        recipe, rng = self.recipe, np.random.default_rng([*self.seed, number])
+        which = int(rng.integers(len(self.heads)))
+        head = self.heads[which]
+        region = recipe.draw_regions(rng, number, np.arange(recipe.regions))
+        owner = region_index(head.lateral_deg, recipe.regions)
+        directions = np.array([rng.choice(np.flatnonzero(owner == index)) for index in region])
+        hrirs = head.hrirs[directions]
+        known = recipe.known_head_share > 0 and rng.random() < recipe.known_head_share
+        if recipe.head_size_spread and not known:
+            size = np.exp(rng.normal(0, recipe.head_size_spread))
+            hrirs = stretch_responses(hrirs, size, head.sample_rate)
+        if recipe.narrowband_share and rng.random() < recipe.narrowband_share:
+            kept = rng.uniform(0.45, 1.0)
+            narrow = stretch_responses(hrirs, kept, head.sample_rate)
+            hrirs = stretch_responses(narrow, 1 / kept, round(kept * head.sample_rate))
+        samples = round(recipe.seconds * head.sample_rate) + hrirs.shape[-1] - 1
+        images = spatialize(self.voices.draw(rng, len(region), samples), hrirs)
+        azimuths = head.azimuth_deg[directions]
+        return Scene(images, region, recipe.regions, azimuths, head, which if known else -1)

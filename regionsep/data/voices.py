@@ -1,0 +1,99 @@
+"""Dry speech for scenes: a lazily read corpus of speakers, at LibriMix's levels."""
+
+import re
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from regionsep.audio.read import audio_files_under, read_audio
+from regionsep.audio.resample import resample
+from regionsep.data.torchaudio_ops import loudness_lufs
+from regionsep.errors import InputError
+
+LOUDNESS_RANGE_LUFS = (-33.0, -25.0)
+_LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d+")
+
+
+class Voices(Protocol):
+    name: str
+    speakers: set[str]
+    most_talkers: int
+
+    def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
+        """(talkers, samples) of different speakers, each at its level in the scene."""
+        ...
+
+
+class ClipCache:
+    """Decoded mono clips. Past `megabytes`, the least recently used ones are dropped."""
+
+    def __init__(self, sample_rate: int, megabytes: float = 1024) -> None:
+        self.sample_rate = sample_rate
+        self.capacity_bytes = megabytes * 2**20
+        self.held_bytes = 0
+        self._clips: OrderedDict[tuple[Path, bool], np.ndarray] = OrderedDict()
+
+    def get(self, path: Path, at_zero_lufs: bool = False) -> np.ndarray:
+        key = (path, at_zero_lufs)
+        if key in self._clips:
+            self._clips.move_to_end(key)
+            return self._clips[key]
+        audio, rate = read_audio(path)
+        clip = resample(audio.mean(axis=0), rate, self.sample_rate)
+        if at_zero_lufs:
+            loudness = loudness_lufs(clip, self.sample_rate) if len(clip) else -np.inf
+            if not np.isfinite(loudness):
+                raise InputError(f"{path}: is silent. Remove it from the speech folder.")
+            clip = clip * np.float32(10 ** (-loudness / 20))
+        self._clips[key] = clip
+        self.held_bytes += clip.nbytes
+        while self.held_bytes > self.capacity_bytes:
+            self.held_bytes -= self._clips.popitem(last=False)[1].nbytes
+        return clip
+
+
+def speaker_of(path: Path, root: Path) -> str:
+    """LibriSpeech's speaker id, else the path of the first folder (or the file) below `root`."""
+    if match := _LIBRISPEECH_NAME.fullmatch(path.stem):
+        return match[1]
+    return str(root.absolute() / path.relative_to(root).parts[0])
+
+
+def index_speakers(folder: Path) -> dict[str, list[Path]]:
+    """Files by speaker, in order of id. No file is opened."""
+    speakers: dict[str, list[Path]] = {}
+    for path in audio_files_under(folder):
+        speakers.setdefault(speaker_of(path, folder), []).append(path)
+    if not speakers:
+        cause = "holds no audio files" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder}: {cause}. Give a LibriSpeech part or a folder of voices.")
+    return dict(sorted(speakers.items(), key=lambda item: (len(item[0]), item[0])))
+
+
+class Corpus:
+    """Speakers who talk throughout a scene: a short utterance runs on into another."""
+
+    def __init__(self, name: str, speakers: Mapping[str, Sequence[Path]], cache: ClipCache) -> None:
+        self.name, self.speakers, self._cache = name, set(speakers), cache
+        self.most_talkers = len(speakers)
+        self._files = list(speakers.values())
+        # The square root steers between wearing out rare speakers and hearing only prolific ones.
+        weights = np.sqrt([len(files) for files in self._files])
+        self._odds = weights / weights.sum()
+
+    def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
+        chosen = rng.choice(len(self._files), talkers, replace=False, p=self._odds)
+        gains = 10 ** (rng.uniform(*LOUDNESS_RANGE_LUFS, (talkers, 1)) / 20)
+        speech = np.stack([self._speech(rng, self._files[i], samples) for i in chosen])
+        return speech * gains.astype(np.float32)
+
+    def _speech(self, rng: np.random.Generator, files: Sequence[Path], samples: int) -> np.ndarray:
+        clips: list[np.ndarray] = []
+        while sum(map(len, clips)) < samples:
+            clips.append(self._cache.get(files[int(rng.integers(len(files)))], at_zero_lufs=True))
+        speech = clips[0] if len(clips) == 1 else np.concatenate(clips)
+        start = rng.integers(len(speech) - samples + 1)
+        return speech[start : start + samples]

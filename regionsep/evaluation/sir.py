@@ -1,0 +1,93 @@
+"""Signal-to-interference ratios, and what the SIR theory says about rendering each stem."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from regionsep.audio.stft import Stft
+from regionsep.evaluation.snr import CAP_DB, active_stems
+from regionsep.spatial.cues import itd_seconds
+from regionsep.spatial.sir_theory import required_sir_db, shift_deg
+from regionsep.spatial.sphere import low_frequency_lateral_deg
+
+SIR_SCORES = (
+    "sir_db", "sir_needed_db", "sir_margin_db", "sir_pass",
+    "shift_predicted_deg", "shift_measured_deg",
+)  # fmt: skip
+# Pavlovic's (1987) importance of third-octave bands, from Table 1 of Pedersen et al.
+_BAND_CENTERS_HZ = 1000 * 2 ** (np.arange(-8, 10) / 3)
+_BAND_WEIGHTS = np.array(
+    [8, 10, 15, 29, 44, 58, 65, 71, 82, 84, 88, 90, 87, 84, 77, 53, 36, 19], dtype=float
+)
+
+
+def articulation_sir_db(signal: np.ndarray, interference: np.ndarray, sample_rate: int) -> float:
+    """The mean of the third-octave SIRs from 160 Hz to 8 kHz, weighted by their importance."""
+    frequencies = np.fft.rfftfreq(signal.shape[-1], 1 / sample_rate)
+    octaves = np.log2(np.maximum(frequencies, 1) / _BAND_CENTERS_HZ[:, None])
+    bands = np.abs(octaves) <= 1 / 6
+    wanted, unwanted = (bands @ np.abs(np.fft.rfft(x)) ** 2 + 1e-30 for x in (signal, interference))
+    return float(np.average(10 * np.log10(wanted / unwanted), weights=_BAND_WEIGHTS * bands.any(1)))
+
+
+def sir_scores(
+    estimates: Tensor, targets: Tensor, sample_rate: int, tolerance_deg: float
+) -> dict[str, np.ndarray]:
+    """Each of `SIR_SCORES` per stem; NaN for silent regions and for scenes with one active.
+
+    A stem is taken as mono (its louder ear) and rendered with pure delays at the direction of
+    its true ITD. Leakage is found by least squares per frequency, as BSS Eval does.
+    """
+    scores = {name: np.full(len(targets), np.nan) for name in SIR_SCORES}
+    active = active_stems(targets).cpu()
+    if active.sum() < 2:
+        return scores
+    estimates, targets = estimates.cpu()[active], targets.cpu()[active]
+    gains, powers = _leakage(estimates, targets)
+    received = (np.abs(gains) ** 2 * powers[:, None]).sum(0)
+    own = received.diagonal()
+    sir = 10 * np.log10((own + 1e-30) / (np.abs(received.sum(1) - own) + 1e-30))
+    sir = np.clip(sir, -CAP_DB, CAP_DB)
+
+    lateral = low_frequency_lateral_deg(itd_seconds(targets.numpy(), sample_rate))
+    needed = np.maximum(required_sir_db(lateral, tolerance_deg, powers.sum(0)), -CAP_DB)
+    # Equation 14, with the measured complex gains in place of c and a.
+    phasors = np.exp(1j * np.radians(lateral))
+    cross = (powers * (gains * phasors[:, None]).sum(1) * gains.sum(1).conj()).sum(0)
+    measured = np.abs(np.degrees(np.angle(cross / phasors)))
+    values = (
+        sir,
+        needed,
+        sir - needed,
+        sir >= needed,
+        shift_deg(lateral, sir, powers.sum(0)),
+        measured,
+    )
+    for name, value in zip(SIR_SCORES, values, strict=True):
+        scores[name][active.numpy()] = value
+    return scores
+
+
+def scene_sir_scores(per_stem: dict[str, np.ndarray]) -> dict[str, float]:
+    """Means over the stems. A scene passes only if all of its stems do."""
+    if np.isnan(per_stem["sir_db"]).all():
+        return dict.fromkeys(SIR_SCORES, np.nan)
+    means = {name: float(np.nanmean(values)) for name, values in per_stem.items()}
+    return means | {"sir_pass": float(np.nanmin(per_stem["sir_pass"]))}
+
+
+def _leakage(estimates: Tensor, targets: Tensor) -> tuple[np.ndarray, np.ndarray]:
+    """(frequency, stem, source) complex gains, and the sources' (frequency, source) powers."""
+    stft, index = Stft(512, 256), torch.arange(len(targets))
+    ear = targets.square().sum(-1).argmax(-1)
+    outputs = stft(estimates[index, ear]).cdouble().permute(1, 2, 0)
+    sources = stft(targets).cdouble().permute(1, 2, 3, 0)  # ear, frequency, frame, source
+    gram = sources.mH @ sources
+    powers = gram.diagonal(dim1=-2, dim2=-1).real
+    ridge = 1e-9 * powers.mean() * torch.eye(len(targets))
+    # Each stem is explained by the sources as its own ear heard them...
+    gains = torch.linalg.solve(gram + ridge, sources.mH @ outputs)[ear, :, :, index]
+    # ...and then scaled as if each source had been measured at its louder ear.
+    own_powers = powers[ear, :, index].T
+    scale = (powers[ear] / own_powers.clamp_min(1e-300)).sqrt()
+    return (gains * scale).transpose(0, 1).numpy(), own_powers.numpy()

@@ -1,0 +1,1 @@
+"""Separators by name, and recordings of any length and rate."""

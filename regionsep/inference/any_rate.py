@@ -1,0 +1,60 @@
+"""A separator applied to audio of any sample rate and length."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import torch
+
+from regionsep.audio.pieces import map_pieces
+from regionsep.audio.resample import fit_length, resample
+from regionsep.audio.stft import Stft
+from regionsep.separator import Separator
+
+_OVERLAP_SECONDS = 0.5
+_GUIDE_BAND = (0.45, 0.9)
+"""The part of the model's band, as shares of its top, that the band above it follows."""
+
+
+def separate_blocks(
+    separator: Separator,
+    blocks: Iterable[np.ndarray],
+    sample_rate: int,
+    finish: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda mixture, stems: stems,
+) -> Iterator[np.ndarray]:
+    """(2, time) blocks → (stem, 2, time) blocks, or what `finish` makes of each piece's stems."""
+    return map_pieces(
+        lambda piece: finish(piece, separate_piece(separator, piece, sample_rate)),
+        blocks,
+        round(separator.piece_seconds * sample_rate),
+        round(_OVERLAP_SECONDS * sample_rate),
+    )
+
+
+def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+    return np.concatenate(list(separate_blocks(separator, [audio], sample_rate)), axis=-1)
+
+
+@torch.no_grad()
+def separate_piece(separator: Separator, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+    rate, length = separator.sample_rate, audio.shape[-1]
+    heard = fit_length(resample(audio, sample_rate, rate), -(-length * rate // sample_rate))
+    device = next(separator.parameters(), torch.empty(0)).device
+    stems: np.ndarray = separator(torch.from_numpy(heard)[None].to(device))[0].cpu().numpy()
+    if sample_rate == rate:
+        return stems
+    restored = fit_length(resample(np.concatenate([heard[None], stems]), rate, sample_rate), length)
+    unheard = torch.from_numpy(audio - restored[0])
+    shared = _share_out(unheard, torch.from_numpy(restored[1:]), sample_rate, rate)
+    return np.asarray(restored[1:] + shared.numpy())
+
+
+def _share_out(
+    unheard: torch.Tensor, stems: torch.Tensor, sample_rate: int, rate: int
+) -> torch.Tensor:
+    """Split what resampling removed, in each frame and ear, as the octave below it was split."""
+    size = 2 ** round(np.log2(0.016 * sample_rate))
+    stft = Stft(size, size // 2, window_power=0.5)
+    position = stft.frequencies_hz(sample_rate) / (min(rate, sample_rate) / 2)
+    band = (position > _GUIDE_BAND[0]) & (position < _GUIDE_BAND[1])
+    power = stft(stems)[..., band, :].abs().double().square().sum(-2, keepdim=True) + 1e-60
+    return stft.inverse((power / power.sum(0)).float() * stft(unheard), unheard.shape[-1])

@@ -1,0 +1,70 @@
+"""What the signal says about each slot, in closed form. Nothing here is learned."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+LEVEL_FEATURES = 4
+FIT_FEATURES = 2
+_SOFTENING = 0.995
+"""Pulls points off the surface of the ball, where likelihoods are singular."""
+_FIT_FLOOR = 0.02
+
+
+class Observation(NamedTuple):
+    """The mixture per band and frame. Components come before frames, which vectorises best."""
+
+    points: Tensor
+    """(batch, band, 3, frame)"""
+    homogeneous: Tensor
+    """(batch, band, frame, 4): a one, then the point."""
+    loudness: Tensor
+    """(batch, band, frame, 1): compressed magnitude, about one at the clip's mean power."""
+    levels: Tensor
+    """(batch, band, LEVEL_FEATURES, frame)"""
+
+
+def observe(covariances: Tensor) -> Observation:
+    """From (batch, band, frame, 4) covariances."""
+    power = covariances[..., :1] + 1e-9
+    points = covariances[..., 1:] / power
+    power = power / power.mean((1, 2), keepdim=True)
+    log_power, loudness = (power + 1e-5).log(), (power + 1e-6) ** 0.15
+    levels = [
+        0.3 * log_power + 1,
+        0.4 * (log_power - log_power.mean(2, keepdim=True)),
+        loudness,
+        0.4 * (1.01 - points.square().sum(-1, keepdim=True)).log() + 1,
+    ]
+    homogeneous = nn.functional.pad(points, (1, 0), value=1.0)
+    return Observation(points.mT.contiguous(), homogeneous, loudness, torch.cat(levels, -1).mT)
+
+
+def solo_likelihood(seen: Observation, slots: Tensor, softening: float = _SOFTENING) -> Tensor:
+    """(batch, band, frame, slot) angular-Gaussian log-likelihood that a slot alone made the bin.
+
+    `slots` is (batch, band, slot, 3).
+    """
+    slots = softening * slots
+    scale = (1 - slots.square().sum(-1, keepdim=True)).rsqrt()
+    return -2 * (seen.homogeneous @ (nn.functional.pad(-slots, (1, 0), value=1.0) * scale).mT).log()
+
+
+def shortfall(seen: Observation, slots: Tensor, shares: Tensor) -> tuple[Tensor, Tensor]:
+    """How much more of each slot the bin asks for, given the present mix of slots.
+
+    With S the mix's covariance, R a slot's and x the bin, this is the log of the factor in the
+    local Gaussian model's multiplicative update, (x' inv(S) R inv(S) x) / tr(inv(S) R), at the
+    best overall power. Also returns (batch, band, FIT_FEATURES, frame) on how well S fits.
+    """
+    slots = nn.functional.pad(_SOFTENING * slots, (1, 0), value=1.0).mT.contiguous()
+    mix = slots[:, :, 1:] @ shares.mT
+    spread = 1 - mix.square().sum(2, keepdim=True)
+    misfit = 1 - (mix * seen.points).sum(2, keepdim=True)
+    ratio = spread / misfit
+    # Both quadratic forms are linear in the slot's point, so each is one matrix product.
+    wanted = torch.cat([2 + _FIT_FLOOR - ratio, ratio * seen.points - (2 + _FIT_FLOOR) * mix], 2)
+    expected = nn.functional.pad(-mix, (0, 0, 1, 0), value=1.0)
+    factor = (wanted.mT @ slots) / (expected.mT @ slots)
+    return factor.log(), 0.5 * torch.cat([misfit, spread], 2).log()

@@ -1,0 +1,53 @@
+"""The sixteen direction slots, and what a head makes of each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from regionsep.spatial.covariance import covariance
+from regionsep.spatial.cues import itd_seconds
+from regionsep.spatial.head import Head
+
+_LEFT_DEG = (80.0, 65.0, 55.0, 45.0, 35.0, 25.0, 15.0, 5.0)
+SLOT_DEG = np.array([*_LEFT_DEG, *(-angle for angle in reversed(_LEFT_DEG))])
+"""Lateral angles from left to right. Front and back share a slot."""
+SLOTS = len(SLOT_DEG)
+_SLOT_WIDTH_DEG = 3.0
+
+
+class Template(NamedTuple):
+    """Where each slot starts. Fields may have a batch axis in front."""
+
+    points: Tensor
+    """(frequency, slot, 3) unit-trace covariances; see `regionsep.spatial.covariance`."""
+    itd_seconds: Tensor
+    """(slot,)"""
+    personal: Tensor
+    """One if this is the listener's own head, and zero if it is a guess."""
+
+
+def make_template(heads: Sequence[Head], sample_rate: int, stft_size: int) -> Template:
+    """The mean over the heads' horizontal planes. A single head is taken as the listener's."""
+    points, delays = [], []
+    for head in heads:
+        plane = head.within_elevation().resampled(sample_rate)
+        distance = torch.from_numpy(plane.lateral_deg - SLOT_DEG[:, None]).float()
+        weights = (-0.5 * (distance / _SLOT_WIDTH_DEG).square()).softmax(1)
+        # A long response (one with a room in it) is cut to a window around its onset.
+        start = max(int(np.abs(plane.hrirs).sum((0, 1)).argmax()) - stft_size // 4, 0)
+        hrirs = plane.hrirs[..., start : start + stft_size]
+        spectra = torch.fft.rfft(torch.from_numpy(hrirs), stft_size)
+        each = covariance(spectra[..., None])[:, :, 0]
+        points.append(torch.einsum("sd,dfc->fsc", weights, each[..., 1:] / (each[..., :1] + 1e-20)))
+        delays.append(weights @ torch.from_numpy(itd_seconds(hrirs, sample_rate)).float())
+    personal = torch.tensor(float(len(heads) == 1))
+    return Template(torch.stack(points).mean(0), torch.stack(delays).mean(0), personal)
+
+
+def mirror_signs() -> Tensor:
+    """(slot, 3) factors that make a right slot's points look like its left twin's."""
+    side = torch.from_numpy(np.sign(SLOT_DEG)).float()
+    return torch.stack([side, torch.ones(SLOTS), side], dim=-1)

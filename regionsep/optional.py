@@ -1,0 +1,25 @@
+"""Imports of the libraries that only some jobs need.
+
+PyPI's torchaudio does not load beside a CPU-only or otherwise mismatched torch, and takes asteroid
+down with it. Importing each where it is used keeps every other job working.
+"""
+
+import importlib
+import warnings
+from types import ModuleType
+
+from regionsep.errors import InputError, first_line
+
+
+def require(module: str, job: str) -> ModuleType:
+    """Import `module` for `job`, or say in one line why that failed."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return importlib.import_module(module)
+    except (ImportError, OSError, RuntimeError) as error:
+        package = module.partition(".")[0]
+        raise InputError(
+            f"{job} needs {package}, which does not load ({first_line(error)}). Install "
+            f"{package}, with torch and torchaudio of matching builds from one package index."
+        ) from error

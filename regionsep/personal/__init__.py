@@ -1,0 +1,1 @@
+"""From unlabelled recordings to a source bank and a personal model."""

@@ -1,0 +1,85 @@
+"""Stage 2's raw material: bank sources as binaural images, or as dry voices."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from regionsep.data.scenes import Scene, SceneRecipe
+from regionsep.data.voices import LOUDNESS_RANGE_LUFS
+from regionsep.personal.bank import Bank, Entry
+from regionsep.personal.clustering import SAMPLE_RATE
+from regionsep.spatial.regions import region_names
+
+_HELD_BACK_SHARE = 0.15
+_STRETCH_SECONDS = 15.0
+
+
+def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
+    """Sources to train on and sources to check on, with every region in both.
+
+    Whole stretches of a recording go to one side, since neighbouring clips share their talkers.
+    """
+
+    def stretch(entry: Entry) -> tuple[str, int]:
+        return entry.origin, int(entry.start_seconds // _STRETCH_SECONDS)
+
+    # Ordered by their audio's names, so that moving the recordings changes nothing.
+    shuffled = sorted(entries, key=lambda entry: zlib.crc32(entry.file.encode()))
+    held: set[tuple[str, int]] = set()
+    for region in region_names(3):
+        own = list(dict.fromkeys(stretch(entry) for entry in shuffled if entry.region == region))
+        missing = max(round(_HELD_BACK_SHARE * len(own)), 1) - len(held.intersection(own))
+        held.update([one for one in own if one not in held][: max(missing, 0)])
+    train = [entry for entry in shuffled if stretch(entry) not in held]
+    check = [entry for entry in shuffled if stretch(entry) in held]
+    for region in region_names(3):  # a region heard in one stretch only gives up half its clips
+        if not any(entry.region == region for entry in train):
+            moved = [entry for entry in check if entry.region == region][1::2]
+            train, check = train + moved, [entry for entry in check if entry not in moved]
+    return train, check
+
+
+def _excerpt(rng: np.random.Generator, audio: np.ndarray, samples: int) -> np.ndarray:
+    """`samples` from a random place, looping a short source, at a level as in LibriMix."""
+    start = rng.integers(max(audio.shape[-1] - samples, 0) + 1)
+    excerpt = np.take(audio, np.arange(start, start + samples), axis=-1, mode="wrap")
+    # Speech's RMS in dB is within about a decibel of its loudness.
+    gain = 10 ** (rng.uniform(*LOUDNESS_RANGE_LUFS) / 20) / (np.sqrt(np.mean(audio**2)) + 1e-9)
+    return np.asarray(gain * excerpt, dtype=np.float32)
+
+
+class BankScenes:
+    """The paper's stage 2: sources are added as they are, a random region at a time."""
+
+    def __init__(
+        self, bank: Bank, entries: Sequence[Entry], recipe: SceneRecipe, seed: Sequence[int]
+    ) -> None:
+        self.bank, self.recipe, self.seed = bank, recipe, tuple(seed)
+        self._pools = [[e for e in entries if e.region == name] for name in region_names(3)]
+
+    def scene(self, number: int) -> Scene:
+        rng = np.random.default_rng([*self.seed, number])
+        usable = np.flatnonzero([len(pool) for pool in self._pools])
+        region = self.recipe.draw_regions(rng, number, usable)
+        orders = [rng.permutation(len(pool)) for pool in self._pools]
+        samples = round(self.recipe.seconds * SAMPLE_RATE)
+        images = []
+        for talker, index in enumerate(region):
+            entry = self._pools[index][orders[index][talker % len(orders[index])]]
+            images.append(_excerpt(rng, self.bank.audio(entry), samples))
+        return Scene(np.stack(images), region, 3)
+
+
+class BankVoices:
+    """Each source's nearer ear as a dry voice. Different clips stand in for different speakers."""
+
+    def __init__(self, bank: Bank, entries: Sequence[Entry]) -> None:
+        self.bank, self.entries = bank, entries
+        self.name, self.most_talkers = str(bank.folder), len(entries)
+        self.speakers = {entry.file for entry in entries}
+
+    def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
+        chosen = (self.entries[i] for i in rng.choice(len(self.entries), talkers, replace=False))
+        ears = (self.bank.audio(entry)[int(entry.itd_us < 0)] for entry in chosen)
+        return np.stack([_excerpt(rng, ear, samples) for ear in ears])

@@ -1,0 +1,85 @@
+"""The self-supervised data module. It sees recordings and nothing else."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from regionsep.data.loading import Batching, SceneModule
+from regionsep.data.scenes import HeadScenes, SceneRecipe, SceneSource
+from regionsep.errors import InputError, warn_of_each
+from regionsep.personal.account import advice
+from regionsep.personal.bank import Bank, Entry
+from regionsep.personal.bank_scenes import BankScenes, BankVoices, hold_back
+from regionsep.personal.clustering import SAMPLE_RATE
+from regionsep.personal.harvest import harvest
+from regionsep.personal.wearer_head import estimate_head
+from regionsep.spatial.head import Head
+from regionsep.spatial.regions import region_names
+
+_ENOUGH_CLEAN_VOICES = 20
+_ENOUGH_CLEAN_PER_REGION = 3
+
+
+class BankData(SceneModule):
+    """`conf/data/bank.yaml` explains each argument."""
+
+    sample_rate = SAMPLE_RATE
+    stems = region_names(3)
+
+    def __init__(
+        self,
+        bank: str,
+        recordings: str | Sequence[str] = (),
+        preset: str = "default",
+        render: bool = True,
+        talkers: Sequence[int] = (2, 3, 4, 5),
+        train_seconds: float = 2.5,
+        eval_seconds: float = 3.0,
+        seed: int = 0,
+        **batching: Any,
+    ) -> None:
+        super().__init__(Batching(**batching))
+        self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
+        self.recordings = [recordings] if isinstance(recordings, str) else list(recordings)
+        self.recipe, self.train_seconds = SceneRecipe(eval_seconds, talkers), train_seconds
+
+    @cached_property
+    def bank(self) -> Bank:
+        """Runs stage 1. Each process may: the writes are atomic, and the same in all of them."""
+        result = harvest(self.recordings, self.folder, self.preset)
+        warn_of_each(result.errors)
+        if problem := advice(result.bank):
+            raise InputError(f"{', '.join(self.recordings) or self.folder}: {problem}")
+        return result.bank
+
+    @cached_property
+    def _split(self) -> tuple[list[Entry], list[Entry]]:
+        return hold_back(self.bank.entries)
+
+    @cached_property
+    def _head(self) -> Head:
+        return estimate_head(self.bank, self._split[0])
+
+    def training_heads(self) -> list[Head]:
+        """The head estimated from the bank. The paper's stage 2 estimates none."""
+        return [self._head] if self.render else []
+
+    def scenes(self, split: str) -> SceneSource:
+        """Validation and test are the same held-back sources, mixed as they were recorded."""
+        train, held_back = self._split
+        if split != "train":
+            by_region = ([e for e in held_back if e.region == name] for name in self.stems)
+            best = [e for own in by_region for e in _prefer_clean(own, _ENOUGH_CLEAN_PER_REGION)]
+            return BankScenes(self.bank, best, self.recipe, (0, 1))
+        recipe = replace(self.recipe, seconds=self.train_seconds)
+        if not self.render:
+            return BankScenes(self.bank, train, recipe, (self.seed, 0))
+        voices = BankVoices(self.bank, _prefer_clean(train, _ENOUGH_CLEAN_VOICES))
+        return HeadScenes(voices, [self._head], recipe, (self.seed, 0))
+
+
+def _prefer_clean(entries: list[Entry], enough: int) -> list[Entry]:
+    clean = [entry for entry in entries if entry.talkers == 1]
+    return clean if len(clean) >= enough else entries

@@ -1,0 +1,172 @@
+"""Both stages within a time budget, with a check on held-back recordings at the end."""
+
+import copy
+import hashlib
+import shutil
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from regionsep.config import compose, quoted
+from regionsep.data.scenes import Scene
+from regionsep.errors import InputError
+from regionsep.evaluation.snr import snr_scores
+from regionsep.files import PathLike, refuse_overwrite, scratch_beside
+from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
+from regionsep.models.checkpoint import load_network, save_network
+from regionsep.models.network import Network
+from regionsep.personal.account import advice, describe_harvest
+from regionsep.personal.bank import MANIFEST
+from regionsep.personal.harvest import harvest
+from regionsep.personal.module import BankData
+from regionsep.training.run import train
+
+_CHECK_SCENES = 160
+_LEAST_CHECK_SCENES = 12
+_CHECK_SHARE, _HARVEST_SHARE = 0.07, 0.4
+"""The most of the budget that each of the three checks, and the harvest, may take."""
+_LEAST_TRAINING_SECONDS = 5.0
+_SET_UP_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Personalized:
+    path: Path
+    before_db: float
+    """The base model's mean SNRi on mixtures of held-back sources."""
+    after_db: float
+    """The same for the model in `path`."""
+    improved: bool
+    """If not, `path` holds the base model."""
+    errors: tuple[str, ...] = ()
+    """A line for each recording that could not be read."""
+
+
+def personalize(
+    recordings: Iterable[PathLike],
+    out: PathLike,
+    model: PathLike | None = None,
+    minutes: float = 15.0,
+    channels: Sequence[int] | None = None,
+    say: Callable[[str], object] = lambda line: None,
+    started: float | None = None,
+) -> Personalized:
+    """Work in progress lives in `<out>.work`, and the same call picks it up again."""
+    if not 0 < minutes < 1e5:
+        raise InputError(f"{minutes} is not a usable number of minutes. Give one above zero.")
+    started, budget = time.monotonic() if started is None else started, 60 * minutes
+    recordings, out = list(recordings), Path(out)
+    base_path, base = _base_model(model)
+    refuse_overwrite(out, [base_path, *recordings])
+    with scratch_beside(out):  # an output that cannot be written should fail now, not at the end
+        work = out.with_name(f"{out.name}.work")
+    found = harvest(
+        recordings, work / "bank", channels=channels, deadline=started + _HARVEST_SHARE * budget
+    )
+    if found.errors and not found.bank.entries:
+        raise InputError(found.errors[0])
+    for line in describe_harvest(found):
+        say(line)
+    if problem := advice(found.bank):
+        raise InputError(f"{', '.join(map(str, recordings[:3]))}: {problem}")
+
+    data = BankData(str(work / "bank"))
+    check = _Check(base, data, _CHECK_SHARE * budget)
+    say(f"Before: {check.before.mean():.1f} dB SNRi on {len(check.before)} held-back mixtures.")
+    best, best_db = base, float(check.before.mean())
+
+    def consider(candidate: Network, name: str) -> None:
+        nonlocal best, best_db
+        scores = check.scores(candidate)
+        say(f"{name}: {scores.mean():.1f} dB.")
+        if scores.mean() > best_db and check.is_gain(scores):
+            best, best_db = candidate, float(scores.mean())
+            save_network(best, out)
+
+    if base.uses_head:
+        fitted = copy.deepcopy(base)
+        fitted.adopt_heads(data.training_heads())
+        fitted.provenance = {"head": "estimated from recordings", "base": base.provenance}
+        consider(fitted, "Started from your head")
+    seconds = started + budget - time.monotonic() - 1.3 * check.seconds - _SET_UP_SECONDS
+    if seconds >= _LEAST_TRAINING_SECONDS:
+        say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
+        consider(_fine_tune(base_path, base, work, seconds), "Fine-tuned")
+    else:
+        say("No time was left to fine-tune; allow more minutes.")
+    if best is base:
+        save_network(base, out)
+    shutil.rmtree(work)
+    before_db = float(check.before.mean())
+    return Personalized(out, before_db, best_db, best is not base, tuple(found.errors))
+
+
+def _base_model(model: PathLike | None) -> tuple[Path, Network]:
+    if isinstance(model, str) and model in CLASSICAL:
+        raise InputError(f"{model}: has no weights to personalize. Name a trained model.")
+    path = checkpoint_path(DEFAULT_MODEL if model is None else model)
+    base = load_network(path)
+    if (base.sample_rate, base.stems) != (BankData.sample_rate, BankData.stems):
+        raise InputError(f"{path}: is not a three-region model at 16 kHz. Name one that is.")
+    return path, base
+
+
+def _fine_tune(base_path: Path, base: Network, work: Path, seconds: float) -> Network:
+    # A run resumes only for the same model and the same sources.
+    inputs = base_path.read_bytes() + (work / "bank" / MANIFEST).read_bytes()
+    folder = work / f"run-{hashlib.blake2b(inputs, digest_size=6).hexdigest()}"
+    config = compose(
+        "train",
+        [
+            "experiment=personalize",
+            f"init={quoted(base_path.absolute())}",
+            f"data.bank={quoted((work / 'bank').absolute())}",
+            f"trainer.max_time={{seconds: {seconds:.0f}}}",
+        ],
+    )
+    train(config, folder)
+    tuned = load_network(folder / "model.ckpt")
+    # The run's config names the wearer's folders, which a shared model should not.
+    steps = tuned.provenance.get("steps")
+    tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base.provenance}
+    return tuned
+
+
+class _Check:
+    """Scores on mixtures of sources that training never sees."""
+
+    def __init__(self, base: Network, data: BankData, most_seconds: float) -> None:
+        source, started = data.scenes("validation"), time.monotonic()
+        self._scenes: list[Scene] = []
+        before = []
+        for number in range(10 * _CHECK_SCENES):
+            scene = source.scene(number)
+            if len(set(scene.region)) > 1:
+                self._scenes.append(scene)
+                before.append(_snri_db(base, scene))
+            self.seconds = time.monotonic() - started
+            if len(before) >= (
+                _LEAST_CHECK_SCENES if self.seconds > most_seconds else _CHECK_SCENES
+            ):
+                break
+        self.before = np.array(before)
+
+    def scores(self, network: Network) -> np.ndarray:
+        return np.array([_snri_db(network, scene) for scene in self._scenes])
+
+    def is_gain(self, scores: np.ndarray) -> bool:
+        """A gain must exceed its own standard error."""
+        gains = scores - self.before
+        return bool(gains.mean() > gains.std() / np.sqrt(len(gains)))
+
+
+@torch.no_grad()
+def _snri_db(network: Network, scene: Scene) -> float:
+    mixture = torch.from_numpy(scene.mixture)
+    stems: Tensor = network(mixture[None])[0]
+    return snr_scores(stems, torch.from_numpy(scene.targets), mixture)["snri_db"]

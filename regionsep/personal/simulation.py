@@ -1,0 +1,62 @@
+"""A simulated wearer for experiments: recordings go to disk, and only those are learned from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from regionsep.data.catalog import Catalog
+from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.files import atomic
+from regionsep.personal.module import BankData
+from regionsep.spatial.head import Head
+
+RECORDING_SECONDS = 6.0
+
+
+def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:
+    """Save the first `minutes` of mixtures as 16-bit FLAC. The names say nothing of the scenes."""
+    count = round(60 * minutes / scenes.recipe.seconds)
+    paths = [folder / f"{number:05}.flac" for number in range(count)]
+    for number, path in enumerate(paths):
+        if not path.exists():
+            mixture = scenes.scene(number).mixture
+            with atomic(path) as draft, draft.open("w+b") as file:
+                audio = 0.7 * mixture.T / np.abs(mixture).max()
+                soundfile.write(file, audio, scenes.heads[0].sample_rate, format="FLAC")
+    return paths
+
+
+def with_odd_microphone(
+    head: Head, gain_db: float = 3.0, delay_seconds: float = 100e-6, tilt_db_per_octave: float = 1.0
+) -> Head:
+    """The head with a right microphone that is louder, late, and tilted about 1 kHz."""
+    margin = 32
+    size = head.hrirs.shape[-1] + 2 * margin
+    frequencies = np.fft.rfftfreq(size, 1 / head.sample_rate)
+    decibels = gain_db + tilt_db_per_octave * np.log2(np.maximum(frequencies, 125) / 1000)
+    spectra = np.fft.rfft(np.pad(head.hrirs, [(0, 0), (0, 0), (margin, margin)]))
+    spectra[:, 1] *= 10 ** (decibels / 20) * np.exp(-2j * np.pi * frequencies * delay_seconds)
+    return replace(head, hrirs=np.fft.irfft(spectra, size).astype(np.float32))
+
+
+def simulated_wearer(
+    folder: str,
+    root: str | None,
+    listener: str | int | None,
+    minutes: float,
+    recorded_talkers: Sequence[int],
+    **bank_data: Any,
+) -> BankData:
+    """Record training speakers around `listener`'s head, and hand only the files on."""
+    catalog = Catalog(root, listener=listener)
+    recipe = SceneRecipe(RECORDING_SECONDS, recorded_talkers)
+    scenes = HeadScenes(catalog.voices("train"), catalog.heads("test")[:1], recipe, (0, 3))
+    # Other settings get another folder, so that no recording is reused by mistake.
+    talkers = "".join(map(str, recorded_talkers))
+    place = Path(folder, f"{scenes.heads[0].name}-{talkers}-{minutes:g}min")
+    record(scenes, place / "recordings", minutes)
+    return BankData(str(place / "bank"), str(place / "recordings"), **bank_data)

@@ -1,0 +1,47 @@
+"""The contract that networks and classical methods share."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+from regionsep.errors import InputError
+from regionsep.spatial.head import Head
+
+
+class Separator(nn.Module):
+    """(batch, 2, time) → (batch, stems, 2, time), at `sample_rate`; channel 0 is the left ear."""
+
+    sample_rate: int
+    stems: tuple[str, ...]
+    uses_head = False
+    """Whether `adopt_heads` works."""
+    uses_directions = False
+    """Whether `aim` works."""
+    piece_seconds = 8.0
+    """Longer recordings are separated in overlapping pieces of this length."""
+
+    def adopt_heads(self, heads: Sequence[Head]) -> None:
+        """Expect the listener to be like the mean of `heads`."""
+        raise InputError(f"{type(self).__name__} cannot use a measured head. Leave out --hrtf.")
+
+    def aim(self, azimuths_deg: Sequence[float] | None) -> None:
+        """Expect talkers in these directions; with None, find them in each input."""
+        raise InputError(f"{type(self).__name__} takes no directions. Leave out --directions.")
+
+
+def check_mixture(mixture: Tensor) -> None:
+    if mixture.ndim != 3 or mixture.shape[1] != 2 or mixture.shape[2] == 0:
+        raise InputError(f"Expected audio of shape (batch, 2, time), not {tuple(mixture.shape)}.")
+
+
+def unit_level(mixture: Tensor) -> tuple[Tensor, Tensor]:
+    """The mixture at an RMS of one, and the (batch, 1, 1, 1) gain that restores its stems.
+
+    Both ears get the same gain, so level cues survive. Silence stays silence.
+    """
+    check_mixture(mixture)
+    # Going by the peak first keeps the squares of very quiet audio from underflowing.
+    peak = mixture.detach().abs().amax((1, 2), keepdim=True)
+    relative = (mixture.detach() / peak.clamp_min(1e-30)).square().mean((1, 2), keepdim=True)
+    rms = peak * relative.sqrt()
+    return mixture / rms.clamp_min(1e-30), rms[:, None]

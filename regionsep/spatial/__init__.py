@@ -1,0 +1,1 @@
+"""Regions, heads and interaural cues."""

@@ -1,0 +1,79 @@
+"""A head: the impulse responses from a set of directions to the two ears."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from regionsep.audio.resample import resample
+from regionsep.spatial.regions import lateral_deg
+
+_RINGING_SECONDS = 0.002
+_ELEVATION_ROUNDING_DEG = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    name: str
+    sample_rate: int
+    hrirs: np.ndarray
+    """(direction, 2, tap); channel 0 is the left ear."""
+    azimuth_deg: np.ndarray
+    elevation_deg: np.ndarray
+
+    @property
+    def lateral_deg(self) -> np.ndarray:
+        return lateral_deg(self.azimuth_deg, self.elevation_deg)
+
+    def select(self, which: np.ndarray) -> "Head":
+        return replace(
+            self,
+            hrirs=self.hrirs[which],
+            azimuth_deg=self.azimuth_deg[which],
+            elevation_deg=self.elevation_deg[which],
+        )
+
+    def within_elevation(self, max_elevation_deg: float = 0.0) -> "Head":
+        """The directions this close to the horizontal plane, or the closest that it has."""
+        height = np.abs(self.elevation_deg)
+        return self.select(height <= max(max_elevation_deg, height.min()) + _ELEVATION_ROUNDING_DEG)
+
+    def nearest(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
+        """The index of the measured direction closest to each given one."""
+        measured = unit_vectors(self.azimuth_deg, self.elevation_deg)
+        return np.asarray((unit_vectors(azimuth_deg, elevation_deg) @ measured.T).argmax(-1))
+
+    def mirrored(self) -> "Head":
+        """The head's mirror image, which is as plausible a head."""
+        return replace(self, hrirs=self.hrirs[:, ::-1].copy(), azimuth_deg=-self.azimuth_deg % 360)
+
+    def resampled(self, sample_rate: int) -> "Head":
+        if sample_rate == self.sample_rate:
+            return self
+        hrirs = stretch_responses(self.hrirs, sample_rate / self.sample_rate, self.sample_rate)
+        return replace(self, sample_rate=sample_rate, hrirs=hrirs)
+
+    def responses(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """Complex (direction, 2, frequency) transfer functions."""
+        seconds = np.arange(self.hrirs.shape[-1]) / self.sample_rate
+        return np.asarray(self.hrirs @ np.exp(-2j * np.pi * np.outer(seconds, frequencies_hz)))
+
+
+def stretch_responses(hrirs: np.ndarray, factor: float, sample_rate: int) -> np.ndarray:
+    """Responses on `factor` times as many taps, with their gain kept and room to ring."""
+    margin = round(_RINGING_SECONDS * sample_rate)
+    padded = np.pad(hrirs, [(0, 0)] * (hrirs.ndim - 1) + [(margin, margin)])
+    return resample(padded, sample_rate, sample_rate * factor) / np.float32(factor)
+
+
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
+    """(..., 3) with x ahead, y to the left and z up."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    flat = np.cos(elevation)
+    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+def angles_deg(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Azimuth in [0, 360) and elevation of (..., 3) vectors of any length."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))

@@ -1,0 +1,108 @@
+"""Text files and tables, read alike however an editor or a spreadsheet saved them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from regionsep.errors import InputError
+from regionsep.files import PathLike, require_file, write_text
+
+MAX_FILE_BYTES = 512 << 20
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a mark; failing those, Windows-1252."""
+    raw = require_file(path, "a text file", MAX_FILE_BYTES).read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+@dataclass(frozen=True)
+class Row:
+    path: Path
+    line: int
+    cells: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {cause}. Correct or remove that row.")
+
+    def text(self, column: str) -> str:
+        value = self.cells.get(column, "")
+        if not value:
+            raise self.error(f"{column} is empty")
+        return value[1:] if value[0] == "'" and value[1:].startswith(_FORMULA_STARTS) else value
+
+    def number(self, column: str) -> float:
+        """The last comma or point is the decimal mark, and any other groups thousands."""
+        text = self.text(column)
+        try:
+            value = float(
+                re.sub(r"[.,](?=.*[.,])|\s", "", text)
+                .replace(",", ".")
+                .replace("\N{MINUS SIGN}", "-")
+            )
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{column} is {text!r}, not a number")
+        return value
+
+
+def read_table(path: PathLike, required: Sequence[str]) -> list[Row]:
+    """The rows below the first line that names every `required` column; names are lower-cased."""
+    path, text = Path(path), read_text(path)
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                header = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
+                if set(required) <= set(header):
+                    rows = (_row(path, reader.line_num, header, cells) for cells in reader)
+                    return [row for row in rows if any(row.cells.values())]
+                if reader.line_num > 20:
+                    break
+        except csv.Error:
+            continue
+    raise InputError(f"{path}: has no header with {', '.join(required)}. Restore its first line.")
+
+
+def _row(path: Path, line: int, header: list[str], cells: list[str]) -> Row:
+    row = Row(path, line, dict(zip(header, (cell.strip() for cell in cells), strict=False)))
+    if any(cell.strip() for cell in cells[len(header) :]):
+        raise row.error("it has more cells than the header")
+    return row
+
+
+def write_table(
+    path: PathLike, columns: Sequence[str], rows: Iterable[Mapping[str, object]]
+) -> None:
+    """Write CSV in which text stays text: what a spreadsheet would run gets an apostrophe."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column, "")) for column in columns] for row in rows)
+    write_text(path, buffer.getvalue())
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,1 @@
+"""The Lightning module, its losses and callbacks, and the Hydra entry."""

@@ -1,0 +1,51 @@
+"""The losses of Xu and Roy Choudhury (section 2.2), in dB, per scene.
+
+Each term is divided by its reference's energy. That leaves the gradient as the paper has it, and
+makes the value independent of level: a perfect output scores minus `max_snr_db`.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.optional import require
+
+_TINY = 1e-12
+
+
+def _soft_ratio_db(error: Tensor, reference: Tensor, max_snr_db: float) -> Tensor:
+    ratio = error.square().sum(-1) / (reference.square().sum(-1) + _TINY)
+    return 10 * torch.log10(ratio + 10 ** (-max_snr_db / 10))
+
+
+class RegionLoss(nn.Module):
+    """Negative SNR for a region with talkers; for an empty one, its level in the mixture."""
+
+    per_talker = False
+
+    def __init__(self, max_snr_db: float = 30.0, inactive_weight: float = 1.0) -> None:
+        super().__init__()
+        self.max_snr_db, self.inactive_weight = max_snr_db, inactive_weight
+
+    def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
+        """(batch, stem, 2, time) twice and (batch, 2, time) → (batch,)."""
+        active = targets.flatten(2).abs().amax(-1) > 0
+        reference = torch.where(active[..., None, None], targets, mixture[:, None])
+        terms = _soft_ratio_db(estimates - targets, reference, self.max_snr_db).mean(-1)
+        return (terms * torch.where(active, 1.0, self.inactive_weight)).mean(-1)
+
+
+class PitLoss(nn.Module):
+    """Negative SNR per talker under the best order of outputs, the same for both ears."""
+
+    per_talker = True
+
+    def __init__(self, max_snr_db: float = 30.0) -> None:
+        super().__init__()
+        self.max_snr_db = max_snr_db
+
+    def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
+        errors = estimates[:, :, None] - targets[:, None]
+        pairs = _soft_ratio_db(errors, targets[:, None], self.max_snr_db).mean(-1)
+        wrapper = require("asteroid.losses", "Permutation-invariant training").PITLossWrapper
+        best: Tensor = wrapper.find_best_perm(pairs)[0]
+        return best

@@ -1,0 +1,73 @@
+"""Muon (Jordan et al., 2024) for weight matrices and AdamW for the rest, as one optimizer.
+
+torch's own Muon takes matrices only and works in bfloat16, which most CPUs emulate. Lightning's
+automatic optimization, with its clipping and accumulation, needs a single optimizer.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+
+def orthogonalize(matrices: Tensor) -> Tensor:
+    """Bring the singular values of (batch, row, column) matrices near one, by Newton-Schulz."""
+    if matrices.shape[1] > matrices.shape[2]:
+        return orthogonalize(matrices.mT).mT
+    result = matrices / (matrices.square().sum((1, 2), keepdim=True).sqrt() + 1e-12)
+    for _ in range(5):
+        gram = result @ result.mT
+        polynomial = torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
+        result = torch.baddbmm(result, polynomial, result, beta=3.4445)
+    return result
+
+
+class Muon(torch.optim.AdamW):
+    def __init__(
+        self,
+        params: Iterable[tuple[str, nn.Parameter]],
+        lr: float = 3e-3,
+        weight_decay: float = 0.02,
+        momentum: float = 0.92,
+    ) -> None:
+        """Matrix updates are scaled to the size of AdamW's, so one rate serves both."""
+        matrices: list[nn.Parameter] = []
+        others: list[nn.Parameter] = []
+        for name, parameter in params:
+            is_matrix = (
+                name.endswith("weight") and parameter.ndim == 2 and min(parameter.shape) >= 8
+            )
+            (matrices if is_matrix else others).append(parameter)
+        groups: list[dict[str, Any]] = [
+            {"params": others},
+            {"params": matrices, "weight_decay": weight_decay},
+        ]
+        super().__init__(groups, lr, betas=(momentum, 0.98), weight_decay=0.0, foreach=True)
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        loss = None if closure is None else closure()
+        group = self.param_groups[1]
+        by_shape = defaultdict(list)
+        for parameter in group["params"]:
+            if parameter.grad is not None:
+                by_shape[parameter.shape].append(parameter)
+        with torch.no_grad():
+            for shape, parameters in by_shape.items():
+                steps = [self._nesterov(parameter, group["betas"][0]) for parameter in parameters]
+                for parameter, update in zip(
+                    parameters, orthogonalize(torch.stack(steps)), strict=True
+                ):
+                    parameter.mul_(1 - group["lr"] * group["weight_decay"])
+                    parameter.add_(update, alpha=-0.2 * group["lr"] * max(shape) ** 0.5)
+                    parameter.grad = None  # AdamW passes over what has no gradient
+        super().step()
+        return loss
+
+    def _nesterov(self, parameter: Tensor, momentum: float) -> Tensor:
+        assert parameter.grad is not None
+        # AdamW expects a step count in the state of every parameter when it loads a checkpoint.
+        self.state[parameter].setdefault("step", torch.zeros(()))
+        average = self.state[parameter].setdefault("exp_avg", torch.zeros_like(parameter))
+        return parameter.grad.lerp(average.lerp_(parameter.grad, 1 - momentum), momentum)

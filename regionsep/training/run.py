@@ -1,0 +1,144 @@
+"""One training run, from a composed config to a folder with logs and checkpoints."""
+
+import inspect
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import lightning
+from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
+from omegaconf import DictConfig, OmegaConf
+
+from regionsep.config import build, require_known_keys
+from regionsep.data.loading import SceneModule
+from regionsep.errors import InputError
+from regionsep.files import write_text
+from regionsep.inference.registry import load
+from regionsep.models.checkpoint import load_network, pack, save_network
+from regionsep.models.network import Network
+from regionsep.training.task import SeparationTask
+
+_KEYS = (
+    "data", "model", "loss", "optimizer", "schedule", "trainer", "logger", "callbacks",
+    "seed", "init", "adopt_heads", "test",
+)  # fmt: skip
+
+
+def train(
+    config: DictConfig, folder: Path, overrides: Sequence[str] = (), say: Callable[[str], object] = lambda line: None
+) -> float:
+    """Train, or resume the run in `folder`. Returns the best validation loss.
+
+    The best weights end up in `folder / "model.ckpt"`.
+    """
+    require_known_keys(config, _KEYS)
+    quiet_lightning()
+    lightning.seed_everything(config.seed, verbose=False)
+    data: SceneModule = build(config, "data")
+    task = SeparationTask(
+        _network(config, data), build(config, "loss"), _optimizer(config), build(config, "schedule")
+    )
+    if task.loss.per_talker != data.batching.per_talker:
+        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=pit.")
+    best = _checkpointer(folder, "best", monitor="val/loss")
+    trainer = _trainer(config, folder, [best, _checkpointer(folder, "last")])
+    last = folder / "checkpoints" / "last.ckpt"
+    if last.exists():
+        _require_same_network(last, task.network)
+    if trainer.is_global_zero:
+        write_text(folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
+        write_text(folder / "overrides.yaml", OmegaConf.to_yaml(list(overrides)))
+        say(f"{'Resuming' if last.exists() else 'Training in'} {folder}")
+    try:
+        trainer.fit(task, data, ckpt_path=last if last.exists() else None, weights_only=True)
+    except SystemExit as stop:  # how Lightning passes on Ctrl-C and SIGTERM, once it has saved
+        raise KeyboardInterrupt from stop
+    # Without validation there is no best checkpoint, and the final weights stand in.
+    kept = folder / "checkpoints" / "best.ckpt"
+    if trainer.is_global_zero:
+        save_network(load_network(kept) if kept.exists() else task.network, folder / "model.ckpt")
+        say(f"Saved {folder / 'model.ckpt'}")
+    if config.test:
+        trainer.test(task, data, ckpt_path=kept if kept.exists() else None, weights_only=True)
+    return float("nan") if best.best_model_score is None else float(best.best_model_score)
+
+
+def quiet_lightning() -> None:
+    """Drop Lightning's advertisements, and its advice on what our configs chose on purpose."""
+    logging.getLogger("lightning.pytorch.utilities.rank_zero").setLevel(logging.WARNING)
+    for advice in (
+        ".*does not have many workers", ".*exists and is not empty", ".*smaller than the logging",
+        ".*resuming from a checkpoint that ended before", ".*LeafSpec", ".*but have no logger",
+    ):  # fmt: skip
+        warnings.filterwarnings("ignore", advice)
+
+
+def _network(config: DictConfig, data: SceneModule) -> Network:
+    if config.init is None:
+        network = build(config, "model", sample_rate=data.sample_rate, stems=data.stems)
+    else:
+        network = load(config.init)
+        if not isinstance(network, Network):
+            raise InputError(f"init={config.init}: has no weights to train. Name a checkpoint.")
+        if (network.sample_rate, network.stems) != (data.sample_rate, data.stems):
+            raise InputError(
+                f"{config.init}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
+                "unlike the data. Set data.regions and data.sample_rate to match."
+            )
+    if network.uses_head and (config.init is None or config.adopt_heads):
+        if heads := data.training_heads():
+            network.adopt_heads(heads)
+    # Interpolations stay unresolved, which keeps the data folder's path out of a shared model.
+    network.provenance = {"config": OmegaConf.to_container(config), "base": network.provenance}
+    result: Network = network.train()
+    return result
+
+
+def _optimizer(config: DictConfig) -> Any:
+    factory = build(config, "optimizer", _partial_=True)
+    try:
+        inspect.signature(factory.func).bind([], **factory.keywords)
+    except TypeError as error:
+        raise InputError(f"Config 'optimizer': {error}. Correct that key.") from error
+    return factory
+
+
+def _checkpointer(folder: Path, name: str, monitor: str | None = None) -> ModelCheckpoint:
+    return ModelCheckpoint(
+        folder / "checkpoints",
+        filename=name,
+        monitor=monitor,
+        enable_version_counter=False,
+        save_on_train_epoch_end=monitor is None,
+        save_on_exception=monitor is None,
+    )
+
+
+def _trainer(config: DictConfig, folder: Path, callbacks: list[Any]) -> lightning.Trainer:
+    loggers = [build(config.logger, str(name), save_dir=str(folder)) for name in config.logger]
+    extras = [name for name in config.callbacks if config.callbacks[name] is not None]
+    callbacks = [*(build(config.callbacks, str(name)) for name in extras), *callbacks]
+    if config.trainer.get("enable_progress_bar", True):
+        callbacks.append(TQDMProgressBar(refresh_rate=1 if sys.stdout.isatty() else 100))
+    trainer: lightning.Trainer = build(
+        config,
+        "trainer",
+        default_root_dir=str(folder),
+        logger=loggers or False,
+        callbacks=callbacks,
+        use_distributed_sampler=False,
+    )
+    return trainer
+
+
+def _require_same_network(last: Path, network: Network) -> None:
+    saved, wanted = pack(load_network(last)), pack(network)
+    for key in ("architecture", "arguments", "sample_rate", "stems"):
+        if saved[key] != wanted[key]:
+            raise InputError(
+                f"{last}: this run has {key} {saved[key]}, not {wanted[key]}. "
+                "Resume it with its own settings, or choose another folder."
+            )

@@ -1,0 +1,34 @@
+"""A callback that asks, in validation and test, whether the stems are clean enough to move."""
+
+from typing import Any
+
+import lightning
+
+from regionsep.evaluation.sir import scene_sir_scores, sir_scores
+from regionsep.training.means import Means
+
+
+class SirLimits(lightning.Callback):
+    """Logs `regionsep.evaluation.sir.SIR_SCORES`, over all stems and as `<stem>_<score>`."""
+
+    def __init__(self, tolerance_deg: float = 10.0) -> None:
+        self.tolerance_deg = tolerance_deg
+        self._means = Means()
+
+    def on_validation_batch_end(self, trainer: Any, pl_module: Any, outputs: Any, batch: Any,
+                                batch_idx: int, dataloader_idx: int = 0) -> None:  # fmt: skip
+        network = pl_module.network
+        for estimates, targets in zip(outputs, batch["targets"], strict=True):
+            scores = sir_scores(estimates, targets, network.sample_rate, self.tolerance_deg)
+            self._means.add(scene_sir_scores(scores))
+            for name, values in scores.items():
+                pairs = zip(network.stems, values, strict=True)
+                self._means.add({f"{stem}_{name}": value for stem, value in pairs})
+
+    on_test_batch_end = on_validation_batch_end
+
+    def on_validation_epoch_end(self, trainer: Any, pl_module: Any) -> None:
+        self._means.log(pl_module, "val")
+
+    def on_test_epoch_end(self, trainer: Any, pl_module: Any) -> None:
+        self._means.log(pl_module, "test")

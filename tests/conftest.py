@@ -1,0 +1,75 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+
+from regionsep.audio.write import write_wav
+from regionsep.cli.main import main
+from regionsep.data.example import embedded_voices, example_scene
+from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.personal.harvest import harvest
+from regionsep.personal.simulation import record
+from tests.helpers import CHILD
+
+torch.set_num_threads(1)
+REAL_DATA = os.environ.get("REGIONSEP_DATA")
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch, tmp_path):
+    """Tests run in an empty folder, and see real data only by asking for it."""
+    monkeypatch.delenv("REGIONSEP_DATA", raising=False)
+    monkeypatch.chdir(tmp_path)
+    torch.manual_seed(0)
+
+
+@pytest.fixture
+def real():
+    def find(relative=""):
+        if not REAL_DATA:
+            pytest.skip("needs real data: set REGIONSEP_DATA")
+        if not Path(REAL_DATA, relative).exists():
+            pytest.skip(f"needs {relative} in REGIONSEP_DATA")
+        return Path(REAL_DATA, relative)
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def scene():
+    """Three synthetic talkers, one in each region."""
+    return example_scene(seconds=2.0)
+
+
+@pytest.fixture
+def clip(scene, tmp_path):
+    write_wav(tmp_path / "clip.wav", scene.mixture, 16_000)
+    return tmp_path / "clip.wav"
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command; returns its exit code, its output and its lines of errors and warnings."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return code, out, err.splitlines()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def recordings(tmp_path_factory):
+    """Three minutes from a child's head, which the shipped model does not expect."""
+    folder = tmp_path_factory.mktemp("recordings")
+    recipe = SceneRecipe(6.0, [1, 1, 2])
+    record(HeadScenes(embedded_voices("train"), [CHILD], recipe, [0]), folder, minutes=3)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def bank(recordings, tmp_path_factory):
+    return harvest([recordings], tmp_path_factory.mktemp("bank")).bank.folder

@@ -1,0 +1,55 @@
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+import sofar
+
+from regionsep.spatial.sphere import spherical_head
+
+CHILD = spherical_head(radius_m=0.07)
+TINY_WIENER = ["model.rounds=1", "model.channels=8", "model.blocks=1", "model.slot_size=8"]
+TINY_TASNET = ["model=tasnet_small", "model.filters=16", "model.blocks=1", "model.repeats=1"]
+SHORT_RUN = [
+    "data.train_seconds=0.5",
+    "data.eval_seconds=0.5",
+    "data.batch_size=2",
+    "data.scenes_per_epoch=4",
+    "data.validation_scenes=5",
+    "trainer.max_steps=2",
+    "trainer.accelerator=cpu",
+    "trainer.log_every_n_steps=1",
+    "trainer.enable_progress_bar=false",
+]
+
+
+def snr(reference, estimate):
+    reference, estimate = np.asarray(reference, float), np.asarray(estimate, float)
+    return 10 * np.log10(np.sum(reference**2) / (np.sum((reference - estimate) ** 2) + 1e-300))
+
+
+def encode(path, audio, rate, container, codec, video=False, options=None):
+    """Write (2, time) audio with FFmpeg, with a black video track if asked."""
+    with av.open(str(path), "w", format=container, options=options) as output:
+        if video:
+            picture = output.add_stream("mpeg4", rate=5)
+            picture.width = picture.height = 16
+        sound = output.add_stream(codec, rate=rate, layout="stereo")
+        sound.bit_rate = 320_000 if rate > 32_000 else 160_000
+        if video:
+            black = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), "rgb24")
+            output.mux(picture.encode(black) + picture.encode(None))
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(audio), "fltp", "stereo")
+        frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), 0
+        output.mux(sound.encode(frame) + sound.encode(None))
+
+
+def write_sofa(path="head.sofa", head=None, **fields):
+    head = head or spherical_head()
+    sofa = sofar.Sofa("SimpleFreeFieldHRIR")
+    sofa.Data_IR, sofa.Data_SamplingRate = head.hrirs, head.sample_rate
+    sofa.SourcePosition = np.c_[head.azimuth_deg, head.elevation_deg, np.ones(len(head.hrirs))]
+    for name, value in fields.items():
+        setattr(sofa, name, value)
+    sofar.write_sofa(str(path), sofa)
+    return Path(path)

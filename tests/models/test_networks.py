@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+import torch
+
+from regionsep.data.example import example_scene
+from regionsep.data.module import SupervisedData
+from regionsep.evaluation.snr import snr_scores
+from regionsep.inference.registry import load
+from regionsep.models.tasnet import TasNet
+from regionsep.models.wiener import evidence
+from regionsep.models.wiener.network import WienerNet
+from regionsep.spatial.covariance import covariance
+from regionsep.spatial.sphere import spherical_head
+
+
+def test_tasnet_has_the_papers_size_and_takes_a_step():
+    network = TasNet()
+    assert sum(p.numel() for p in network.parameters()) == pytest.approx(5.2e6, rel=0.01)
+    network(torch.randn(1, 2, 800)).square().sum().backward()
+    assert all(p.grad is not None for p in network.parameters() if p.requires_grad)
+
+
+def test_tasnet_features_line_up_with_the_encoder():
+    network, click = TasNet(blocks=1, repeats=1), torch.zeros(1, 2, 1000)
+    click[0, 0, 480], click[0, 1, 481] = 1, 0.1
+    encoded, features = network.encode(click)[0], network.interaural_features(click)[0]
+    assert encoded.shape[-1] == features.shape[-1]
+    assert encoded.abs().sum(0).nonzero().flatten().tolist() == [30, 31]
+    assert network.stft(click)[0, 0].abs().sum(0).argmax() == 30
+    cos, sin, level = features[:, 30].chunk(3)
+    phase = torch.linspace(0, torch.pi, 129)
+    torch.testing.assert_close(torch.complex(cos, sin), torch.exp(1j * phase), atol=1e-3, rtol=0)
+    assert level.numpy() == pytest.approx(2, abs=0.01)
+
+
+def test_slot_evidence_equals_the_matrix_formulas(monkeypatch):
+    monkeypatch.setattr(evidence, "_SOFTENING", 1.0)
+    mixing, x = torch.randn(4, 2, 1, 3, dtype=torch.cdouble), torch.randn(2, 1, dtype=torch.cdouble)
+    slots = mixing[:, :, 0] @ mixing[:, :, 0].mH
+    slots = slots / slots.diagonal(dim1=1, dim2=2).sum(1)[:, None, None]
+    parts = covariance(mixing).sum((1, 2))
+    points, shares = (parts[:, 1:] / parts[:, :1])[None, None], torch.rand(4).double().softmax(0)
+    seen = evidence.observe(covariance(x[None, :, None]))
+
+    solo = -slots.det().real.log() - 2 * (x.mH @ slots.inverse() @ x).real.flatten().log()
+    found = evidence.solo_likelihood(seen, points, softening=1.0).flatten()
+    torch.testing.assert_close(found.softmax(0), solo.softmax(0))
+
+    inverse = (shares[:, None, None] * slots).sum(0).inverse()
+    asked = (x.mH @ inverse @ slots @ inverse @ x).flatten() / (x.mH @ inverse @ x / 2).flatten()
+    factor = (asked / (inverse @ slots).diagonal(dim1=1, dim2=2).sum(1)).real
+    found = evidence.shortfall(seen, points, shares.view(1, 1, 1, 4))[0].flatten()
+    torch.testing.assert_close(found.exp(), factor + 0.02)
+
+
+def test_training_trains_every_weight_and_its_stems_ignore_the_targets(scene):
+    network = WienerNet(rounds=2)
+    mixture, targets = torch.from_numpy(scene.mixture)[None], torch.from_numpy(scene.targets)[None]
+    stems, own_loss = network.practise(mixture, targets, [spherical_head()])
+    ((stems - targets).square().sum() + own_loss).backward()
+    assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
+    network.adopt_heads([spherical_head()])
+    torch.testing.assert_close(network(mixture), stems)
+
+
+@torch.no_grad()
+def scores(network, scene, mirrored=False):
+    mixture, targets = torch.from_numpy(scene.mixture), torch.from_numpy(scene.targets)
+    if mirrored:
+        mixture, targets = mixture.flip(0), targets.flip(0, 1)
+    return snr_scores(network(mixture[None])[0], targets, mixture)
+
+
+def test_the_shipped_model_leaves_a_lone_talker_alone():
+    result = scores(load("anechoic"), example_scene([10.0], seconds=2))
+    assert result["s_snr_db"] > 35 and result["leakage_db"] < -35
+
+
+def test_the_shipped_model_beats_the_papers_best_on_real_speech_and_is_symmetric(real):
+    source = SupervisedData(str(real("cipic").parent), talkers=[3, 4]).scenes("validation")
+    network, scenes = load("anechoic"), [source.scene(number) for number in range(20)]
+    plain, mirrored = (
+        np.nanmean([scores(network, one, flip)["snri_db"] for one in scenes]) for flip in (0, 1)
+    )
+    assert plain > 16.8
+    assert mirrored == pytest.approx(plain, abs=1.0)

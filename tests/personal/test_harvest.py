@@ -1,0 +1,119 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from regionsep.audio.read import read_audio
+from regionsep.audio.write import write_wav
+from regionsep.data.example import example_scene
+from regionsep.errors import InputError
+from regionsep.personal import harvest as harvesting
+from regionsep.personal.bank import Bank
+from regionsep.personal.bank_scenes import hold_back
+from regionsep.personal.boundary import find_boundary
+from regionsep.personal.clustering import PRESETS, Dropped, Source, cluster
+from regionsep.personal.wearer_head import estimate_head
+from tests.helpers import CHILD, snr
+
+
+def low_frequency_itd(azimuth):
+    return 3 * 0.0875 * np.sin(np.radians(azimuth)) / 343
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_one_talker_is_kept_whole_and_a_crowd_is_dropped(preset):
+    one = example_scene([40.0], 3).mixture
+    (source,) = cluster(one, PRESETS[preset])
+    assert source.audio is one
+    assert source.itd_seconds == pytest.approx(low_frequency_itd(40), rel=0.1)
+    assert cluster(example_scene([70.0, 0.0, -70.0], 3).mixture, PRESETS[preset]) is Dropped.CROWDED
+    assert cluster(0 * one, PRESETS[preset]) is Dropped.SILENT
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_two_talkers_are_split(preset):
+    """The spread test is the default's in both, since the paper's passes hardly any pair."""
+    settings = replace(PRESETS["default"], use_phase=PRESETS[preset].use_phase)
+    scenes = [example_scene([-30.0, 20.0], 3, seed) for seed in range(8)]
+    split = [(s, f) for s in scenes if isinstance(f := cluster(s.mixture, settings), list)]
+    assert len(split) >= 4
+    for scene, sources in split:
+        itds = [source.itd_seconds for source in sources]
+        assert itds == pytest.approx(low_frequency_itd([-30, 20]), abs=60e-6)
+        assert snr(scene.images, [source.audio for source in sources]) > 7
+
+
+@pytest.mark.parametrize(("size", "offset"), [(1, 0), (0.8, 0), (1.1, 100e-6)])
+def test_the_boundary_follows_the_head_and_a_late_microphone(size, offset):
+    azimuths = np.repeat([-80, -65, -55, -45, -20, 0, 20, 45, 55, 65, 80], 3)
+    boundary = find_boundary(size * low_frequency_itd(azimuths) + offset)
+    found = [boundary.region(size * low_frequency_itd(a) + offset) for a in (55, 45, -45, -55)]
+    assert found == ["left", "center", "center", "right"] and not boundary.unheard_sides
+
+
+def test_harvest_reports_and_adds_nothing_twice(cli, recordings, tmp_path):
+    shutil.copy(recordings / "00000.flac", "=copy.flac")
+    (tmp_path / "broken.wav").write_text("not audio")
+    code, out, (error,) = cli("harvest", "=copy.flac", "broken.wav", "--out", "bank")
+    assert code == 1 and "broken.wav" in error and "too few directions" in out
+    code, out, _ = cli("harvest", recordings, "--out", "bank")
+    assert code == 0 and "0.1 min already in the bank" in out and "too few" not in out
+    assert (tmp_path / "bank/itds.png").exists()
+    manifest = (tmp_path / "bank/manifest.csv").read_text()
+    assert ",'=copy.flac," in manifest
+    (tmp_path / "broken.wav").unlink()
+    assert cli("harvest", recordings, ".", "--out", "bank")[0] == 0
+    assert (tmp_path / "bank/manifest.csv").read_text() == manifest
+
+
+def test_an_interrupted_harvest_completes_to_the_same_bank(recordings, bank, tmp_path, monkeypatch):
+    calls = iter(range(9, -1, -1))
+
+    def interrupted(*arguments):
+        if next(calls) == 0:
+            raise KeyboardInterrupt
+        return cluster(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(harvesting, "cluster", interrupted)
+        harvesting.harvest([recordings], tmp_path)
+    assert 0 < len(Bank(tmp_path).entries) < len(Bank(bank).entries)
+    assert harvesting.harvest([recordings], tmp_path).bank.entries == Bank(bank).entries
+
+
+def test_a_manifest_survives_excel_and_cannot_point_outside(bank, tmp_path):
+    copy = shutil.copytree(bank, tmp_path / "bank")
+    text = (bank / "manifest.csv").read_text()
+    european = text.replace(",", ";").replace(".", ",").replace(",flac", ".flac")
+    (copy / "manifest.csv").write_text(european + ";;;\n", encoding="utf-16")
+    assert Bank(copy).entries == Bank(bank).entries
+    for old, new, cause in [("1,audio/", "1,../", "audio folder"), ("\n1,", "\n2,", "Upgrade")]:
+        (copy / "manifest.csv").write_text(text.replace(old, new, 1))
+        with pytest.raises(InputError, match=cause):
+            Bank(copy)
+
+
+def test_held_back_sources_come_from_other_recordings(bank):
+    train, check = hold_back(Bank(bank).entries)
+    assert not {entry.origin for entry in train} & {entry.origin for entry in check}
+    assert len({entry.region for entry in check}) == len({entry.region for entry in train}) == 3
+
+
+def test_the_wearers_head_matches_the_one_that_was_recorded(tmp_path):
+    bank = Bank(tmp_path)
+    for seed, azimuth in enumerate([80.0, 20.0, -65.0]):
+        clip = example_scene([azimuth], 3, seed, head=CHILD).mixture
+        bank.add(str(seed), [Source(clip, low_frequency_itd(azimuth), 0)], "x", 0)
+    bank.save()
+    frequencies = np.arange(300.0, 5000, 100)
+    found = estimate_head(bank, bank.entries).responses(frequencies)
+    true = CHILD.responses(frequencies)[CHILD.nearest([80, 20, -65])]
+    assert snr(1, 1 + np.abs(found[:, 0] / found[:, 1] * true[:, 1] / true[:, 0] - 1).mean()) > 30
+
+
+def test_one_sided_recordings_get_advice(cli, tmp_path):
+    write_wav("left.wav", example_scene([80.0], 30).mixture, 16_000)
+    code, _, (error,) = cli("personalize", "left.wav", "--out", "me.ckpt")
+    assert code == 1 and "from the center, right" in error and "record a minute" in error
+    assert not (tmp_path / "me.ckpt").exists() and read_audio("left.wav")[1] == 16_000

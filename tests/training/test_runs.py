@@ -1,0 +1,126 @@
+import csv
+import io
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import soundfile
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import regionsep
+from regionsep.config import CONF_DIR, build, compose
+from tests.helpers import SHORT_RUN, TINY_TASNET, TINY_WIENER
+
+TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
+COMMAND = [sys.executable, "-m", "regionsep"]
+
+
+def logged(folder, name):
+    values = []
+    for path in sorted(Path(folder).glob("csv/*/metrics.csv")):
+        with path.open() as file:
+            values += [float(row[name]) for row in csv.DictReader(file) if row.get(name)]
+    return values
+
+
+def weights(path):
+    return regionsep.load(path).state_dict()
+
+
+@pytest.mark.parametrize(
+    "choice", [f"{p.parent.name}={p.stem}" for p in sorted(CONF_DIR.glob("*/*.yaml"))]
+)
+def test_every_config_builds(choice):
+    config = compose("train", [choice])
+    assert build(config, "model").stems == ("left", "center", "right")
+    assert build(config, "loss").max_snr_db >= 30
+    if config.data._target_.endswith("SupervisedData"):
+        assert build(config, "data").sample_rate == 16_000
+
+
+@pytest.mark.parametrize("experiment", [p.stem for p in sorted(CONF_DIR.glob("experiment/*.yaml"))])
+def test_every_experiment_takes_steps(cli, experiment, bank):
+    config = compose("train", [f"experiment={experiment}"])
+    extra = TINY_TASNET if "tasnet" in config.model._target_ else TINY_WIENER
+    extra = [*extra, *(["data.listener=null"] if "listener" in config.data else [])]
+    extra += ["data.minutes=4"] if "minutes" in config.data else []
+    extra += [f"data.bank={bank}"] if "bank" in config.data else []
+    code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
+    assert code == 0, errors
+    assert regionsep.load("run").provenance["steps"] == 2
+
+
+def test_a_run_leaves_logs_audio_and_checkpoints_that_load(cli, clip):
+    run = Path("my run, lr=[1]")
+    assert (
+        cli(*TRAIN, "trainer.max_steps=3", "test=true", "data.test_scenes=4", "--out", run)[0] == 0
+    )
+    assert len(logged(run, "val/loss")) == 2  # the last one in mid-epoch
+    assert logged(run, "val/sir_margin_db") and logged(run, "test/left_shift_measured_deg")
+    events = EventAccumulator(str(run / "tensorboard/version_0")).Reload()
+    sound = events.Audio("scene_1/left")[0].encoded_audio_string
+    assert soundfile.read(io.BytesIO(sound))[0].shape == (8000, 2)
+    torch.testing.assert_close(weights(run / "model.ckpt"), weights(run / "checkpoints/best.ckpt"))
+    assert cli("separate", clip, "--out", "o", "--model", run / "checkpoints/last.ckpt")[0] == 0
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_run_resumes_to_the_same_weights(cli, how):
+    arguments = [*TRAIN, "trainer.max_steps=24", "callbacks=none", "logger=csv"]
+    with subprocess.Popen([*COMMAND, *arguments, "--out", "killed"]) as process:
+        while not Path("killed/checkpoints/last.ckpt").exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(how)
+    assert regionsep.load("killed/checkpoints/last.ckpt").provenance["steps"] < 24
+    assert "Resuming" in cli("train", "--out", "killed")[1]
+    cli(*arguments, "--out", "whole")
+    torch.testing.assert_close(
+        *(weights(f"{run}/checkpoints/last.ckpt") for run in ("killed", "whole")), atol=1e-4, rtol=0
+    )
+
+
+def test_two_processes_match_one_with_twice_the_batch(cli):
+    """Only different scenes on each rank add up to the same gradient."""
+    arguments = [*TRAIN, "optimizer=adam", "+optimizer.eps=1e-2"]
+    ddp = ["trainer=ddp", "trainer.devices=2", "data.batch_size=1"]
+    subprocess.run([*COMMAND, *arguments, *ddp], check=True, timeout=400)
+    (run,) = Path("runs").iterdir()
+    assert [path.name for path in Path().iterdir()] == ["runs"]
+    cli(*arguments, "--out", "one")
+    torch.testing.assert_close(weights(run), weights("one"), atol=2e-6, rtol=0)
+    for name in ("val/loss", "val/snri_db", "val/sir_db"):
+        assert logged(run, name) == pytest.approx(logged("one", name), abs=1e-2)
+
+
+def test_a_sweep_with_mixed_precision_and_five_regions(cli):
+    settings = ["trainer.precision=bf16-mixed", "data.regions=5", "--out", "sweep"]
+    assert cli("train", "--multirun", "model=wiener,tasnet_small", *SHORT_RUN, *settings)[0] == 0
+    for job in "01":
+        assert regionsep.load(f"sweep/{job}").stems[0] == "far_left"
+
+
+@pytest.mark.parametrize(
+    ("override", "named"),
+    [
+        ("trainer.max_step=3", "max_step"), ("+model.chanels=3", "chanels"), ("+sed=1", "sed"),
+        ("+data.batchsize=3", "batchsize"), ("+data.augment.miror=true", "miror"),
+        ("+optimizer.rate=1", "rate"), ("+trainer.epochs=1", "epochs"), ("model=big", "big"),
+        ("data.regions=4", "4 regions"), ("data.root=nowhere", "nowhere"),
+        ("loss=pit", "per_talker"), ("data.talkers=[9]", "9"), ("init=duet", "no weights"),
+    ],
+)  # fmt: skip
+def test_a_mistake_is_one_line_that_names_it(cli, override, named):
+    code, _, lines = cli("train", *SHORT_RUN, override)
+    (error,) = [line for line in lines if not line.startswith("warning")]
+    assert code == 1 and named in error
+
+
+def test_a_folder_refuses_another_model(cli):
+    cli(*TRAIN, "--out", "run")
+    code, _, errors = cli(*TRAIN, "model.rounds=2", "--out", "run")
+    assert code == 1 and "its own settings" in errors[-1]
+    assert cli("train", "--out", "run")[0] == 0
