@@ -9,13 +9,25 @@ from typing import TYPE_CHECKING, Any
 from regionsep.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from regionsep.api import evaluate, harvest, load, locate, personalize, remix, separate
+    from regionsep.api import (
+        Stream,
+        evaluate,
+        export,
+        harvest,
+        load,
+        locate,
+        personalize,
+        remix,
+        separate,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "InputWarning",
+    "Stream",
     "evaluate",
+    "export",
     "harvest",
     "load",
     "locate",

@@ -11,15 +11,26 @@ from regionsep.errors import warn_of_each
 from regionsep.files import PathLike
 from regionsep.inference.any_rate import separate_array
 from regionsep.inference.locate import find_talkers
-from regionsep.inference.registry import load
+from regionsep.inference.registry import LIVE_MODEL, load
 from regionsep.inference.remix import Remixer
+from regionsep.inference.stream import Stream
 from regionsep.separator import Separator
 from regionsep.spatial.head_files import load_head
 
 if TYPE_CHECKING:
     from regionsep.personal.personalize import Personalized
 
-__all__ = ["evaluate", "harvest", "load", "locate", "personalize", "remix", "separate"]
+__all__ = [
+    "Stream",
+    "evaluate",
+    "export",
+    "harvest",
+    "load",
+    "locate",
+    "personalize",
+    "remix",
+    "separate",
+]
 
 
 def separate(
@@ -48,6 +59,13 @@ def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> lis
     """The talkers' azimuths in degrees, from left (+90) to right (-90)."""
     head = None if hrtf is None else load_head(hrtf)
     return find_talkers([as_binaural(audio, sample_rate)], sample_rate, head).azimuths_deg
+
+
+def export(model: Separator | PathLike | None, out: PathLike) -> None:
+    """`regionsep export`. None stands for the shipped `streaming` model."""
+    from regionsep.inference.export import export_onnx
+
+    export_onnx(_separator(LIVE_MODEL if model is None else model), out)
 
 
 def evaluate(

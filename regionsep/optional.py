@@ -10,6 +10,13 @@ from types import ModuleType
 
 from regionsep.errors import InputError, first_line
 
+_MATCHING = "Install it, with torch and torchaudio of matching builds from one package index."
+_FIXES = {
+    "asteroid": _MATCHING,
+    "torchaudio": _MATCHING,
+    "sounddevice": "Run `pip install sounddevice`, and on Linux install PortAudio (libportaudio2).",
+}
+
 
 def require(module: str, job: str) -> ModuleType:
     """Import `module` for `job`, or say in one line why that failed."""
@@ -19,7 +26,7 @@ def require(module: str, job: str) -> ModuleType:
             return importlib.import_module(module)
     except (ImportError, OSError, RuntimeError) as error:
         package = module.partition(".")[0]
+        fix = _FIXES.get(package, f"Install {package}.")
         raise InputError(
-            f"{job} needs {package}, which does not load ({first_line(error)}). Install "
-            f"{package}, with torch and torchaudio of matching builds from one package index."
+            f"{job} needs {package}, which does not load ({first_line(error)}). {fix}"
         ) from error

@@ -1,5 +1,6 @@
 """Figures that need no display and leave pyplot's global state alone."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,12 @@ from regionsep.files import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = {
+    "left": "#0072b2", "center": "#d55e00", "right": "#009e73",
+    "far_left": "#56b4e9", "far_right": "#cc79a7", "ambient": "#8a8f98",
+}  # fmt: skip
 
 
 def new_figure(
@@ -29,17 +36,26 @@ def save_figure(figure: "Figure", path: Path) -> None:
         figure.savefig(draft, dpi=100)
 
 
-def draw_spectrogram(axes: Any, audio: np.ndarray, sample_rate: int, reference: np.ndarray) -> None:
-    """Both ears' power in seconds and kHz, over the 60 dB below the peak of `reference`."""
+def stem_colours(stems: Sequence[str]) -> list[str]:
+    spare = list(_COLOURS.values())
+    return [_COLOURS.get(stem, spare[i % len(spare)]) for i, stem in enumerate(stems)]
+
+
+def spectrogram_db(audio: np.ndarray, sample_rate: int, hop_share: float = 0.25) -> np.ndarray:
+    """(frequency, frame) power of both ears together, in dB of full scale."""
     from scipy.signal import spectrogram
 
     size = round(0.032 * sample_rate)
-    power, top = (
-        spectrogram(x, window="hann", nperseg=size, noverlap=size * 3 // 4)[2].sum(0)
-        for x in (audio, reference)
-    )
+    audio = np.pad(audio, [(0, 0), (0, max(size - audio.shape[-1], 0))])
+    overlap = round(size * (1 - hop_share))
+    power = spectrogram(audio, window="hann", nperseg=size, noverlap=overlap, scaling="spectrum")[2]
+    return np.asarray(10 * np.log10(power.sum(0) + 1e-20))
+
+
+def draw_spectrogram(axes: Any, audio: np.ndarray, sample_rate: int, reference: np.ndarray) -> None:
+    """In seconds and kHz, over the 60 dB below the peak of `reference`."""
+    decibels = spectrogram_db(audio, sample_rate) - spectrogram_db(reference, sample_rate).max()
     extent = (0, audio.shape[-1] / sample_rate, 0, sample_rate / 2000)
-    decibels = 10 * np.log10(power / top.max() + 1e-9)
     axes.imshow(
         decibels, origin="lower", aspect="auto", extent=extent, cmap="magma", vmin=-60, vmax=0
     )

@@ -17,6 +17,8 @@ class Separator(nn.Module):
     """Whether `adopt_heads` works."""
     uses_directions = False
     """Whether `aim` works."""
+    is_causal = False
+    """Whether it can run live, as a `Stream`."""
     piece_seconds = 8.0
     """Longer recordings are separated in overlapping pieces of this length."""
 

@@ -6,6 +6,7 @@ preset: default  # or paper: the constants of stage 1
 # true: estimate the wearer's head from the bank and render clean scenes through it.
 # false: add the sources as they were harvested, as the paper does.
 render: true
+ambient: false  # for a model with that stem: rendered scenes get rooms and noise too
 
 talkers: [2, 3, 4, 5]
 train_seconds: 2.5

@@ -8,6 +8,7 @@ recorded_talkers: [1, 2]  # recordings take these counts in turn
 
 preset: default
 render: false
+ambient: false
 talkers: [2, 3, 4, 5]
 train_seconds: 2.5
 eval_seconds: 3.0

@@ -3,7 +3,7 @@
 data:
   talkers: [2, 3, 4, 5, 3, 4, 2, 5, 6]
   train_seconds: 2.5
-  scenes_per_epoch: 1000
+  scenes_per_epoch: 1600
   validation_scenes: 72
   augment:
     mirror_heads: true
@@ -13,4 +13,4 @@ data:
     narrowband_share: 0.08
 optimizer: {lr: 3.0e-3}
 schedule: {decay_share: 0.85}
-trainer: {max_steps: 8500}
+trainer: {max_steps: 4000}

@@ -3,6 +3,6 @@
 defaults:
   - override /data: embedded
 
-data: {talkers: [2, 3], scenes_per_epoch: 40, validation_scenes: 8, eval_seconds: 2.0}
+data: {talkers: [2, 3], train_seconds: 1.5, eval_seconds: 2.0, validation_scenes: 6}
 schedule: {warmup_steps: 5}
-trainer: {max_steps: 40, log_every_n_steps: 5}
+trainer: {max_steps: 30, log_every_n_steps: 5}

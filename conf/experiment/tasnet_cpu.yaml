@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's GENERAL setting with the small TasNet: about 45 minutes on one core.
+# The paper's GENERAL setting with the small TasNet, for one CPU core.
 defaults:
   - override /model: tasnet_small
   - override /optimizer: adam
@@ -12,4 +12,4 @@ data:
 # At the paper's weight of one, a short run learns little but to keep quiet.
 loss: {inactive_weight: 0.2}
 optimizer: {lr: 2.0e-3}
-trainer: {max_steps: 7000}
+trainer: {max_steps: 3000}

@@ -7,3 +7,5 @@ channels: 32
 blocks: 2
 kernel: [9, 3]  # bands, frames
 slot_size: 64
+rooms: false    # add the cues and the diffuse field that reverberation and noise need
+refinements: 0  # further passes with a long window, which pay in rooms

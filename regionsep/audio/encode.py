@@ -1,8 +1,10 @@
 """Save audio in the format that a file's name asks for, turned down if it would clip."""
 
+import io
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -45,6 +47,13 @@ def save_unclipped(
     return float(20 * np.log10(gain))
 
 
+def opus_bytes(audio: np.ndarray, sample_rate: int, bit_rate: int) -> bytes:
+    """(2, time) audio as an Ogg Opus file, for pages."""
+    buffer = io.BytesIO()
+    _write_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[".opus"], bit_rate)
+    return buffer.getvalue()
+
+
 def _peak(path: Path) -> float:
     with AudioFile(path) as file:
         return max(float(np.abs(block).max(initial=0)) for block in file.blocks())
@@ -60,7 +69,8 @@ def _transcode(source: Path, target: Path, gain: float, name: Path) -> None:
                 for block in blocks:
                     write(block)
         elif suffix in _FFMPEG:
-            _write_ffmpeg(target, blocks, rate, *_FFMPEG[suffix])
+            with target.open("w+b") as handle:
+                _write_ffmpeg(handle, blocks, rate, *_FFMPEG[suffix], _BIT_RATE)
         else:
             try:
                 _write_sndfile(target, blocks, rate, *_SNDFILE[suffix])
@@ -83,16 +93,21 @@ def _write_sndfile(
 
 
 def _write_ffmpeg(
-    path: Path, blocks: Iterable[np.ndarray], rate: int, container: str, codec: str
+    file: BinaryIO,
+    blocks: Iterable[np.ndarray],
+    rate: int,
+    container: str,
+    codec: str,
+    bit_rate: int,
 ) -> None:
     import av
 
     rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
     allowed = next((one for one in rates if one >= rate), rates[-1])
-    with path.open("w+b") as file, av.open(file, "w", format=container) as output:
+    with av.open(file, "w", format=container) as output:
         stream = output.add_stream(codec, rate=allowed, layout="stereo")
         assert isinstance(stream, av.AudioStream)
-        stream.bit_rate = min(_BIT_RATE, 8 * allowed)
+        stream.bit_rate = min(bit_rate, 8 * allowed)
         done = 0
         for block in blocks:
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")

@@ -45,18 +45,32 @@ def open_recording(path: PathLike, channels: Sequence[int] | None = None) -> Rec
 
 def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
     """The same checks for an array or tensor in memory. Returns (2, time) float32."""
+    array = as_ears(audio)
+    check_rate(sample_rate)
+    if array.size == 0:
+        raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
+    if not np.isfinite(array).all():
+        raise InputError("The audio holds NaN or infinite samples. Replace them.")
+    check_ears([array], "The audio")
+    return array
+
+
+def as_ears(audio: object) -> np.ndarray:
     array = np.asarray(audio.detach().cpu() if hasattr(audio, "detach") else audio)
-    if array.ndim != 2 or array.shape[0] != 2 or array.size == 0 or array.dtype.kind not in "fi":
+    if array.ndim != 2 or array.shape[0] != 2 or array.dtype.kind not in "fi":
         raise InputError(
             f"The audio has shape {array.shape} and type {array.dtype}. "
             "Pass real samples of shape (2, time), left ear first."
         )
-    if not MIN_RATE <= sample_rate <= MAX_RATE:
-        raise InputError(f"The sample rate is {sample_rate} Hz. Use {MIN_RATE} to {MAX_RATE} Hz.")
-    if not np.isfinite(array).all():
-        raise InputError("The audio holds NaN or infinite samples. Replace them.")
-    check_ears([array], "The audio")
     return np.ascontiguousarray(array, dtype=np.float32)
+
+
+def check_rate(sample_rate: float) -> int:
+    if not MIN_RATE <= sample_rate <= MAX_RATE or sample_rate % 1:
+        raise InputError(
+            f"The sample rate is {sample_rate} Hz. Use whole Hz, {MIN_RATE} to {MAX_RATE}."
+        )
+    return int(sample_rate)
 
 
 def check_ears(blocks: Iterable[np.ndarray], name: str) -> int:

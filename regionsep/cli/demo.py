@@ -17,14 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from regionsep.audio.recording import open_recording
     from regionsep.audio.write import write_wav
+    from regionsep.cpu import tune_process
     from regionsep.data.example import SAMPLE_RATE, example_scene
     from regionsep.evaluation.run import evaluate
     from regionsep.evaluation.tables import format_summary
     from regionsep.files import make_folder
     from regionsep.inference.registry import DEFAULT_MODEL, load
     from regionsep.inference.stem_files import write_stems
+    from regionsep.report.player import write_stem_page
     from regionsep.training.entry import run_hydra
 
+    tune_process()
     out = make_folder(options.out)
     print("The demo's voices are synthetic and its head is a computed sphere.")
     print("Its scores show that everything runs; the README has the scores on real speech.")
@@ -35,13 +38,16 @@ def run(options: argparse.Namespace) -> None:
 
     print("\n2. Scoring it beside the shipped model", flush=True)
     models = [str(out / "run" / "model.ckpt"), DEFAULT_MODEL]
-    settings = ["data=embedded", "data.talkers=[2,3]", "data.test_scenes=16"]
+    settings = ["data=embedded", "data.talkers=[2,3]", "data.test_scenes=12"]
     for line in format_summary(evaluate(models, out / "scores", settings)).splitlines():
         print(printable(line))
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
-    write_stems(load(), open_recording(out / "mixture.wav"), out / "mixture")
+    files = write_stems(load(), open_recording(out / "mixture.wav"), out / "mixture")
+    page = out / "mixture" / "report.html"
+    write_stem_page(page, "Three synthetic voices", files, SAMPLE_RATE)
 
-    print(printable(f"Listen on headphones to {out / 'mixture.wav'}, then to {out / 'mixture'}."))
-    print(printable(f"The scores are in {out / 'scores'} and the training run in {out / 'run'}."))
+    print(printable(f"The training run is in {out / 'run'}, the stems in {out / 'mixture'},"))
+    print(printable(f"and the scores in {out / 'scores' / 'report.html'}."))
+    print(printable(f"Put on headphones and open {page}"))

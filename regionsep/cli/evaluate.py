@@ -3,7 +3,7 @@
   regionsep evaluate --model anechoic --model duet --out scores
   regionsep evaluate --model runs/small --out scores split=validation data.talkers=[2,3]
 
-Prints the tables, and writes tables.md, summary.json and scenes.csv.
+Prints the tables, and writes report.html, tables.md, summary.json and scenes.csv.
 """
 
 import argparse

@@ -12,7 +12,8 @@ from regionsep.cli.console import report
 from regionsep.errors import InputError, InputWarning, first_line
 
 _COMMANDS = (
-    "demo", "separate", "remix", "locate", "harvest", "personalize", "train", "evaluate", "data",
+    "demo", "separate", "remix", "locate", "stream", "export", "harvest", "personalize",
+    "train", "evaluate", "data",
 )  # fmt: skip
 
 

@@ -34,6 +34,22 @@ def add_channels(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_gain(parser: argparse.ArgumentParser) -> None:
+    add_stem_values(parser, "--gain", "STEM=DB", "a stem's gain; -inf mutes it")
+
+
+def add_stem_values(parser: argparse.ArgumentParser, flag: str, metavar: str, meaning: str) -> None:
+    parser.add_argument(
+        flag,
+        action="extend",
+        nargs="+",
+        type=_stem_value,
+        default=[],
+        metavar=metavar,
+        help=meaning,
+    )
+
+
 def load_model(options: argparse.Namespace) -> "Separator":
     from regionsep.cpu import tune_process
     from regionsep.inference.registry import load
@@ -42,7 +58,7 @@ def load_model(options: argparse.Namespace) -> "Separator":
     return load(options.model, hrtf=options.hrtf, directions=options.directions)
 
 
-def stem_value(text: str) -> tuple[str, float]:
+def _stem_value(text: str) -> tuple[str, float]:
     """`left=-20` → ("left", -20.0)."""
     stem, _, value = text.partition("=")
     try:

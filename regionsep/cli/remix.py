@@ -10,20 +10,14 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_channels, add_model, load_model, stem_value
+from regionsep.cli.options import add_channels, add_gain, add_model, add_stem_values, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT")
     parser.add_argument("--out", required=True, type=Path, metavar="FILE")
-    for flag, metavar, meaning in (
-        ("--gain", "STEM=DB", "a stem's gain; -inf mutes it"),
-        ("--move", "STEM=DEGREES", "a stem's new azimuth; + is left"),
-    ):
-        parser.add_argument(
-            flag, action="extend", nargs="+", type=stem_value, default=[], metavar=metavar,
-            help=meaning,
-        )  # fmt: skip
+    add_gain(parser)
+    add_stem_values(parser, "--move", "STEM=DEGREES", "a stem's new azimuth; + is left")
     parser.add_argument(
         "--tolerance", type=float, default=10.0, metavar="DEGREES",
         help="warn when a moved stem would be further off than this (default: 10)",

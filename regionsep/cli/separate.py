@@ -13,6 +13,9 @@ from regionsep.cli.options import add_channels, add_model, load_model
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files or folders")
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+    parser.add_argument(
+        "--report", action="store_true", help="add report.html, a page to listen and look with"
+    )
     add_model(parser)
     add_channels(parser)
 
@@ -20,13 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from regionsep.audio.read import expand_inputs
     from regionsep.audio.recording import open_recording
+    from regionsep.files import refuse_overwrite
     from regionsep.inference.stem_files import output_folders, write_stems
+    from regionsep.report.player import write_stem_page
 
     separator, failures = load_model(options), Failures()
     inputs = expand_inputs(options.inputs, skip=options.out)
     for path, folder in zip(inputs, output_folders(inputs, options.out), strict=True):
         with failures.caught():
             recording = open_recording(path, options.channels)
-            write_stems(separator, recording, folder, inputs, progress=True)
+            files = write_stems(separator, recording, folder, inputs, progress=True)
+            if options.report:
+                refuse_overwrite(folder / "report.html", inputs)
+                write_stem_page(folder / "report.html", path.name, files, recording.sample_rate)
             print(printable(f"{path} -> {folder}"), flush=True)
     return failures.exit_code

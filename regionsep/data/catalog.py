@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from regionsep.audio.read import audio_files_under
 from regionsep.data.librimix import LibriMix, find_lists, read_mixtures
+from regionsep.data.noise import Noises
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
 from regionsep.errors import InputError, InputWarning
 from regionsep.files import files_under
@@ -16,6 +18,7 @@ from regionsep.spatial.sphere import spherical_head
 SPLITS = ("train", "validation", "test")
 EMBEDDED_VOICES = Path(__file__).parent / "embedded"
 HELD_OUT_HEADS = {"validation": ("020", "061", "153"), "test": ("003", "012", "135")}
+HELD_OUT_NOISES = {"validation": "boat", "test": "coffee-shop"}
 _SPHERE_RADII_M = {"train": (0.08, 0.084, 0.088, 0.092), "validation": (0.086,), "test": (0.09,)}
 _TRAINING_PARTS = ("train-clean-100", "train-clean-360", "train-other-500")
 _VALIDATION_SPEAKERS = 10
@@ -25,7 +28,7 @@ _FEWEST_HELD_OUT_SPEAKERS = 5
 class Catalog:
     """Finds a split's voices and heads on first use, so that a job needs only its own splits.
 
-    `speech` and `heads` map a split to a path or a list of them, relative to the working
+    `speech`, `heads` and `noise` map a split to a path or a list of them, relative to the working
     directory or to `root`. A head may also be a CIPIC number. What they leave out comes from
     `root`'s standard layout, or without a root from the embedded synthetic data.
     """
@@ -38,11 +41,13 @@ class Catalog:
         listener: str | int | None = None,
         sample_rate: int = 16_000,
         cache_megabytes: float = 1024,
+        noise: Mapping[str, Any] | None = None,
     ) -> None:
         self.root = Path(root).expanduser() if root else None
         if self.root is not None and not self.root.is_dir():
             raise InputError(f"{root}: is not a folder. Point REGIONSEP_DATA at the data folder.")
         self._speech, self._heads = _per_split(speech, "speech"), _per_split(heads, "heads")
+        self._noise = _per_split(noise, "noise")
         self._listener, self.sample_rate = listener, sample_rate
         self._cache = ClipCache(sample_rate, cache_megabytes)
         self._voices: dict[str, Voices] = {}
@@ -57,6 +62,20 @@ class Catalog:
         if not files:
             return [spherical_head(self.sample_rate, radius) for radius in _SPHERE_RADII_M[split]]
         return [load_head(path).resampled(self.sample_rate) for path in files]
+
+    def noises(self, split: str) -> Noises:
+        """Training adds generated noise to the files, and a split with no files has only that."""
+        given = [self._locate(str(one)) for one in self._noise[split]]
+        files = [
+            f for path in given for f in (audio_files_under(path) if path.is_dir() else [path])
+        ]
+        if given and not files:
+            raise InputError(f"{given[0]}: holds no audio files. Give a folder of noise.")
+        if not given and self.root is not None:
+            splits = {name: held_out for held_out, name in HELD_OUT_NOISES.items()}
+            everything = audio_files_under(self.root / "noise")
+            files = [path for path in everything if splits.get(path.stem, "train") == split]
+        return Noises(files, self._cache, generate=split == "train")
 
     def check_apart(self) -> None:
         """Refuse training data that holds a validation or test speaker or head."""
@@ -105,10 +124,8 @@ class Catalog:
                 raise self._missing("cipic", subject)
             return [cipic[subject]]
         path = self._locate(name)
-        files = head_files_under(path) if path.is_dir() else [path]
-        if not files:
-            raise InputError(f"{path}: holds no SOFA or MATLAB heads. Give a folder that does.")
-        return files
+        # A folder with no head files is one head, with a WAV per direction.
+        return head_files_under(path) or [path]
 
     def _find_voices(self, split: str) -> Voices:
         librispeech = self.root / "LibriSpeech" if self.root else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, Sampler
@@ -12,6 +13,7 @@ from torch.utils.data import DataLoader, Dataset, Sampler
 from regionsep.data.scenes import SceneSource
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head
+from regionsep.spatial.regions import AMBIENT
 
 Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
@@ -35,12 +37,16 @@ class Batching:
 
 
 class SceneDataset(Dataset[Batch]):
-    def __init__(self, source: SceneSource, per_talker: bool = False) -> None:
-        self.source, self.per_talker = source, per_talker
+    def __init__(
+        self, source: SceneSource, per_talker: bool = False, ambient: bool = False
+    ) -> None:
+        self.source, self.per_talker, self.ambient = source, per_talker, ambient
 
     def __getitem__(self, number: int) -> Batch:
         scene = self.source.scene(number)
         targets = scene.images if self.per_talker else scene.targets
+        if self.ambient:
+            targets = np.concatenate([targets, scene.noise[None]])
         fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
         return {name: torch.as_tensor(value) for name, value in fields.items()}
 
@@ -106,7 +112,7 @@ class SceneModule(lightning.LightningDataModule):
 
     def _loader(self, split: str, sampler: Any) -> DataLoader[Batch]:
         return DataLoader(
-            SceneDataset(self.scenes(split), self.batching.per_talker),
+            SceneDataset(self.scenes(split), self.batching.per_talker, AMBIENT in self.stems),
             batch_size=self.batching.batch_size,
             sampler=sampler,
             num_workers=self.batching.workers,

@@ -7,9 +7,10 @@ from typing import Any
 from regionsep.data.catalog import SPLITS, Catalog
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.world import World
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import region_names
+from regionsep.spatial.regions import AMBIENT, region_names
 
 
 class SupervisedData(SceneModule):
@@ -20,11 +21,15 @@ class SupervisedData(SceneModule):
         root: str | None = None,
         speech: Mapping[str, Any] | None = None,
         heads: Mapping[str, Any] | None = None,
+        noise: Mapping[str, Any] | None = None,
         listener: str | int | None = None,
         sample_rate: int = 16_000,
         regions: int = 3,
         talkers: Sequence[int] = (2, 3, 4, 5),
         lone_center: bool = False,
+        one_per_region: bool = False,
+        skip_deg: Sequence[float] = (),
+        world: Mapping[str, Any] | None = None,
         train_seconds: float = 2.0,
         eval_seconds: float = 4.0,
         augment: Mapping[str, Any] | None = None,
@@ -34,12 +39,22 @@ class SupervisedData(SceneModule):
         **batching: Any,
     ) -> None:
         super().__init__(Batching(**batching))
-        self.catalog = Catalog(root, speech, heads, listener, sample_rate, cache_megabytes)
+        self.catalog = Catalog(root, speech, heads, listener, sample_rate, cache_megabytes, noise)
         self.sample_rate, self.seed, self.eval_seed = sample_rate, seed, eval_seed
-        self.recipe = SceneRecipe(eval_seconds, talkers, regions, lone_center)
+        self.recipe = SceneRecipe(
+            eval_seconds,
+            talkers,
+            regions,
+            lone_center,
+            one_per_region,
+            skip_deg,
+            World(**(world or {})),
+        )
         self.train_recipe = replace(self.recipe, seconds=train_seconds, **(augment or {}))
-        self.stems = region_names(regions)
+        self.stems = region_names(regions) + (AMBIENT,) * (self.recipe.world.noise_share > 0)
         if self.batching.per_talker:
+            if self.recipe.world.walk_share or self.recipe.world.head_turn_share:
+                raise InputError("data.per_talker needs still talkers. Set their shares to 0.")
             if len(set(talkers)) != 1:
                 raise InputError("data.per_talker needs one count. Set data.talkers=[4], say.")
             self.stems = tuple(f"talker_{i + 1}" for i in range(talkers[0]))
@@ -57,6 +72,7 @@ class SupervisedData(SceneModule):
                 self.catalog.heads(split),
                 self.train_recipe if training else self.recipe,
                 (self.seed if training else self.eval_seed, SPLITS.index(split)),
+                self.catalog.noises(split),
             )
         return self._scenes[split]
 

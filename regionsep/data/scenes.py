@@ -5,22 +5,26 @@ number alone, so it is the same in any worker, rank or order.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from regionsep.data.noise import Noises
 from regionsep.data.torchaudio_ops import spatialize
 from regionsep.data.voices import Voices
+from regionsep.data.world import World, sound_in_world
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head, stretch_responses
 from regionsep.spatial.regions import region_index, region_names
+
+_T60_STEP_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     images: np.ndarray
-    """(talker, 2, time): each talker as the two ears hear them."""
+    """(talker, 2, time): each talker at the two ears, and once per region if they move."""
     region: np.ndarray
     """(talker,) positions in `region_names(regions)`."""
     regions: int
@@ -29,10 +33,20 @@ class Scene:
     head: Head | None = None
     known_head: int = -1
     """Which of its source's heads the network may be given, or -1."""
+    ambient: np.ndarray | None = None
+    room: str = "none"
+
+    @property
+    def talkers(self) -> int:
+        return len(self.region if self.azimuth_deg is None else self.azimuth_deg)
 
     @property
     def mixture(self) -> np.ndarray:
-        return np.asarray(self.images.sum(axis=0))
+        return np.asarray(self.images.sum(axis=0) + self.noise)
+
+    @property
+    def noise(self) -> np.ndarray:
+        return np.zeros(self.images.shape[1:], np.float32) if self.ambient is None else self.ambient
 
     @property
     def targets(self) -> np.ndarray:
@@ -52,6 +66,10 @@ class SceneRecipe:
     regions: int = 3
     lone_center: bool = False
     """One talker in the center and the rest elsewhere, as in the paper's section 4.4."""
+    one_per_region: bool = False
+    skip_deg: Sequence[float] = ()
+    """Lateral angles that are left out, on both sides."""
+    world: World = World()
     max_elevation_deg: float = 0.0
     mirror_heads: bool = False
     head_size_spread: float = 0.0
@@ -63,8 +81,14 @@ class SceneRecipe:
 
     def __post_init__(self) -> None:
         region_names(self.regions)
-        if not self.talkers or not all(isinstance(k, int) and k > 0 for k in self.talkers):
+        if not self.talkers or not all(isinstance(k, int) and k >= 0 for k in self.talkers):
             raise InputError(f"data.talkers is {self.talkers}. List counts, such as [2,3,4,5].")
+        if 0 in self.talkers and (self.lone_center or not self.world.noise_share):
+            raise InputError("A scene with no talkers needs noise. Set data.world.noise_share.")
+        if self.one_per_region and max(self.talkers) > self.regions:
+            raise InputError(
+                f"data.one_per_region fits {self.regions} talkers. Lower data.talkers."
+            )
         if not self.seconds >= 0.1:
             raise InputError(f"A scene of {self.seconds} s is too short. Use 0.1 s or more.")
 
@@ -72,7 +96,7 @@ class SceneRecipe:
         """A region for each talker of scene `number`, out of the `usable` ones."""
         talkers = self.talkers[number % len(self.talkers)]
         if not self.lone_center:
-            return np.asarray(rng.choice(usable, talkers))
+            return np.asarray(rng.choice(usable, talkers, replace=not self.one_per_region))
         center = self.regions // 2
         return np.array([center, *rng.choice(usable[usable != center], talkers - 1)])
 
@@ -81,15 +105,24 @@ class HeadScenes:
     """Voices heard through one head (personal) or a random one of many (generic)."""
 
     def __init__(
-        self, voices: Voices, heads: Sequence[Head], recipe: SceneRecipe, seed: Sequence[int]
+        self,
+        voices: Voices,
+        heads: Sequence[Head],
+        recipe: SceneRecipe,
+        seed: Sequence[int],
+        noises: Noises | None = None,
     ) -> None:
         self.voices, self.recipe, self.seed = voices, recipe, tuple(seed)
+        self.noises = noises or Noises()
         if max(recipe.talkers) > voices.most_talkers:
             raise InputError(
                 f"{voices.name}: has speakers for scenes of up to {voices.most_talkers} talkers, "
                 f"not {max(recipe.talkers)}. Add more, or lower data.talkers."
             )
-        self.heads = [head.within_elevation(recipe.max_elevation_deg) for head in heads]
+        self.heads = [
+            _without(head.within_elevation(recipe.max_elevation_deg), recipe.skip_deg)
+            for head in heads
+        ]
         for head in self.heads:
             covered = set(region_index(head.lateral_deg, recipe.regions))
             for index, name in enumerate(region_names(recipe.regions)):
@@ -106,17 +139,40 @@ class HeadScenes:
         head = self.heads[which]
         region = recipe.draw_regions(rng, number, np.arange(recipe.regions))
         owner = region_index(head.lateral_deg, recipe.regions)
-        directions = np.array([rng.choice(np.flatnonzero(owner == index)) for index in region])
-        hrirs = head.hrirs[directions]
+        directions = np.array([rng.choice(np.flatnonzero(owner == i)) for i in region], dtype=int)
         known = recipe.known_head_share > 0 and rng.random() < recipe.known_head_share
-        if recipe.head_size_spread and not known:
-            size = np.exp(rng.normal(0, recipe.head_size_spread))
-            hrirs = stretch_responses(hrirs, size, head.sample_rate)
-        if recipe.narrowband_share and rng.random() < recipe.narrowband_share:
+        samples = round(recipe.seconds * head.sample_rate)
+        ambient, room = None, head.name if head.has_room else "none"
+        if recipe.world.is_plain:
+            hrirs = self._varied(head.hrirs[directions], head.sample_rate, known, rng)
+            dry = self.voices.draw(rng, len(region), samples + hrirs.shape[-1] - 1)
+            images = spatialize(dry, hrirs)
+        else:
+            varied = replace(head, hrirs=self._varied(head.hrirs, head.sample_rate, known, rng))
+            sound = sound_in_world(
+                recipe.world, varied, directions, self.voices, self.noises, samples,
+                recipe.regions, rng,
+            )  # fmt: skip
+            images, region, ambient = sound.images, sound.region, sound.ambient
+            if sound.t60_seconds is not None:
+                shortest = np.floor(sound.t60_seconds / _T60_STEP_SECONDS) * _T60_STEP_SECONDS
+                room = f"T60 {shortest:.2f} to {shortest + _T60_STEP_SECONDS:.2f} s"
+        azimuths, known_head = head.azimuth_deg[directions], which if known else -1
+        return Scene(images, region, recipe.regions, azimuths, head, known_head, ambient, room)
+
+    def _varied(
+        self, hrirs: np.ndarray, sample_rate: int, known: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        if self.recipe.head_size_spread and not known:
+            size = np.exp(rng.normal(0, self.recipe.head_size_spread))
+            hrirs = stretch_responses(hrirs, size, sample_rate)
+        if self.recipe.narrowband_share and rng.random() < self.recipe.narrowband_share:
             kept = rng.uniform(0.45, 1.0)
-            narrow = stretch_responses(hrirs, kept, head.sample_rate)
-            hrirs = stretch_responses(narrow, 1 / kept, round(kept * head.sample_rate))
-        samples = round(recipe.seconds * head.sample_rate) + hrirs.shape[-1] - 1
-        images = spatialize(self.voices.draw(rng, len(region), samples), hrirs)
-        azimuths = head.azimuth_deg[directions]
-        return Scene(images, region, recipe.regions, azimuths, head, which if known else -1)
+            narrow = stretch_responses(hrirs, kept, sample_rate)
+            hrirs = stretch_responses(narrow, 1 / kept, round(kept * sample_rate))
+        return hrirs
+
+
+def _without(head: Head, lateral_deg: Sequence[float]) -> Head:
+    distances = np.abs(np.abs(head.lateral_deg)[:, None] - np.abs(lateral_deg))
+    return head.select((distances > 0.5).all(1))

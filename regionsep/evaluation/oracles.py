@@ -1,5 +1,6 @@
 """Reference systems that know the truth: what a mask, or a two-ear filter, could do at best."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,24 +19,24 @@ def unprocessed(scene: Scene) -> Tensor:
 
 def oracle_mask(scene: Scene) -> Tensor:
     """Each region's true share of the power, in each bin of each ear."""
-    spectra = _STFT(torch.from_numpy(scene.targets))
+    spectra = _STFT(torch.from_numpy(np.concatenate([scene.targets, scene.noise[None]])))
     power = spectra.real.square() + spectra.imag.square()
     masks = power / power.sum(0).clamp_min(1e-30)
-    return _STFT.inverse(masks * spectra.sum(0), scene.images.shape[-1])
+    return _STFT.inverse(masks[:-1] * spectra.sum(0), scene.images.shape[-1])
 
 
 def oracle_wiener(scene: Scene) -> Tensor:
     """The two-ear Wiener filter from each talker's true power per bin and mean covariance."""
-    spectra = _STFT(torch.from_numpy(scene.images))
+    spectra = _STFT(torch.from_numpy(np.concatenate([scene.images, scene.noise[None]])))
     talkers = covariance(spectra)
     mean = talkers.sum(-2, keepdim=True)
     points = (1 - _LOADING) * mean[..., 1:] / mean[..., :1].clamp_min(1e-30)
     shares = talkers[..., 0] / talkers[..., 0].sum(0).clamp_min(1e-30)
-    owner = torch.eye(scene.regions)[scene.region].T
+    owner = torch.eye(scene.regions + 1)[[*scene.region, scene.regions]].T
     vectors = torch.tensordot(owner, shares[:, None] * points.movedim(-1, 1), 1)
     shares = torch.tensordot(owner, shares, 1)
     stems = wiener_filter(split_complex(spectra.sum(0))[None], shares[None], vectors[None])
-    return _STFT.inverse(join_complex(stems[0]), scene.images.shape[-1])
+    return _STFT.inverse(join_complex(stems[0, :-1]), scene.images.shape[-1])
 
 
 REFERENCES = {"mixture": unprocessed, "oracle mask": oracle_mask, "oracle Wiener": oracle_wiener}

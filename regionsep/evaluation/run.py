@@ -9,6 +9,7 @@ from omegaconf import OmegaConf
 from regionsep.config import build, compose, require_known_keys
 from regionsep.errors import InputError
 from regionsep.evaluation.oracles import REFERENCES
+from regionsep.evaluation.score_page import write_score_page
 from regionsep.evaluation.scoring import System, as_system, score_scenes
 from regionsep.evaluation.tables import Summary, format_summary, summarize
 from regionsep.files import make_folder, write_text
@@ -20,7 +21,7 @@ _KEYS = ("data", "split", "references", "true_directions", "true_head", "stoi", 
 
 
 def evaluate(models: Sequence[str], out: Path, overrides: Sequence[str] = ()) -> Summary:
-    """Score `models` on the same scenes; write `scenes.csv`, `summary.json` and `tables.md`."""
+    """Score `models` on the same scenes; write the scores, tables and page into `out`."""
     config = compose("evaluate", overrides)
     require_known_keys(config, _KEYS)
     if config.split not in ("validation", "test"):
@@ -38,13 +39,12 @@ def evaluate(models: Sequence[str], out: Path, overrides: Sequence[str] = ()) ->
             name, separator, data.sample_rate, config.true_directions, config.true_head
         )
         systems[label] = system
-    if config.references:
-        systems |= REFERENCES
+    everything = systems | REFERENCES if config.references else systems
     source = data.scenes(config.split)
     count = getattr(data.batching, f"{config.split}_scenes")
     make_folder(out)
     rows = list(
-        score_scenes(systems, source, count, data.sample_rate, config.tolerance_deg, config.stoi)
+        score_scenes(everything, source, count, data.sample_rate, config.tolerance_deg, config.stoi)
     )
     if not rows:
         raise InputError(f"{', '.join(models)}: refused every scene. Lower data.talkers.")
@@ -53,4 +53,5 @@ def evaluate(models: Sequence[str], out: Path, overrides: Sequence[str] = ()) ->
     settings = OmegaConf.to_container(config, resolve=True)
     write_text(out / "summary.json", json.dumps({"config": settings, "systems": summary}, indent=1))
     write_text(out / "tables.md", format_summary(summary) + "\n")
+    write_score_page(out / "report.html", summary, rows, systems, source, data.sample_rate)
     return summary

@@ -23,7 +23,7 @@ from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.regions import count_regions, region_names
 
 System = Callable[[Scene], Tensor]
-"""A scene → its estimated (region, 2, time) stems."""
+"""A scene → its estimated (stem, 2, time) stems. Any after the regions' are not scored."""
 Row = dict[str, Any]
 _STOI_RATE = 10_000
 
@@ -49,13 +49,16 @@ def as_system(
         if aimed and scene.azimuth_deg is not None:
             separator.aim(scene.azimuth_deg.tolist())
         stems = torch.from_numpy(separate_array(separator, scene.mixture, sample_rate))
-        if not per_talker:
-            return stems
-        talker = match_outputs(stems, torch.from_numpy(scene.images))
-        regions = torch.zeros(scene.regions, *stems.shape[1:])
-        return regions.index_add(0, torch.from_numpy(scene.region)[talker], stems)
+        return in_true_regions(stems, scene) if per_talker else stems
 
     return (f"{name} ({given})" if given else name), system
+
+
+def in_true_regions(talkers: Tensor, scene: Scene) -> Tensor:
+    """Outputs in no known order, each added to the region of the talker that it matches best."""
+    match = match_outputs(talkers, torch.from_numpy(scene.images))
+    regions = torch.zeros(scene.regions, *talkers.shape[1:])
+    return regions.index_add(0, torch.from_numpy(scene.region)[match], talkers)
 
 
 def score_scenes(
@@ -72,20 +75,27 @@ def score_scenes(
         mixture, targets = torch.from_numpy(scene.mixture), torch.from_numpy(scene.targets)
         names = region_names(scene.regions)
         active = active_stems(targets)
-        facts = {"scene": number, "talkers": len(scene.region), "active": int(active.sum())}
+        if not active.any():  # nothing here has a score without speech
+            continue
+        facts: Row = {
+            "scene": number,
+            "talkers": scene.talkers,
+            "active": int(active.sum()),
+            "room": scene.room,
+        }
         if scene.head is not None and scene.azimuth_deg is not None:
             azimuths = " ".join(f"{round(angle) % 360}" for angle in scene.azimuth_deg)
             facts |= {"head": scene.head.name, "azimuths_deg": azimuths}
         for name, system in systems.items():
-            started = time.perf_counter()
+            started = time.process_time()
             try:
-                estimates = system(scene)
+                estimates = system(scene)[: scene.regions]
             except InputError as error:
                 warnings.warn(f"{name} skips some scenes: {error}", InputWarning, stacklevel=1)
                 continue
             row: Row = {"system": name, **facts}
-            row["real_time_factor"] = (
-                (time.perf_counter() - started) * sample_rate / len(mixture[0])
+            row["cpu_seconds_per_second"] = (
+                (time.process_time() - started) * sample_rate / len(mixture[0])
             )
             row |= snr_scores(estimates, targets, mixture)
             row |= cue_errors(estimates[active].numpy(), targets[active].numpy(), sample_rate)

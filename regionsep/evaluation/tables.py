@@ -10,6 +10,8 @@ from scipy import stats
 from regionsep.evaluation.scoring import Row
 
 Summary = dict[str, Any]
+Table = tuple[list[str], list[list[str]]]
+"""The header and the rows."""
 # score: heading, the statistic to show, decimals
 _OVERALL = {
     "snri_db": ("SNRi dB", "mean", 1),
@@ -27,7 +29,7 @@ _RENDERING = {
     "shift_predicted_deg": ("predicted shift", "median", 1),
     "shift_measured_deg": ("measured shift", "median", 1),
 }
-_NOT_SCORES = ("system", "scene", "talkers", "active", "head", "azimuths_deg")
+_NOT_SCORES = ("system", "scene", "talkers", "active", "room", "head", "azimuths_deg")
 
 
 def statistic(values: Iterable[float]) -> dict[str, Any] | None:
@@ -41,7 +43,7 @@ def statistic(values: Iterable[float]) -> dict[str, Any] | None:
 
 
 def summarize(rows: Sequence[Row]) -> Summary:
-    """{system: {"by_talkers": {K: {"2-SNRi": statistic, ...}}, "overall": {score: ...}}}"""
+    """{system: {"by_talkers": {K: {"2-SNRi": statistic}}, "by_room": {...}, "overall": {...}}}"""
     summary = {}
     for system in dict.fromkeys(row["system"] for row in rows):
         own = [row for row in rows if row["system"] == system]
@@ -52,23 +54,39 @@ def summarize(rows: Sequence[Row]) -> Summary:
             cells.setdefault(str(talkers), {})[name] = statistic(row[score] for row in chosen)
         scores = [key for key in own[0] if key not in _NOT_SCORES]
         overall = {score: statistic(row[score] for row in own) for score in scores}
-        summary[system] = {"by_talkers": cells, "overall": overall}
+        by_room = {
+            room: statistic(row["snri_db"] for row in own if row["room"] == room)
+            for room in sorted({row["room"] for row in own})
+        }
+        summary[system] = {"by_talkers": cells, "by_room": by_room, "overall": overall}
     return summary
 
 
-def format_summary(summary: Summary) -> str:
-    parts = [
-        "SNR in dB by number of talkers K: mean +- 95% interval (scenes)",
-        _table_one(summary),
-        "Over all scenes (the cue errors are medians)",
-        _overall_table(summary, _OVERALL),
-    ]
+def tables(summary: Summary) -> dict[str, Table]:
+    """Each table under its caption."""
+    found = {
+        "SNR in dB by number of talkers K: mean +- 95% interval (scenes)": _table_one(summary),
+        "Over all scenes (the cue errors are medians)": _overall_table(summary, _OVERALL),
+    }
+    rooms = sorted({room for result in summary.values() for room in result["by_room"]})
+    if rooms != ["none"]:
+        found["SNRi in dB by room"] = (
+            ["system", *rooms],
+            [
+                [system, *(_cell(result["by_room"].get(room)) for room in rooms)]
+                for system, result in summary.items()
+            ],
+        )
     if any(result["overall"].get("sir_db") for result in summary.values()):
-        parts += [
-            "Rendering a stem at its direction (medians but for SIR and share; shifts in degrees)",
-            _overall_table(summary, _RENDERING),
-        ]
-    return "\n\n".join(parts)
+        caption = (
+            "Rendering a stem at its direction (medians but for SIR and share; shifts in degrees)"
+        )
+        found[caption] = _overall_table(summary, _RENDERING)
+    return found
+
+
+def format_summary(summary: Summary) -> str:
+    return "\n\n".join(f"{name}\n\n{markdown(*table)}" for name, table in tables(summary).items())
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -79,7 +97,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {line} |" for line in padded)
 
 
-def _table_one(summary: Summary) -> str:
+def _table_one(summary: Summary) -> Table:
     entries = [
         (system, talkers, cells)
         for system, result in summary.items()
@@ -87,8 +105,8 @@ def _table_one(summary: Summary) -> str:
     ]
     names = {name for *_, cells in entries for name in cells}
     columns = sorted(names, key=lambda name: (name != "S-SNR", name))
-    rows = ([system, k, *(_cell(cells.get(c)) for c in columns)] for system, k, cells in entries)
-    return markdown(["system", "K", *columns], rows)
+    rows = [[system, k, *(_cell(cells.get(c)) for c in columns)] for system, k, cells in entries]
+    return ["system", "K", *columns], rows
 
 
 def _cell(cell: dict[str, Any] | None) -> str:
@@ -98,12 +116,12 @@ def _cell(cell: dict[str, Any] | None) -> str:
     return f"{cell['mean']:z.1f}{interval} ({cell['scenes']})"
 
 
-def _overall_table(summary: Summary, columns: dict[str, tuple[str, str, int]]) -> str:
+def _overall_table(summary: Summary, columns: dict[str, tuple[str, str, int]]) -> Table:
     def line(scores: dict[str, Any]) -> list[str]:
         return [
             f"{scores[score][which]:z.{decimals}f}" if scores.get(score) else ""
             for score, (_, which, decimals) in columns.items()
         ]
 
-    rows = ([system, *line(result["overall"])] for system, result in summary.items())
-    return markdown(["system", *(heading for heading, *_ in columns.values())], rows)
+    rows = [[system, *line(result["overall"])] for system, result in summary.items()]
+    return ["system", *(heading for heading, *_ in columns.values())], rows

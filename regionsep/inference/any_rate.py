@@ -8,6 +8,7 @@ import torch
 from regionsep.audio.pieces import map_pieces
 from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.stft import Stft
+from regionsep.inference.stream import Stream
 from regionsep.separator import Separator
 
 _OVERLAP_SECONDS = 0.5
@@ -22,12 +23,23 @@ def separate_blocks(
     finish: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda mixture, stems: stems,
 ) -> Iterator[np.ndarray]:
     """(2, time) blocks → (stem, 2, time) blocks, or what `finish` makes of each piece's stems."""
+    sizes = round(separator.piece_seconds * sample_rate), round(_OVERLAP_SECONDS * sample_rate)
+    if separator.is_causal:
+        streamed = _with_stems(Stream(separator, sample_rate), blocks)
+        return map_pieces(lambda both: finish(both[0], both[1:]), streamed, *sizes)
     return map_pieces(
-        lambda piece: finish(piece, separate_piece(separator, piece, sample_rate)),
-        blocks,
-        round(separator.piece_seconds * sample_rate),
-        round(_OVERLAP_SECONDS * sample_rate),
+        lambda piece: finish(piece, separate_piece(separator, piece, sample_rate)), blocks, *sizes
     )
+
+
+def _with_stems(stream: Stream, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """(1 + stem, 2, time) blocks: the input, then its stems."""
+    waiting = np.zeros((2, 0), dtype=np.float32)
+    for block in blocks:
+        stems = stream.process(block)
+        heard, waiting = np.split(np.concatenate([waiting, block], -1), [stems.shape[-1]], -1)
+        yield np.concatenate([heard[None], stems])
+    yield np.concatenate([waiting[None], stream.flush()])
 
 
 def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import torch
@@ -22,6 +22,20 @@ _AUDIBLE_SHARE = 1e-3
 _FILTER_SECONDS = 0.016
 
 
+def stem_gains(stems: Sequence[str], gains_db: Mapping[str, float]) -> np.ndarray:
+    """A factor for each stem; one that is not named stays as it is."""
+    _require_stems(stems, gains_db)
+    if not all(gain <= MAX_GAIN_DB for gain in gains_db.values()):
+        raise InputError(f"A gain is over {MAX_GAIN_DB:.0f} dB. Turn the other stems down.")
+    return 10 ** (np.array([gains_db.get(stem, 0.0) for stem in stems], dtype=np.float32) / 20)
+
+
+def _require_stems(stems: Sequence[str], named: Iterable[str]) -> None:
+    for stem in named:
+        if stem not in stems:
+            raise InputError(f"There is no stem {stem!r}. Use {', '.join(stems)}.")
+
+
 class Remixer:
     def __init__(
         self,
@@ -32,19 +46,13 @@ class Remixer:
         tolerance_deg: float = 10.0,
     ) -> None:
         """Moved stems are rendered through `head`, or the spherical head."""
-        gains_db, moves_deg = gains_db or {}, moves_deg or {}
-        for stem in [*gains_db, *moves_deg]:
-            if stem not in separator.stems:
-                raise InputError(f"There is no stem {stem!r}. Use {', '.join(separator.stems)}.")
-        if not all(gain <= MAX_GAIN_DB for gain in gains_db.values()):
-            raise InputError(f"A gain is over {MAX_GAIN_DB:.0f} dB. Turn the other stems down.")
+        self.gains, moves_deg = stem_gains(separator.stems, gains_db or {}), moves_deg or {}
+        _require_stems(separator.stems, moves_deg)
         if not all(map(math.isfinite, moves_deg.values())) or not 0 < tolerance_deg < 90:
             raise InputError(
                 "Directions must be finite, and the tolerance between 0 and 90 degrees."
             )
         self.separator, self.head, self.tolerance_deg = separator, head, tolerance_deg
-        decibels = np.array([gains_db.get(stem, 0.0) for stem in separator.stems], dtype=np.float32)
-        self.gains = 10 ** (decibels / 20)
         self.moves = {separator.stems.index(stem): angle for stem, angle in moves_deg.items()}
 
     def blocks(self, blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:

@@ -10,13 +10,18 @@ from regionsep.errors import InputError, first_line
 from regionsep.files import PathLike, atomic, require_file
 from regionsep.models.network import Network
 from regionsep.models.tasnet import TasNet
+from regionsep.models.wiener.causal import CausalWienerNet
 from regionsep.models.wiener.network import WienerNet
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 2 << 30
 LIGHTNING_KEY = "regionsep"
 """A run's Lightning checkpoints hold a whole checkpoint of ours under this key."""
-ARCHITECTURES: dict[str, type[Network]] = {"tasnet": TasNet, "wiener": WienerNet}
+ARCHITECTURES: dict[str, type[Network]] = {
+    "tasnet": TasNet,
+    "wiener": WienerNet,
+    "causal_wiener": CausalWienerNet,
+}
 
 
 def pack(network: Network) -> dict[str, Any]:

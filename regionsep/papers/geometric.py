@@ -13,7 +13,7 @@ from regionsep.evaluation.sir import articulation_sir_db
 from regionsep.papers.result import Result
 from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
-from regionsep.spatial.room import head_in_room
+from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head
 
 _INTERFERERS_DEG = (45, 90, 135, 180, 225, 270, 315)
@@ -39,7 +39,7 @@ def figure_2(
 ) -> Result:
     """In a room with a T60 of 0.2 s. The means leave out 180 degrees, where no method can gain."""
     dry = (head or spherical_head()).resampled(SAMPLE_RATE)
-    room = head_in_room(dry, (0, *_INTERFERERS_DEG), t60_seconds=0.2, distance_m=1.7)
+    room = head_in_room(dry, (0, *_INTERFERERS_DEG), Room(t60_seconds=0.2), distance_m=1.7)
     separators = separators or {
         "free field": paper_geometric(free_field=True),
         "sphere": paper_geometric(),

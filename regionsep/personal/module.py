@@ -8,6 +8,7 @@ from typing import Any
 
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import HeadScenes, SceneRecipe, SceneSource
+from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.personal.account import advice
 from regionsep.personal.bank import Bank, Entry
@@ -16,17 +17,18 @@ from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.harvest import harvest
 from regionsep.personal.wearer_head import estimate_head
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import region_names
+from regionsep.spatial.regions import AMBIENT, region_names
 
 _ENOUGH_CLEAN_VOICES = 20
 _ENOUGH_CLEAN_PER_REGION = 3
+_EVERYDAY = World(room_share=0.5, noise_share=0.3, pause_share=0.1)
+"""What a model that knows rooms and noise must keep hearing, or it would forget them."""
 
 
 class BankData(SceneModule):
     """`conf/data/bank.yaml` explains each argument."""
 
     sample_rate = SAMPLE_RATE
-    stems = region_names(3)
 
     def __init__(
         self,
@@ -34,6 +36,7 @@ class BankData(SceneModule):
         recordings: str | Sequence[str] = (),
         preset: str = "default",
         render: bool = True,
+        ambient: bool = False,
         talkers: Sequence[int] = (2, 3, 4, 5),
         train_seconds: float = 2.5,
         eval_seconds: float = 3.0,
@@ -44,6 +47,8 @@ class BankData(SceneModule):
         self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
         self.recordings = [recordings] if isinstance(recordings, str) else list(recordings)
         self.recipe, self.train_seconds = SceneRecipe(eval_seconds, talkers), train_seconds
+        self.stems = region_names(3) + (AMBIENT,) * ambient
+        self.world = _EVERYDAY if ambient else World()
 
     @cached_property
     def bank(self) -> Bank:
@@ -70,14 +75,14 @@ class BankData(SceneModule):
         """Validation and test are the same held-back sources, mixed as they were recorded."""
         train, held_back = self._split
         if split != "train":
-            by_region = ([e for e in held_back if e.region == name] for name in self.stems)
+            by_region = ([e for e in held_back if e.region == name] for name in region_names(3))
             best = [e for own in by_region for e in _prefer_clean(own, _ENOUGH_CLEAN_PER_REGION)]
             return BankScenes(self.bank, best, self.recipe, (0, 1))
         recipe = replace(self.recipe, seconds=self.train_seconds)
         if not self.render:
             return BankScenes(self.bank, train, recipe, (self.seed, 0))
         voices = BankVoices(self.bank, _prefer_clean(train, _ENOUGH_CLEAN_VOICES))
-        return HeadScenes(voices, [self._head], recipe, (self.seed, 0))
+        return HeadScenes(voices, [self._head], replace(recipe, world=self.world), (self.seed, 0))
 
 
 def _prefer_clean(entries: list[Entry], enough: int) -> list[Entry]:

@@ -24,6 +24,7 @@ from regionsep.personal.account import advice, describe_harvest
 from regionsep.personal.bank import MANIFEST
 from regionsep.personal.harvest import harvest
 from regionsep.personal.module import BankData
+from regionsep.spatial.regions import AMBIENT, count_regions
 from regionsep.training.run import train
 
 _CHECK_SCENES = 160
@@ -111,7 +112,7 @@ def _base_model(model: PathLike | None) -> tuple[Path, Network]:
         raise InputError(f"{model}: has no weights to personalize. Name a trained model.")
     path = checkpoint_path(DEFAULT_MODEL if model is None else model)
     base = load_network(path)
-    if (base.sample_rate, base.stems) != (BankData.sample_rate, BankData.stems):
+    if (base.sample_rate, count_regions(base.stems)) != (BankData.sample_rate, 3):
         raise InputError(f"{path}: is not a three-region model at 16 kHz. Name one that is.")
     return path, base
 
@@ -127,6 +128,7 @@ def _fine_tune(base_path: Path, base: Network, work: Path, seconds: float) -> Ne
             f"init={quoted(base_path.absolute())}",
             f"data.bank={quoted((work / 'bank').absolute())}",
             f"trainer.max_time={{seconds: {seconds:.0f}}}",
+            *(["data.ambient=true", "loss=region_noisy"] if AMBIENT in base.stems else []),
         ],
     )
     train(config, folder)
@@ -168,5 +170,5 @@ class _Check:
 @torch.no_grad()
 def _snri_db(network: Network, scene: Scene) -> float:
     mixture = torch.from_numpy(scene.mixture)
-    stems: Tensor = network(mixture[None])[0]
+    stems: Tensor = network(mixture[None])[0, : scene.regions]
     return snr_scores(stems, torch.from_numpy(scene.targets), mixture)["snri_db"]

@@ -1,7 +1,6 @@
 """A simulated wearer for experiments: recordings go to disk, and only those are learned from."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from regionsep.data.catalog import Catalog
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.files import atomic
 from regionsep.personal.module import BankData
-from regionsep.spatial.head import Head
 
 RECORDING_SECONDS = 6.0
 
@@ -28,19 +26,6 @@ def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:
                 audio = 0.7 * mixture.T / np.abs(mixture).max()
                 soundfile.write(file, audio, scenes.heads[0].sample_rate, format="FLAC")
     return paths
-
-
-def with_odd_microphone(
-    head: Head, gain_db: float = 3.0, delay_seconds: float = 100e-6, tilt_db_per_octave: float = 1.0
-) -> Head:
-    """The head with a right microphone that is louder, late, and tilted about 1 kHz."""
-    margin = 32
-    size = head.hrirs.shape[-1] + 2 * margin
-    frequencies = np.fft.rfftfreq(size, 1 / head.sample_rate)
-    decibels = gain_db + tilt_db_per_octave * np.log2(np.maximum(frequencies, 125) / 1000)
-    spectra = np.fft.rfft(np.pad(head.hrirs, [(0, 0), (0, 0), (margin, margin)]))
-    spectra[:, 1] *= 10 ** (decibels / 20) * np.exp(-2j * np.pi * frequencies * delay_seconds)
-    return replace(head, hrirs=np.fft.irfft(spectra, size).astype(np.float32))
 
 
 def simulated_wearer(

@@ -15,13 +15,17 @@ from torch import Tensor
 
 def covariance(spectrum: Tensor) -> Tensor:
     """Complex (..., 2, frequency, frame) → (..., frequency, frame, 4) holding p, then v."""
-    left, right = spectrum.unbind(-3)
-    left_power = left.real.square() + left.imag.square()
-    right_power = right.real.square() + right.imag.square()
-    cross = 2 * left * right.conj()
-    return torch.stack(
-        [left_power + right_power, left_power - right_power, cross.real, cross.imag], dim=-1
-    )
+    return ear_covariance(split_complex(spectrum))
+
+
+def ear_covariance(ears: Tensor) -> Tensor:
+    """The same from real (..., 4, frequency, frame) ears, as `split_complex` gives them."""
+    left_re, left_im, right_re, right_im = ears.unbind(-3)
+    left = left_re * left_re + left_im * left_im
+    right = right_re * right_re + right_im * right_im
+    real = left_re * right_re + left_im * right_im
+    imag = left_im * right_re - left_re * right_im
+    return torch.stack([left + right, left - right, 2 * real, 2 * imag], dim=-1)
 
 
 def rotate(points: Tensor, phase: Tensor) -> Tensor:

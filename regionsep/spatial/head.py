@@ -10,6 +10,7 @@ from regionsep.spatial.regions import lateral_deg
 
 _RINGING_SECONDS = 0.002
 _ELEVATION_ROUNDING_DEG = 0.5
+_LONGEST_FREE_FIELD_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,15 @@ class Head:
     @property
     def lateral_deg(self) -> np.ndarray:
         return lateral_deg(self.azimuth_deg, self.elevation_deg)
+
+    @property
+    def has_room(self) -> bool:
+        return bool(self.hrirs.shape[-1] > _LONGEST_FREE_FIELD_SECONDS * self.sample_rate)
+
+    def direct_part(self, taps: int) -> np.ndarray:
+        """The responses cut to a window around their onset, which leaves out most of a room."""
+        start = max(int(np.abs(self.hrirs).sum((0, 1)).argmax()) - taps // 4, 0)
+        return self.hrirs[..., start : start + taps]
 
     def select(self, which: np.ndarray) -> "Head":
         return replace(
@@ -42,6 +52,16 @@ class Head:
         """The index of the measured direction closest to each given one."""
         measured = unit_vectors(self.azimuth_deg, self.elevation_deg)
         return np.asarray((unit_vectors(azimuth_deg, elevation_deg) @ measured.T).argmax(-1))
+
+    def nearest_on_cone(self, vectors: np.ndarray) -> np.ndarray:
+        """As `nearest` for (..., 3) vectors, but the lateral angle, which sets the cues, leads.
+
+        So a head that was measured near the horizontal plane can stand in for the whole sphere.
+        """
+        measured = unit_vectors(self.azimuth_deg, self.elevation_deg)
+        units = vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+        off_cone = np.abs(units[..., 1:2] - measured[:, 1])
+        return np.asarray((units @ measured.T - 30 * off_cone).argmax(-1))
 
     def mirrored(self) -> "Head":
         """The head's mirror image, which is as plausible a head."""

@@ -1,9 +1,10 @@
-"""Heads from SOFA files and from CIPIC's own MATLAB files.
+"""Heads from SOFA files, CIPIC's own MATLAB files, and folders with a WAV per direction.
 
 Files disagree about which way azimuth runs, and their ear positions are often wrong, so the side
 is decided from the sound: a source on the left is louder in the left ear.
 """
 
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.audio.read import MAX_RATE, MIN_RATE
+from regionsep.audio.read import MAX_RATE, MIN_RATE, audio_files_under, read_audio
+from regionsep.audio.resample import fit_length, resample
 from regionsep.errors import InputError, InputWarning, first_line
 from regionsep.files import PathLike, require_file
 from regionsep.spatial.cues import ild_db, itd_seconds
@@ -20,6 +22,7 @@ from regionsep.spatial.head import Head, angles_deg, unit_vectors
 MAX_FILE_BYTES = 2 << 30
 MAX_VALUES = 1 << 28
 _MAX_DELAY_SECONDS = 0.1
+_ANGLE_IN_NAME = re.compile(r"([-+]?\d+(?:\.\d+)?)\s*deg|az(?:imuth)?_?([-+]?\d+(?:\.\d+)?)", re.I)
 _CIPIC_RATE = 44_100
 _CIPIC_RIGHTWARD_DEG = np.array([-80, -65, -55, *range(-45, 46, 5), 55, 65, 80])
 _CIPIC_POLAR_DEG = -45 + 5.625 * np.arange(50)
@@ -27,6 +30,9 @@ _CIPIC_POLAR_DEG = -45 + 5.625 * np.arange(50)
 
 def load_head(path: PathLike) -> Head:
     """Read a head at its own sample rate, with left on the left."""
+    if Path(path).is_dir():
+        # File names follow no convention, so there is nothing to warn of.
+        return _with_left_on_the_left(_read_folder(Path(path)), Path(path), warn=False)
     path = require_file(path, "a SOFA file or CIPIC's hrir_final.mat", MAX_FILE_BYTES)
     with path.open("rb") as file:
         is_matlab = file.read(6) == b"MATLAB"
@@ -54,6 +60,25 @@ def _no_head(path: Path, cause: str) -> InputError:
         f"{path}: holds no head: {cause}. Give two-ear impulse responses from many directions, "
         "such as a SimpleFreeFieldHRIR file."
     )
+
+
+def _read_folder(folder: Path) -> Head:
+    """Stereo responses in the horizontal plane, named like `room_-45deg.wav` or `az315.wav`."""
+    responses, azimuths, rate = [], [], 0
+    for path in audio_files_under(folder):
+        if not (match := _ANGLE_IN_NAME.search(path.stem)):
+            raise InputError(f"{path}: has no angle in its name. Name it like room_-45deg.wav.")
+        audio, own_rate = read_audio(path)
+        if len(audio) != 2 or audio.size * (len(responses) + 1) > MAX_VALUES:
+            raise InputError(f"{path}: is not a two-ear impulse response. Move it elsewhere.")
+        rate = rate or own_rate
+        responses.append(resample(audio, own_rate, rate) * np.float32(own_rate / rate))
+        azimuths.append(float(match[1] or match[2]) % 360)
+    if not responses:
+        raise _no_head(folder, "the folder has no audio files")
+    taps = max(one.shape[-1] for one in responses)
+    hrirs = np.stack([fit_length(one, taps) for one in responses])
+    return Head(folder.resolve().name, rate, hrirs, np.array(azimuths), np.zeros(len(hrirs)))
 
 
 def _read_cipic_matlab(path: Path) -> Head:
@@ -129,7 +154,7 @@ def _delayed(hrirs: np.ndarray, delays: np.ndarray) -> np.ndarray:
     return np.fft.irfft(np.fft.rfft(hrirs, size) * shift, size).astype(np.float32)
 
 
-def _with_left_on_the_left(head: Head, path: Path) -> Head:
+def _with_left_on_the_left(head: Head, path: Path, warn: bool = True) -> Head:
     sideways = head.select(np.abs(head.lateral_deg) > 20)
     if len(sideways.hrirs) == 0:
         raise _no_head(path, "none of its directions lies to a side")
@@ -142,9 +167,10 @@ def _with_left_on_the_left(head: Head, path: Path) -> Head:
         raise _no_head(path, "its two channels do not differ with direction")
     if evidence > 0:
         return head
-    warnings.warn(
-        f"{path}: sources labelled left are heard on the right, so its azimuths were mirrored.",
-        InputWarning,
-        stacklevel=3,
-    )
+    if warn:
+        warnings.warn(
+            f"{path}: sources labelled left are heard on the right, so its azimuths were mirrored.",
+            InputWarning,
+            stacklevel=3,
+        )
     return replace(head, azimuth_deg=-head.azimuth_deg % 360)

@@ -16,6 +16,8 @@ _LAYOUTS = {
     5: (("far_left", "left", "center", "right", "far_right"), (60.0, 20.0, -20.0, -60.0)),
 }
 _ROUNDING_DEG = 0.01
+AMBIENT = "ambient"
+"""The stem for noise. Where there is one, it follows the regions."""
 
 
 def _layout(regions: int) -> tuple[tuple[str, ...], tuple[float, ...]]:
@@ -34,6 +36,11 @@ def boundaries_deg(regions: int = 3) -> tuple[float, ...]:
 
 def count_regions(stems: Sequence[str]) -> int:
     return sum(stem in region_names(5) for stem in stems)
+
+
+def count_voiced(stems: Sequence[str]) -> int:
+    """The stems that are scored: all but `ambient`."""
+    return sum(stem != AMBIENT for stem in stems)
 
 
 def lateral_deg(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:

@@ -12,8 +12,8 @@ from regionsep.optional import require
 _TINY = 1e-12
 
 
-def _soft_ratio_db(error: Tensor, reference: Tensor, max_snr_db: float) -> Tensor:
-    ratio = error.square().sum(-1) / (reference.square().sum(-1) + _TINY)
+def _soft_ratio_db(error: Tensor, energy: Tensor, max_snr_db: float) -> Tensor:
+    ratio = error.square().sum(-1) / (energy + _TINY)
     return 10 * torch.log10(ratio + 10 ** (-max_snr_db / 10))
 
 
@@ -22,14 +22,19 @@ class RegionLoss(nn.Module):
 
     per_talker = False
 
-    def __init__(self, max_snr_db: float = 30.0, inactive_weight: float = 1.0) -> None:
+    def __init__(
+        self, max_snr_db: float = 30.0, inactive_weight: float = 1.0, faint_db: float | None = None
+    ) -> None:
+        """A target more than `faint_db` below the mixture is scored as an empty region is."""
         super().__init__()
+        self.least_share = 0.0 if faint_db is None else 10 ** (-faint_db / 10)
         self.max_snr_db, self.inactive_weight = max_snr_db, inactive_weight
 
     def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
         """(batch, stem, 2, time) twice and (batch, 2, time) → (batch,)."""
-        active = targets.flatten(2).abs().amax(-1) > 0
-        reference = torch.where(active[..., None, None], targets, mixture[:, None])
+        energies, whole = targets.square().sum(-1), mixture.square().sum(-1)[:, None]
+        active = energies.sum(-1) > self.least_share * whole.sum(-1)
+        reference = torch.where(active[..., None], energies, whole)
         terms = _soft_ratio_db(estimates - targets, reference, self.max_snr_db).mean(-1)
         return (terms * torch.where(active, 1.0, self.inactive_weight)).mean(-1)
 
@@ -45,7 +50,7 @@ class PitLoss(nn.Module):
 
     def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
         errors = estimates[:, :, None] - targets[:, None]
-        pairs = _soft_ratio_db(errors, targets[:, None], self.max_snr_db).mean(-1)
+        pairs = _soft_ratio_db(errors, targets[:, None].square().sum(-1), self.max_snr_db).mean(-1)
         wrapper = require("asteroid.losses", "Permutation-invariant training").PITLossWrapper
         best: Tensor = wrapper.find_best_perm(pairs)[0]
         return best

@@ -23,12 +23,15 @@ from regionsep.training.task import SeparationTask
 
 _KEYS = (
     "data", "model", "loss", "optimizer", "schedule", "trainer", "logger", "callbacks",
-    "seed", "init", "adopt_heads", "test",
+    "seed", "init", "borrow", "adopt_heads", "test",
 )  # fmt: skip
 
 
 def train(
-    config: DictConfig, folder: Path, overrides: Sequence[str] = (), say: Callable[[str], object] = lambda line: None
+    config: DictConfig,
+    folder: Path,
+    overrides: Sequence[str] = (),
+    say: Callable[[str], object] = lambda line: None,
 ) -> float:
     """Train, or resume the run in `folder`. Returns the best validation loss.
 
@@ -42,7 +45,7 @@ def train(
         _network(config, data), build(config, "loss"), _optimizer(config), build(config, "schedule")
     )
     if task.loss.per_talker != data.batching.per_talker:
-        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=pit.")
+        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper_pit.")
     best = _checkpointer(folder, "best", monitor="val/loss")
     trainer = _trainer(config, folder, [best, _checkpointer(folder, "last")])
     last = folder / "checkpoints" / "last.ckpt"
@@ -79,14 +82,15 @@ def quiet_lightning() -> None:
 def _network(config: DictConfig, data: SceneModule) -> Network:
     if config.init is None:
         network = build(config, "model", sample_rate=data.sample_rate, stems=data.stems)
+        if config.borrow is not None:
+            _borrow(network, config.borrow)
     else:
-        network = load(config.init)
-        if not isinstance(network, Network):
-            raise InputError(f"init={config.init}: has no weights to train. Name a checkpoint.")
+        network = _trained(config.init)
         if (network.sample_rate, network.stems) != (data.sample_rate, data.stems):
             raise InputError(
                 f"{config.init}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
-                "unlike the data. Set data.regions and data.sample_rate to match."
+                "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
+                "or use borrow= in place of init=."
             )
     if network.uses_head and (config.init is None or config.adopt_heads):
         if heads := data.training_heads():
@@ -95,6 +99,26 @@ def _network(config: DictConfig, data: SceneModule) -> Network:
     network.provenance = {"config": OmegaConf.to_container(config), "base": network.provenance}
     result: Network = network.train()
     return result
+
+
+def _trained(name: str) -> Network:
+    network = load(name)
+    if not isinstance(network, Network):
+        raise InputError(f"{name}: has no weights to train. Name a checkpoint.")
+    return network
+
+
+def _borrow(network: Network, name: str) -> None:
+    lender, own = _trained(name), dict(network.named_parameters())
+    fitting = {
+        key: value
+        for key, value in lender.named_parameters()
+        if key in own and own[key].shape == value.shape
+    }
+    if not fitting:
+        raise InputError(f"{name}: none of its weights fit this model. Set borrow=null.")
+    network.load_state_dict(fitting, strict=False)
+    network.provenance = lender.provenance
 
 
 def _optimizer(config: DictConfig) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import lightning
 
 from regionsep.evaluation.sir import scene_sir_scores, sir_scores
+from regionsep.spatial.regions import count_voiced
 from regionsep.training.means import Means
 
 
@@ -18,11 +19,14 @@ class SirLimits(lightning.Callback):
     def on_validation_batch_end(self, trainer: Any, pl_module: Any, outputs: Any, batch: Any,
                                 batch_idx: int, dataloader_idx: int = 0) -> None:  # fmt: skip
         network = pl_module.network
-        for estimates, targets in zip(outputs, batch["targets"], strict=True):
+        voiced = count_voiced(network.stems)
+        for estimates, targets in zip(
+            outputs[:, :voiced], batch["targets"][:, :voiced], strict=True
+        ):
             scores = sir_scores(estimates, targets, network.sample_rate, self.tolerance_deg)
             self._means.add(scene_sir_scores(scores))
             for name, values in scores.items():
-                pairs = zip(network.stems, values, strict=True)
+                pairs = zip(network.stems[:voiced], values, strict=True)
                 self._means.add({f"{stem}_{name}": value for stem, value in pairs})
 
     on_test_batch_end = on_validation_batch_end

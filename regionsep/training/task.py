@@ -12,6 +12,7 @@ from regionsep.data.loading import Batch
 from regionsep.evaluation.snr import match_outputs, snr_scores
 from regionsep.models.checkpoint import LIGHTNING_KEY, pack
 from regionsep.models.network import Network
+from regionsep.spatial.regions import count_voiced
 from regionsep.training.means import Means
 from regionsep.training.schedule import Schedule
 
@@ -65,8 +66,11 @@ class SeparationTask(lightning.LightningModule):
             estimates = torch.stack(
                 [one[match_outputs(one, true).argsort()] for one, true in pairs]
             )
-        for loss, *scene in zip(losses.tolist(), estimates, targets, mixtures, strict=True):
-            self._means.add({"loss": loss, **snr_scores(*scene)})
+        voiced = count_voiced(self.network.stems)
+        for loss, one, true, mixture in zip(
+            losses.tolist(), estimates, targets, mixtures, strict=True
+        ):
+            self._means.add({"loss": loss, **snr_scores(one[:voiced], true[:voiced], mixture)})
         return estimates
 
     test_step = validation_step

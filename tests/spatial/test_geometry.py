@@ -5,7 +5,7 @@ import torch
 from regionsep.spatial.covariance import covariance, join_complex, split_complex, wiener_filter
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.regions import lateral_deg, region_index, region_names
-from regionsep.spatial.room import head_in_room
+from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import sphere_responses, spherical_head
 
 
@@ -65,7 +65,7 @@ def test_a_room_keeps_the_direction_and_has_about_its_reverberation_time():
     from pyroomacoustics.experimental import measure_rt60
 
     head = spherical_head()
-    (response,) = head_in_room(head, [60], t60_seconds=0.3).hrirs
+    (response,) = head_in_room(head, [60], Room(t60_seconds=0.3)).hrirs
     dry = itd_seconds(head.hrirs[head.nearest(60)], 16_000)
     assert itd_seconds(response[:, :90], 16_000) == pytest.approx(dry, abs=20e-6)
     assert measure_rt60(response[0], 16_000, decay_db=20) == pytest.approx(0.3, rel=0.3)

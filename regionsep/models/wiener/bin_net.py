@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.models.wiener.evidence import FIT_FEATURES, LEVEL_FEATURES
+from regionsep.models.wiener.past import Past
 from regionsep.models.wiener.slots import SLOTS
 
 _SCALARS = LEVEL_FEATURES + FIT_FEATURES
@@ -12,29 +13,40 @@ _SCALARS = LEVEL_FEATURES + FIT_FEATURES
 class Block(nn.Module):
     """A depthwise convolution and a pointwise layer, on (batch, band, frame, channel)."""
 
-    def __init__(self, channels: int, kernel: tuple[int, int]) -> None:
+    def __init__(self, channels: int, kernel: tuple[int, int], causal: bool = False) -> None:
         super().__init__()
-        center = (kernel[0] // 2, kernel[1] // 2)
-        self.spread = nn.Conv2d(channels, channels, kernel, padding=center, groups=channels)
+        self.frames_back = kernel[1] - 1 if causal else 0
+        center = (kernel[0] // 2, self.frames_back or kernel[1] // 2)
+        padding = (center[0], center[1] - self.frames_back)
+        self.spread = nn.Conv2d(channels, channels, kernel, padding=padding, groups=channels)
         self.mix = nn.Linear(channels, channels, bias=False)
         with torch.no_grad():
             self.spread.weight.mul_(0.5)[:, 0, center[0], center[1]] += 0.5
 
-    def forward(self, hidden: Tensor) -> Tensor:
-        spread = self.spread(hidden.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+    def forward(self, hidden: Tensor, past: Past) -> Tensor:
+        window = past.extend(hidden, self.frames_back) if self.frames_back else hidden
+        spread = self.spread(window.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         update: Tensor = self.mix(spread).relu_()
         return hidden + update
 
 
 class BinNet(nn.Module):
-    def __init__(self, bands: int, channels: int, blocks: int, kernel: tuple[int, int]) -> None:
+    def __init__(
+        self, bands: int, channels: int, blocks: int, kernel: tuple[int, int], causal: bool
+    ) -> None:
         super().__init__()
         self.inputs = nn.Linear(3 * SLOTS + _SCALARS, channels, bias=False)
         self.band_bias = nn.Parameter(torch.zeros(bands, 1, channels))
-        self.blocks = nn.Sequential(*(Block(channels, kernel) for _ in range(blocks)))
+        self.blocks = nn.ModuleList(Block(channels, kernel, causal) for _ in range(blocks))
 
     def forward(
-        self, hidden: Tensor, shares: Tensor, wanted: Tensor, posterior: Tensor, scalars: Tensor
+        self,
+        hidden: Tensor,
+        shares: Tensor,
+        wanted: Tensor,
+        posterior: Tensor,
+        scalars: Tensor,
+        past: Past,
     ) -> Tensor:
         """Update `hidden` from three maps per slot and (batch, band, scalar, frame) features."""
         # One layer over all inputs, summed piecewise: concatenating would cost more than it does.
@@ -44,5 +56,7 @@ class BinNet(nn.Module):
         maps = ((shares, 4.0), (wanted, 0.5), (posterior, 4.0))
         for (values, scale), weight in zip(maps, per_slot, strict=True):
             total = torch.addmm(total, values.flatten(0, 2), weight, alpha=scale)
-        result: Tensor = self.blocks(total.view_as(hidden) + hidden)
-        return result
+        hidden = total.view_as(hidden) + hidden
+        for block in self.blocks:
+            hidden = block(hidden, past)
+        return hidden

@@ -5,11 +5,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from regionsep.models.wiener.past import Past
+from regionsep.models.wiener.slots import diffuse_weights
+
 LEVEL_FEATURES = 4
 FIT_FEATURES = 2
 _SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
 _FIT_FLOOR = 0.02
+_LEVEL_FRAMES = 150.0
 
 
 class Observation(NamedTuple):
@@ -23,22 +27,41 @@ class Observation(NamedTuple):
     """(batch, band, frame, 1): compressed magnitude, about one at the clip's mean power."""
     levels: Tensor
     """(batch, band, LEVEL_FEATURES, frame)"""
+    power: Tensor
+    """(batch, band, frame, 1), about one on average."""
 
 
-def observe(covariances: Tensor) -> Observation:
-    """From (batch, band, frame, 4) covariances."""
+def observe(covariances: Tensor, past: Past | None = None) -> Observation:
+    """From (batch, band, frame, 4) covariances. With `past`, running means replace the clip's."""
+    if past is not None:
+        covariances = covariances / _running_level(covariances[..., :1], past)
     power = covariances[..., :1] + 1e-9
     points = covariances[..., 1:] / power
-    power = power / power.mean((1, 2), keepdim=True)
+    power = power / power.mean((1, 2), keepdim=True) if past is None else power.clamp_max(1e4)
     log_power, loudness = (power + 1e-5).log(), (power + 1e-6) ** 0.15
+    if past is None:
+        typical = log_power.mean(2, keepdim=True)
+    else:
+        typical = past.smooth(log_power + 4, _LEVEL_FRAMES / 2) - 4  # it starts at a usual value
     levels = [
         0.3 * log_power + 1,
-        0.4 * (log_power - log_power.mean(2, keepdim=True)),
+        0.4 * (log_power - typical),
         loudness,
         0.4 * (1.01 - points.square().sum(-1, keepdim=True)).log() + 1,
     ]
     homogeneous = nn.functional.pad(points, (1, 0), value=1.0)
-    return Observation(points.mT.contiguous(), homogeneous, loudness, torch.cat(levels, -1).mT)
+    features = torch.cat(levels, -1).mT
+    return Observation(points.mT.contiguous(), homogeneous, loudness, features, power)
+
+
+def _running_level(power: Tensor, past: Past) -> Tensor:
+    """The recent mean power, on a compressed scale that a bang does not hold for long.
+
+    Each frame counts by its own size, so the level is right at once after a silence.
+    """
+    size = power.mean(1, keepdim=True).sqrt().sqrt()
+    weight, total = past.smooth(torch.cat([size, size * size], -1), _LEVEL_FRAMES).split(1, -1)
+    return (total / weight.clamp_min(1e-15)).square().square().clamp_min(1e-35)
 
 
 def solo_likelihood(seen: Observation, slots: Tensor, softening: float = _SOFTENING) -> Tensor:
@@ -51,15 +74,20 @@ def solo_likelihood(seen: Observation, slots: Tensor, softening: float = _SOFTEN
     return -2 * (seen.homogeneous @ (nn.functional.pad(-slots, (1, 0), value=1.0) * scale).mT).log()
 
 
-def shortfall(seen: Observation, slots: Tensor, shares: Tensor) -> tuple[Tensor, Tensor]:
+def shortfall(
+    seen: Observation, slots: Tensor, shares: Tensor, diffuseness: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
     """How much more of each slot the bin asks for, given the present mix of slots.
 
     With S the mix's covariance, R a slot's and x the bin, this is the log of the factor in the
     local Gaussian model's multiplicative update, (x' inv(S) R inv(S) x) / tr(inv(S) R), at the
     best overall power. Also returns (batch, band, FIT_FEATURES, frame) on how well S fits.
+    `diffuseness` is the (batch, band, 1, frame) share of S that is a diffuse field.
     """
     slots = nn.functional.pad(_SOFTENING * slots, (1, 0), value=1.0).mT.contiguous()
     mix = slots[:, :, 1:] @ shares.mT
+    if diffuseness is not None:
+        mix = mix + diffuseness * (slots[:, :, 1:] @ diffuse_weights().to(mix)[:, None] - mix)
     spread = 1 - mix.square().sum(2, keepdim=True)
     misfit = 1 - (mix * seen.points).sum(2, keepdim=True)
     ratio = spread / misfit

@@ -6,24 +6,30 @@ from torch import Tensor, nn
 from regionsep.models.wiener.adaptation import PROFILE_FEATURES
 from regionsep.models.wiener.bands import mix_axis
 from regionsep.models.wiener.layers import SlotEmbedding, quiet_linear, with_neighbours
+from regionsep.models.wiener.past import Past
+
+_RECENT_FRAMES, _ONGOING_FRAMES = 5.0, 40.0
 
 
 class SlotNet(nn.Module):
-    def __init__(self, bands: int, size: int) -> None:
+    """The causal form has running means in place of the next frame and of the clip's mean."""
+
+    def __init__(self, bands: int, size: int, causal: bool) -> None:
         super().__init__()
+        self.causal = causal
         self.from_spectra = nn.Linear(2 * bands, size, bias=False)
         self.from_profile = nn.Linear(PROFILE_FEATURES, size)
         self.embedding = SlotEmbedding(size)
         self.in_norm, self.out_norm = nn.LayerNorm(size), nn.LayerNorm(size)
-        self.over_clip = nn.Linear(4 * size, size)
-        self.over_time = nn.Linear(3 * size, size)
+        self.over_clip = nn.Linear((3 if causal else 4) * size, size)
+        self.over_time = nn.Linear((2 if causal else 3) * size, size)
         self.over_slots = nn.Linear(size, size, bias=False)
         self.update = quiet_linear(size, size, 0.5)
         self.to_bands = quiet_linear(size, bands)
         self.to_prior = quiet_linear(size, 1)
 
     def forward(
-        self, state: Tensor, heard: Tensor, wanted: Tensor, profile: Tensor
+        self, state: Tensor, heard: Tensor, wanted: Tensor, profile: Tensor, past: Past
     ) -> tuple[Tensor, Tensor]:
         """Returns the new (batch, frame, slot, size) state, and a logit per bin and slot.
 
@@ -34,12 +40,19 @@ class SlotNet(nn.Module):
         spectra = mix_axis(4 * of_heard, heard) + mix_axis(0.5 * of_wanted, wanted)
         state = state + spectra.movedim(1, -1)
         normed = self.in_norm(state)
-        clip = (normed.mean(1) + self.from_profile(profile) + self.embedding()).relu()
-        everyone = clip.mean(1, keepdim=True).expand_as(clip)
-        clip = self.over_clip(torch.cat([with_neighbours(clip, 1), everyone], -1))[:, None]
+        identity = (self.from_profile(profile) + self.embedding())[:, None]
+        if self.causal:
+            nearby = torch.cat([normed, past.smooth(normed, _RECENT_FRAMES, axis=1)], -1)
+            clip = (past.smooth(normed, _ONGOING_FRAMES, axis=1) + identity).relu()
+            clip = self.over_clip(with_neighbours(clip, 2))
+        else:
+            nearby = with_neighbours(normed, 1)
+            clip = (normed.mean(1, keepdim=True) + identity).relu()
+            everyone = clip.mean(2, keepdim=True).expand_as(clip)
+            clip = self.over_clip(torch.cat([with_neighbours(clip, 2), everyone], -1))
         context = clip + self.over_slots(normed.mean(2, keepdim=True))
-        state = state + self.update((self.over_time(with_neighbours(normed, 1)) + context).relu())
-        # The clip-wide prior rides along as one more feature, with a weight of one in each band.
+        state = state + self.update((self.over_time(nearby) + context).relu())
+        # The slot's prior rides along as one more feature, with a weight of one in each band.
         prior = 4 * self.to_prior(clip.relu()).expand(-1, state.shape[1], -1, -1)
         features = torch.cat([self.out_norm(state), prior], -1).movedim(-1, 1)
         return state, mix_axis(nn.functional.pad(self.to_bands.weight, (0, 1), value=1.0), features)

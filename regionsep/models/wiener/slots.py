@@ -36,15 +36,19 @@ def make_template(heads: Sequence[Head], sample_rate: int, stft_size: int) -> Te
         plane = head.within_elevation().resampled(sample_rate)
         distance = torch.from_numpy(plane.lateral_deg - SLOT_DEG[:, None]).float()
         weights = (-0.5 * (distance / _SLOT_WIDTH_DEG).square()).softmax(1)
-        # A long response (one with a room in it) is cut to a window around its onset.
-        start = max(int(np.abs(plane.hrirs).sum((0, 1)).argmax()) - stft_size // 4, 0)
-        hrirs = plane.hrirs[..., start : start + stft_size]
+        hrirs = plane.direct_part(stft_size)
         spectra = torch.fft.rfft(torch.from_numpy(hrirs), stft_size)
         each = covariance(spectra[..., None])[:, :, 0]
         points.append(torch.einsum("sd,dfc->fsc", weights, each[..., 1:] / (each[..., :1] + 1e-20)))
         delays.append(weights @ torch.from_numpy(itd_seconds(hrirs, sample_rate)).float())
     personal = torch.tensor(float(len(heads) == 1))
     return Template(torch.stack(points).mean(0), torch.stack(delays).mean(0), personal)
+
+
+def diffuse_weights() -> Tensor:
+    """(slot,) shares of the whole sphere, with which the slots add up to a diffuse field."""
+    edges = np.sin(np.radians([90, *(SLOT_DEG[1:] + SLOT_DEG[:-1]) / 2, -90]))
+    return torch.from_numpy(-np.diff(edges) / 2).float()
 
 
 def mirror_signs() -> Tensor:

@@ -1,0 +1,66 @@
+"""What the benchmarks share. Each runs on one core, and takes its data from REGIONSEP_DATA."""
+
+import argparse
+import os
+import platform
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+warnings.filterwarnings("ignore", ".*pkg_resources")
+
+
+def start(description: str | None, **defaults: Any) -> argparse.Namespace:
+    """Parse a flag for each default, and say what this runs on."""
+    import torch
+
+    from regionsep.cpu import tune_process
+
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    for name, value in defaults.items():
+        several = isinstance(value, list)
+        kind = type(value[0]) if several and value else str if several else type(value)
+        parser.add_argument(f"--{name}", default=value, type=kind, nargs="*" if several else None)
+    options = parser.parse_args()
+    tune_process()
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    print(f"One core of {next(names, platform.processor())}; torch {torch.__version__}", flush=True)
+    return options
+
+
+def data(*overrides: str) -> Any:
+    """The data module that `regionsep evaluate` would use."""
+    from regionsep.config import build, compose
+
+    return build(compose("evaluate", overrides), "data")
+
+
+def seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of a few runs, since the first one also warms up."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def mean(values: Iterable[float]) -> str:
+    """With its 95% interval."""
+    from regionsep.evaluation.tables import statistic
+
+    cell = statistic(values)
+    return "" if cell is None else f"{cell['mean']:.1f} +- {cell['ci95'] or 0:.1f}"
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from regionsep.evaluation.tables import markdown
+
+    print(f"\n{markdown(header, [list(map(str, row)) for row in rows])}", flush=True)

@@ -1,0 +1,5 @@
+defaults:
+  - wiener
+
+rooms: true
+refinements: 1

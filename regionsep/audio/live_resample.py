@@ -1,0 +1,46 @@
+"""Sample-rate conversion for live sound, with a short delay that is known exactly.
+
+soxr's streams hold back tens of milliseconds, by an amount that varies from block to block.
+"""
+
+from math import gcd
+
+import numpy as np
+from scipy.signal import firwin
+
+HALF_WIDTH = 16
+"""The filter's reach to either side, in samples at the lower rate: 1 ms at 16 kHz."""
+_CUTOFF = 0.93
+_KAISER_BETA = 7.0
+_MOST_OUTPUTS = 4096
+
+
+class LiveResampler:
+    """Output sample n lies at time n / new_rate, and comes once the filter's reach has arrived."""
+
+    def __init__(self, rate: int, new_rate: int) -> None:
+        self.up, self.down = (one // gcd(rate, new_rate) for one in (new_rate, rate))
+        stride = max(self.up, self.down)
+        self.reach = HALF_WIDTH * stride
+        taps = firwin(2 * self.reach + 1, _CUTOFF / stride, window=("kaiser", _KAISER_BETA))
+        taps = np.pad(self.up * taps, (0, -len(taps) % self.up)).astype(np.float32)
+        self._phases = taps.reshape(-1, self.up).T.copy()
+        self._lags = np.arange(self._phases.shape[1])
+        self._history: np.ndarray | None = None
+        self._taken = self._given = 0
+
+    def __call__(self, block: np.ndarray) -> np.ndarray:
+        """(..., time) in, and as many samples out as are ready."""
+        width = len(self._lags)
+        if self._history is None:
+            self._history = np.zeros((*block.shape[:-1], width), dtype=np.float32)
+        audio = np.concatenate([self._history, block], axis=-1)
+        first, self._taken = self._taken - width, self._taken + block.shape[-1]
+        ready = max(-((self.reach - self._taken * self.up) // self.down), 0)
+        parts = [audio[..., :0]]
+        for start in range(self._given, ready, _MOST_OUTPUTS):
+            places = np.arange(start, min(start + _MOST_OUTPUTS, ready)) * self.down + self.reach
+            windows = audio[..., (places // self.up - first)[:, None] - self._lags]
+            parts.append(np.einsum("...nk,nk->...n", windows, self._phases[places % self.up]))
+        self._history, self._given = audio[..., -width:], ready
+        return np.concatenate(parts, axis=-1)

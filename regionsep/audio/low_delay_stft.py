@@ -1,0 +1,57 @@
+"""An STFT that looks far back to resolve frequency, and writes only its newest samples.
+
+After Mauler and Martin (2007). The two windows multiply to a flat top with short fades, so the
+delay is the synthesis window's length, whatever the analysis window's is. Everything is real
+arithmetic, which any ONNX runtime has.
+"""
+
+import torch
+from torch import Tensor, nn
+
+
+class LowDelayStft(nn.Module):
+    window: Tensor
+    analysis: Tensor
+    synthesis: Tensor
+
+    def __init__(self, size: int, hop: int, overlap: int) -> None:
+        super().__init__()
+        if not 0 < overlap <= hop <= size // 2 or size % hop:
+            raise ValueError("it needs overlap <= hop, and a size of two or more whole hops")
+        self.size, self.hop, self.overlap = size, hop, overlap
+        window = torch.cat([_rise(size - overlap), _rise(overlap).flip(0)])
+        fade = _rise(overlap).square()
+        product = torch.cat([fade, torch.ones(hop - overlap), fade.flip(0)])
+        waves = torch.fft.rfft(torch.diag(window))
+        units = torch.eye(size // 2 + 1, dtype=torch.cdouble)
+        inverse = torch.fft.irfft(torch.cat([units, 1j * units]))[:, -len(product) :]
+        buffers = {
+            "window": window,
+            "analysis": torch.cat([waves.real, waves.imag], 1),
+            "synthesis": inverse * product / window[-len(product) :],
+        }
+        for name, value in buffers.items():
+            self.register_buffer(name, value.float(), persistent=False)
+
+    def forward(self, audio: Tensor) -> Tensor:
+        """(..., 2, time), of which `size - hop` is history → real (..., 4, bin, frame)."""
+        if audio.shape[-1] == self.size:
+            return (audio @ self.analysis).reshape(*audio.shape[:-2], 4, -1, 1)
+        spectra = torch.fft.rfft(audio.unfold(-1, self.size, self.hop) * self.window).mT
+        return torch.stack([spectra.real, spectra.imag], -3).flatten(-4, -3)
+
+    def frames(self, ears: Tensor) -> Tensor:
+        """Real (..., 4, bin, frame) → (..., 2, frame, hop + overlap) windowed samples."""
+        return ears.reshape(*ears.shape[:-3], 2, -1, ears.shape[-1]).mT @ self.synthesis
+
+    def overlap_add(self, frames: Tensor, tail: Tensor) -> tuple[Tensor, Tensor]:
+        """The finished samples, `overlap` behind the input, and the (..., 1, overlap) new tail."""
+        heads, bodies, tails = frames.split(
+            [self.overlap, self.hop - self.overlap, self.overlap], -1
+        )
+        earlier = torch.cat([tail, tails], -2)[..., :-1, :]
+        return torch.cat([heads + earlier, bodies], -1).flatten(-2), tails[..., -1:, :]
+
+
+def _rise(length: int) -> Tensor:
+    return (torch.pi / 2 * (torch.arange(length, dtype=torch.float64) + 0.5) / length).sin()

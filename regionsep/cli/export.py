@@ -1,0 +1,24 @@
+"""Save a causal model as one ONNX file: samples and state in, stems and state out."""
+
+import argparse
+from pathlib import Path
+
+from regionsep.cli.console import printable
+from regionsep.cli.options import add_hrtf
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="M", help="a causal model (default: streaming)")
+    parser.add_argument("--out", required=True, type=Path, metavar="FILE.onnx")
+    add_hrtf(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from regionsep.files import refuse_overwrite
+    from regionsep.inference.export import export_onnx
+    from regionsep.inference.registry import LIVE_MODEL, load
+
+    model = options.model or LIVE_MODEL
+    refuse_overwrite(options.out, [model])
+    export_onnx(load(model, hrtf=options.hrtf), options.out)
+    print(printable(f"Wrote {options.out}"))

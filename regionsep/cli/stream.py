@@ -1,0 +1,110 @@
+"""Selective hearing, live: from microphones to earphones, along pipes, or on a file.
+
+  regionsep stream --gain left=-20 right=-20 ambient=-20
+  regionsep stream --list-devices
+  arecord -f S16_LE -c 2 -r 48000 -t raw | regionsep stream - --out - --rate 48000 | aplay ...
+  regionsep stream talk.wav --out focus.wav --gain center=-30
+
+A dash stands for raw stereo samples on standard input or output.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from regionsep.cli.console import printable
+from regionsep.cli.options import add_channels, add_gain, add_hrtf
+from regionsep.errors import InputError
+
+if TYPE_CHECKING:
+    from regionsep.inference.live import LiveMix
+
+_PIPE = "-"
+_UNKNOWN_FRAMES = 1 << 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", nargs="?", metavar="INPUT", help="default: a sound device")
+    parser.add_argument("--out", metavar="FILE")
+    add_gain(parser)
+    parser.add_argument("--model", metavar="M", help="a causal model or its .onnx file")
+    add_hrtf(parser)
+    add_channels(parser)
+    parser.add_argument("--rate", type=int, metavar="HZ", help="of a pipe or a device")
+    parser.add_argument("--format", choices=("s16le", "f32le"), default="s16le", help="of a pipe")
+    parser.add_argument("--list-devices", action="store_true")
+    for flag in ("--input-device", "--output-device"):
+        parser.add_argument(flag, type=_device, metavar="D", help="a number, or part of a name")
+
+
+def run(options: argparse.Namespace) -> None:
+    from regionsep.inference.live import device_rate, list_devices, play_live
+
+    if options.list_devices:
+        print("\n".join(map(printable, list_devices())))
+    elif (options.input is None) != (options.out is None):
+        raise InputError("INPUT and --out go together. Give both, or neither for sound devices.")
+    elif options.input is None:
+        devices = options.input_device, options.output_device
+        rate = device_rate(*devices)
+        play_live(_mix(options, options.rate or rate, live=True), *devices, _say)
+    else:
+        _convert(options)
+
+
+def _convert(options: argparse.Namespace) -> None:
+    from regionsep.audio.encode import check_format, save_unclipped
+    from regionsep.audio.pcm import read_pcm, write_pcm
+    from regionsep.audio.recording import open_recording
+    from regionsep.files import refuse_overwrite
+
+    stdin: Any = sys.stdin
+    stdout: Any = sys.stdout
+    if options.out != _PIPE:
+        check_format(Path(options.out))
+        refuse_overwrite(Path(options.out), [options.input])
+    if options.input != _PIPE:
+        recording = open_recording(options.input, options.channels)
+        rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
+    elif options.rate is None:
+        raise InputError("Raw samples do not say their rate. Add it, as in --rate 48000.")
+    else:
+        rate, frames, blocks = options.rate, _UNKNOWN_FRAMES, read_pcm(stdin.buffer, options.format)
+    mix = _mix(options, rate, live=options.input == _PIPE)
+    _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
+    if options.out != _PIPE:
+        save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames)
+        return
+    try:
+        write_pcm(stdout.buffer, options.format, mix.blocks(blocks))
+    except BrokenPipeError:  # the player has quit; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+
+
+def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
+    """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with."""
+    from regionsep.cpu import tune_process
+    from regionsep.inference.export import cached_export
+    from regionsep.inference.live import LiveMix
+    from regionsep.inference.registry import LIVE_MODEL, load
+    from regionsep.inference.stream import Stream, is_onnx
+
+    tune_process()
+    model, gains_db = options.model or LIVE_MODEL, dict(options.gain)
+    if is_onnx(model):
+        if options.hrtf:
+            raise InputError(f"{model}: has its head built in. Give --hrtf to `regionsep export`.")
+        return LiveMix(Stream(model, rate), gains_db)
+    separator = load(model, hrtf=options.hrtf)
+    mix = LiveMix(Stream(separator, rate), gains_db)  # refuses a mistake before the slow export
+    return LiveMix(Stream(cached_export(separator, _say), rate), gains_db) if live else mix
+
+
+def _device(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,95 @@
+"""An evaluation as a page: tables, plots, and the best and worst scenes to listen to."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regionsep.data.scenes import SceneSource
+from regionsep.evaluation.scoring import Row, System
+from regionsep.evaluation.tables import Summary, statistic, tables
+from regionsep.plotting import new_figure
+from regionsep.report.page import picture, table, text, write_page
+from regionsep.report.player import player
+from regionsep.spatial.regions import AMBIENT, lateral_deg, region_index, region_names
+
+_ANGLE_STEP_DEG = 10
+
+
+def write_score_page(
+    path: Path,
+    summary: Summary,
+    rows: Sequence[Row],
+    models: Mapping[str, System],
+    source: SceneSource,
+    sample_rate: int,
+) -> None:
+    def body() -> Iterator[str]:
+        for caption, content in tables(summary).items():
+            yield f"<h2>{text(caption)}</h2>{table(*content)}"
+        yield "<h2>SNRi by angle, number of talkers and room</h2>"
+        yield _plots(rows, source.scene(0).regions)
+        for name, system in models.items():
+            own = [row for row in rows if row["system"] == name and not math.isnan(row["snri_db"])]
+            for word, pick in (("Best", max), ("Worst", min)) if own else ():
+                row = pick(own, key=lambda row: row["snri_db"])
+                yield from _example(f"{word} scene of {name}", row, system, source, sample_rate)
+
+    write_page(path, "Evaluation", body())
+
+
+def _example(
+    title: str, row: Row, system: System, source: SceneSource, sample_rate: int
+) -> Iterator[str]:
+    scene = source.scene(row["scene"])
+    stems = system(scene).numpy()
+    yield (
+        f"<h2>{text(title)} <small>{row['snri_db']:.1f} dB SNRi; azimuths "
+        f"{text(row['azimuths_deg'])}; head {text(row['head'])}; room {text(row['room'])}"
+        "</small></h2>"
+    )
+    names = (*region_names(scene.regions), AMBIENT)[: len(stems)]
+    yield from player(names, lambda: [stems], sample_rate)
+
+
+def _plots(rows: Sequence[Row], regions: int) -> str:
+    figure, (by_angle, by_talkers, by_room) = new_figure(1, 3, (10, 3.8), sharey=True)
+    systems = [name for name in dict.fromkeys(row["system"] for row in rows) if name != "mixture"]
+    rooms = sorted({row["room"] for row in rows})
+    for name in systems:
+        own = [row for row in rows if row["system"] == name]
+        _draw(by_angle, (pair for row in own for pair in _by_angle(row, regions)))
+        _draw(by_talkers, ((row["talkers"], row["snri_db"]) for row in own))
+        _draw(by_room, ((rooms.index(row["room"]), row["snri_db"]) for row in own), line="none")
+    by_angle.set(xlabel="a talker's angle from straight ahead (degrees)", ylabel="SNRi (dB)")
+    by_talkers.set(xlabel="talkers", xticks=sorted({row["talkers"] for row in rows}))
+    by_room.set(xlabel="room", xlim=(-0.5, len(rooms) - 0.5))
+    by_room.set_xticks(range(len(rooms)), map(_literal, rooms), rotation=20, ha="right")
+    figure.legend(by_room.containers, map(_literal, systems), loc="outside upper center", ncols=3)
+    return picture(figure, "Mean SNRi with 95% intervals by angle, number of talkers and room")
+
+
+def _by_angle(row: Row, regions: int) -> Iterator[tuple[float, float]]:
+    """Each talker's lateral angle, with the score of the stem that they belong in."""
+    for angle in lateral_deg(np.array(row["azimuths_deg"].split(), dtype=float)):
+        stem = region_names(regions)[region_index(angle, regions)]
+        step = math.ceil((abs(angle) - 0.5) / _ANGLE_STEP_DEG - 0.5)  # 45 falls with 40, not 50
+        yield _ANGLE_STEP_DEG * step, row[f"{stem}_snri_db"]
+
+
+def _draw(axes: Any, pairs: Iterable[tuple[float, float]], line: str = "-") -> None:
+    groups = defaultdict(list)
+    for place, score in pairs:
+        groups[place].append(score)
+    cells = {place: cell for place in sorted(groups) if (cell := statistic(groups[place]))}
+    means, halves = ([cell[key] or 0 for cell in cells.values()] for key in ("mean", "ci95"))
+    axes.errorbar(list(cells), means, halves, marker="o", markersize=4, linestyle=line)
+    axes.grid(alpha=0.3)
+
+
+def _literal(label: str) -> str:
+    """Matplotlib would read dollar signs as mathematics."""
+    return ascii(label[-40:])[1:-1].replace("$", r"\$")

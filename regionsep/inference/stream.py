@@ -1,0 +1,122 @@
+"""Live separation: blocks of any size in, and stems out as soon as they are known."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regionsep.audio.live_resample import HALF_WIDTH, LiveResampler
+from regionsep.audio.recording import as_ears, check_rate
+from regionsep.files import PathLike
+from regionsep.inference.engines import Engine, OnnxEngine, TorchEngine
+from regionsep.inference.registry import LIVE_MODEL, load
+from regionsep.separator import Separator
+
+_LARGEST_SAMPLE = 1e10
+_SHARE_SECONDS = 0.008
+
+
+class Stream:
+    """Joined together, the results of `process` and then `flush` are the whole input's stems.
+
+    Args:
+        model: a causal model as `load` takes or returns it, or an exported `.onnx` file, which is
+            several times faster on short blocks.
+        sample_rate: of the blocks and the stems; by default the model's own.
+    """
+
+    stems: tuple[str, ...]
+    sample_rate: int
+    latency_seconds: float
+    """The longest that a sample waits for its stems, resampling included."""
+
+    def __init__(
+        self, model: Separator | PathLike | None = None, sample_rate: int | None = None
+    ) -> None:
+        self._engine = engine = _engine(LIVE_MODEL if model is None else model)
+        self.stems = engine.stems
+        self.sample_rate = check_rate(engine.sample_rate if sample_rate is None else sample_rate)
+        rates = {self.sample_rate, engine.sample_rate}
+        self.hop_seconds = engine.hop / engine.sample_rate
+        self.resampling_seconds = 2 * HALF_WIDTH / min(rates) if len(rates) > 1 else 0.0
+        delay_seconds = engine.delay / engine.sample_rate
+        self.latency_seconds = self.hop_seconds + delay_seconds + self.resampling_seconds
+        self._restart()
+
+    def process(self, block: Any) -> np.ndarray:
+        """(2, time) samples → the (stem, 2, time) samples that are ready, which may be none.
+
+        NaN and infinite samples count as silence.
+        """
+        audio = as_ears(block)
+        audio = np.where(np.abs(audio) < _LARGEST_SAMPLE, audio, np.float32(0))
+        stems = (
+            self._separate(audio) if self._bridge is None else self._bridged(audio, self._bridge)
+        )
+        self._owed += audio.shape[-1] - stems.shape[-1]
+        return stems
+
+    def flush(self) -> np.ndarray:
+        """The stems of what is still held back. The next block then starts a new stream."""
+        owed = self._owed
+        silence = np.zeros((2, math.ceil(self.latency_seconds * self.sample_rate) + 1), np.float32)
+        stems = self.process(silence)[..., :owed]
+        self._restart()
+        return stems
+
+    def _restart(self) -> None:
+        engine = self._engine
+        self._advance, self._early, self._owed = engine.start(), engine.delay, 0
+        self._held = np.zeros((2, 0), dtype=np.float32)
+        same_rate = self.sample_rate == engine.sample_rate
+        self._bridge = None if same_rate else _Bridge(self.sample_rate, engine)
+
+    def _separate(self, audio: np.ndarray) -> np.ndarray:
+        held = np.concatenate([self._held, audio], axis=-1)
+        whole = held.shape[-1] - held.shape[-1] % self._engine.hop
+        self._held = held[:, whole:]
+        if whole == 0:
+            return np.zeros((len(self.stems), 2, 0), dtype=np.float32)
+        stems = self._advance(held[:, :whole])[..., self._early :]
+        self._early = 0
+        return stems
+
+    def _bridged(self, audio: np.ndarray, bridge: "_Bridge") -> np.ndarray:
+        return bridge.complete(bridge.up(self._separate(bridge.down(audio))), audio)
+
+
+class _Bridge:
+    """To the model's rate and back, with what that removes shared out among the stems."""
+
+    def __init__(self, sample_rate: int, engine: Engine) -> None:
+        self.down = LiveResampler(sample_rate, engine.sample_rate)
+        self.up = LiveResampler(engine.sample_rate, sample_rate)
+        self._decay = math.exp(-1 / (_SHARE_SECONDS * sample_rate))
+        self._waiting = np.zeros((2, 0), dtype=np.float32)
+        self._last = np.zeros((len(engine.stems), 2, 2), dtype=np.float32)
+        self._power = np.zeros((len(engine.stems), 2, 1))
+
+    def complete(self, stems: np.ndarray, audio: np.ndarray) -> np.ndarray:
+        """The band that the model did not hear follows the treble of the one that it did."""
+        from scipy.signal import lfilter
+
+        waiting = np.concatenate([self._waiting, audio], axis=-1)
+        mixture, self._waiting = np.split(waiting, [stems.shape[-1]], axis=-1)
+        if stems.shape[-1] == 0:
+            return stems
+        extended = np.concatenate([self._last, stems], axis=-1)
+        self._last = extended[..., -2:]
+        treble = np.diff(extended, 2).astype(np.float64) ** 2 + 1e-60
+        power, self._power = lfilter([1], [1, -self._decay], treble, zi=self._power)
+        return np.asarray(stems + power / power.sum(0) * (mixture - stems.sum(0)), np.float32)
+
+
+def _engine(model: Separator | PathLike) -> Engine:
+    if isinstance(model, Separator):
+        return TorchEngine(model)
+    return OnnxEngine(Path(model)) if is_onnx(model) else TorchEngine(load(model))
+
+
+def is_onnx(model: PathLike) -> bool:
+    return Path(model).suffix.lower() == ".onnx"

@@ -1,0 +1,112 @@
+"""The steered Wiener filter for live sound: a frame draws only on those before it."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.audio.low_delay_stft import LowDelayStft
+from regionsep.models.wiener.past import CHUNK_FRAMES, Past
+from regionsep.models.wiener.steered import Steered, SteeredFilter
+from regionsep.separator import check_mixture
+from regionsep.spatial.head import Head
+from regionsep.spatial.regions import region_names
+
+_MOST_CHUNKS = 16
+_LARGEST_SAMPLE = 1e10
+
+
+class CausalWienerNet(SteeredFilter):
+    """An output sample depends on input up to `hop + overlap - 1` samples after it."""
+
+    is_causal = True
+
+    def __init__(
+        self,
+        sample_rate: int = 16_000,
+        stems: Sequence[str] = region_names(3),
+        stft_size: int = 512,
+        hop: int = 128,
+        overlap: int = 64,
+        bands: Sequence[Sequence[int]] = ((32, 1), (12, 2), (8, 5), (12, 13)),
+        rounds: int = 3,
+        channels: int = 32,
+        blocks: int = 2,
+        kernel: Sequence[int] = (5, 3),
+        slot_size: int = 32,
+        rooms: bool = True,
+    ) -> None:
+        super().__init__(
+            sample_rate, stems, stft_size=stft_size, hop=hop, overlap=overlap, bands=bands,
+            rounds=rounds, channels=channels, blocks=blocks, kernel=kernel, slot_size=slot_size,
+            rooms=rooms,
+        )  # fmt: skip
+        if kernel[1] > CHUNK_FRAMES:
+            raise ValueError(f"the kernel can span {CHUNK_FRAMES} frames at most")
+        self.stft = LowDelayStft(stft_size, hop, overlap)
+        self.delay = overlap
+
+    def forward(self, mixture: Tensor) -> Tensor:
+        check_mixture(mixture)
+        stems, _ = self.advance(self._padded(mixture, self.hop), [])
+        return stems[..., self.delay : self.delay + mixture.shape[-1]]
+
+    def practise(
+        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
+    ) -> tuple[Tensor, Tensor]:
+        chunk = CHUNK_FRAMES * self.hop
+        stems, past, steered = self._step(self._padded(mixture, chunk), [], heads)
+        with torch.autocast(mixture.device.type, enabled=False):
+            targets = self._padded(targets[:, : self.regions], chunk)
+            spectra = self.stft(nn.functional.pad(targets, (self.stft_size - self.hop, 0)))
+            loss = self._ownership_loss(steered, _fold(spectra, past.chunks))
+        return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
+
+    def advance(self, samples: Tensor, state: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
+        """Whole hops of (batch, 2, time) → their stems, `delay` samples late, and the new state.
+
+        A stream starts with an empty state.
+        """
+        pieces = []
+        while hops := samples.shape[-1] // self.hop:
+            done = int(state[0]) if state else 0
+            whole = 0 if done else min(hops // CHUNK_FRAMES, _MOST_CHUNKS)
+            length = self.hop * (whole * CHUNK_FRAMES or min(hops, CHUNK_FRAMES - done))
+            stems, state = self.step(samples[..., :length], state)
+            pieces.append(stems)
+            samples = samples[..., length:]
+        return torch.cat(pieces, -1), state
+
+    def step(self, samples: Tensor, state: Sequence[Tensor]) -> tuple[Tensor, list[Tensor]]:
+        """`advance` for whole chunks or for part of one. A single hop always qualifies."""
+        stems, past, _ = self._step(samples, state, [None] * len(samples))
+        return stems, past.state
+
+    def _step(
+        self, samples: Tensor, state: Sequence[Tensor], heads: Sequence[Head | None]
+    ) -> tuple[Tensor, Past, Steered]:
+        with torch.autocast(samples.device.type, enabled=False):
+            frames = samples.shape[-1] // self.hop
+            past = Past(state, chunks=max(frames // CHUNK_FRAMES, 1))
+            past.count(samples, frames // past.chunks)
+            # NaN fails the comparison too, so nothing that would poison the state gets in.
+            samples = torch.where(samples.abs() < _LARGEST_SAMPLE, samples, 0.0)
+            history = past.recall(samples.new_zeros(len(samples), 2, self.stft_size - self.hop))
+            audio = torch.cat([history, samples], -1)
+            past.keep(audio[..., samples.shape[-1] :])
+            steered = self._steer(_fold(self.stft(audio), past.chunks), heads, past)
+            pieces = self.stft.frames(steered.stems)
+            pieces = pieces.unflatten(0, (-1, past.chunks)).movedim(1, 3).flatten(3, 4)
+            stems, tail = self.stft.overlap_add(pieces, past.recall(pieces[..., :1, : self.delay]))
+            past.keep(tail)
+            return stems, past, steered
+
+    def _padded(self, audio: Tensor, multiple: int) -> Tensor:
+        return nn.functional.pad(
+            audio, (0, self.delay + -(audio.shape[-1] + self.delay) % multiple)
+        )
+
+
+def _fold(spectra: Tensor, chunks: int) -> Tensor:
+    """(clip, ..., frame) → (clip * chunk, ..., frame of the chunk)."""
+    return spectra.unflatten(-1, (chunks, -1)).movedim(-2, 1).flatten(0, 1)

@@ -1,0 +1,63 @@
+"""Reverberation and noise: the cues that betray them, and who their share of a bin goes to."""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.models.wiener.evidence import Observation
+from regionsep.models.wiener.layers import quiet_linear
+from regionsep.models.wiener.past import Past
+
+_BRIEF_SECONDS, _ECHO_SECONDS, _LONG_SECONDS = 0.03, 0.12, 1.0
+_CUES = 8
+
+
+class RoomCues(nn.Module):
+    """Direct sound comes at onsets and holds its direction; echoes and noise do neither."""
+
+    def __init__(self, channels: int, frames_per_second: float) -> None:
+        super().__init__()
+        self.frames_per_second = frames_per_second
+        self.to_state = quiet_linear(_CUES, channels, 0.3)
+
+    def forward(self, seen: Observation, past: Past) -> Tensor:
+        """A first (batch, band, frame, channel) state for the local network."""
+        power, points, cues = seen.power + 1e-5, seen.homogeneous[..., 1:], []
+        for seconds in (_BRIEF_SECONDS, _ECHO_SECONDS):
+            recent = past.smooth(power * seen.homogeneous, seconds * self.frames_per_second)
+            recent_points = recent[..., 1:] / recent[..., :1]
+            cues += [
+                0.5 * (power / recent[..., :1]).log(),
+                0.7 * (1.01 - recent_points.square().sum(-1, keepdim=True)).log() + 1,
+                (points * recent_points).sum(-1, keepdim=True),
+            ]
+        # A mean of reciprocals follows the quietest moments, which show the noise floor.
+        loudness = seen.loudness.square()
+        slow = torch.cat([torch.ones_like(power), 1 / loudness, loudness, loudness * cues[1]], -1)
+        slow = past.smooth(slow, _LONG_SECONDS * self.frames_per_second)
+        whole = slow.sum(1, keepdim=True)
+        cues += [
+            (loudness * slow[..., 1:2] / slow[..., :1]).log(),
+            2 * (whole[..., 3:] / whole[..., 2:3]).expand_as(power),
+        ]
+        state: Tensor = self.to_state(torch.cat(cues, -1))
+        return state
+
+
+class DiffuseShares(nn.Module):
+    """Splits a bin into direct sound, the regions' reverberation and, if there is a stem, noise."""
+
+    def __init__(self, channels: int, ambient: bool, frames_per_second: float) -> None:
+        super().__init__()
+        self.echo_frames = _ECHO_SECONDS * frames_per_second
+        self.to_parts = quiet_linear(channels, 2 + ambient, bias=True)
+        self.to_lag = quiet_linear(channels, 1, bias=True)
+
+    def forward(self, regions: Tensor, state: Tensor, seen: Observation, past: Past) -> Tensor:
+        """(batch, band, frame, region) shares → the direct share, then each stem's diffuse one."""
+        start = torch.tensor([0.0, -3.0, -5.0])[: self.to_parts.out_features].to(state)
+        parts = (4 * self.to_parts(state) + start).softmax(-1)
+        # Reverberation belongs to whoever was loud in this band a moment ago.
+        echo = past.smooth(regions * (seen.power + 1e-5), self.echo_frames)
+        lag = (2 * self.to_lag(state)).sigmoid()
+        owners = regions + lag * (echo / echo.sum(-1, keepdim=True) - regions)
+        return torch.cat([parts[..., :1], parts[..., 1:2] * owners, parts[..., 2:]], -1)

@@ -1,0 +1,1 @@
+"""Self-contained HTML pages for listening to stems and reading scores."""

@@ -1,0 +1,114 @@
+"""A player for a set of stems of any length.
+
+The sound is cut into parts of a few seconds, each embedded as Opus with its spectrograms. The
+browser decodes only the parts around the playhead, so an hour opens as easily as a minute.
+"""
+
+import io
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from regionsep.audio.encode import opus_bytes
+from regionsep.audio.pieces import cut
+from regionsep.audio.read import AudioFile
+from regionsep.plotting import spectrogram_db, stem_colours
+from regionsep.report.head_view import head_view
+from regionsep.report.page import encoded, text, write_page
+
+_PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
+_LEVELS_PER_SECOND = 10
+_RANGE_DB = 60.0
+_TOP_HZ = 8000
+_LONG_SECONDS = 600
+_BIT_RATE, _LONG_BIT_RATE = 80_000, 40_000
+
+Blocks = Callable[[], Iterable[np.ndarray]]
+"""Gives the (stem, 2, time) blocks from the start, each time that it is called."""
+
+
+def write_stem_page(path: Path, title: str, files: dict[str, Path], sample_rate: int) -> None:
+    def blocks() -> Iterator[np.ndarray]:
+        return map(np.stack, zip(*map(_read, files.values()), strict=True))
+
+    write_page(path, title, player(list(files), blocks, sample_rate))
+
+
+def _read(path: Path) -> Iterator[np.ndarray]:
+    with AudioFile(path) as file:
+        yield from file.blocks()
+
+
+def player(stems: Sequence[str], blocks: Blocks, sample_rate: int) -> Iterator[str]:
+    """The player's HTML, piece by piece."""
+    powers, peak, seconds = _survey(blocks(), sample_rate)
+    colours, gain = stem_colours(stems), 0.7 / max(peak, 1e-9)
+    yield f'<section class="player card">{_controls(stems, colours, powers)}'
+    length, overlap = (round(x * sample_rate) for x in (_PART_SECONDS, _OVERLAP_SECONDS))
+    bit_rate = _LONG_BIT_RATE if seconds > _LONG_SECONDS else _BIT_RATE
+    for number, piece in enumerate(cut(blocks(), length, overlap)):
+        part = {
+            "start": number * (length - overlap) / sample_rate,
+            "seconds": piece.shape[-1] / sample_rate,
+            "sounds": [encoded(opus_bytes(gain * one, sample_rate, bit_rate)) for one in piece],
+            "pictures": [encoded(_picture(gain * one, sample_rate)) for one in piece],
+        }
+        yield f'<script type="application/json" data-start="{part["start"]}">{json.dumps(part)}'
+        yield "</script>"
+    # Levels are bytes over the `_RANGE_DB` below the loudest moment.
+    decibels = 10 * np.log10(powers / (powers.max() + 1e-30) + 1e-12)
+    levels = np.rint(255 * (1 + decibels / _RANGE_DB).clip(0, 1)).astype(np.uint8)
+    facts = {
+        "seconds": seconds,
+        "overlap": overlap / sample_rate,
+        "colours": colours,
+        "levels": [encoded(row.tobytes()) for row in levels],
+    }
+    yield f'<script type="application/json" class="facts">{json.dumps(facts)}</script></section>'
+
+
+def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray, float, float]:
+    """The stems' (stem, step) powers, their peak alone or together, and their length."""
+    powers, peak, frames = [], 0.0, 0
+    for piece in cut(blocks, sample_rate // _LEVELS_PER_SECOND):
+        powers.append(np.square(piece, dtype=np.float64).mean((1, 2)))
+        peak = max(peak, float(np.abs(piece).max()), float(np.abs(piece.sum(0)).max()))
+        frames += piece.shape[-1]
+    return np.array(powers).T, peak, frames / sample_rate
+
+
+def _picture(audio: np.ndarray, sample_rate: int) -> bytes:
+    from matplotlib.image import imsave
+
+    decibels = spectrogram_db(audio, sample_rate, hop_share=0.5)
+    rows = round((len(decibels) - 1) * min(2 * _TOP_HZ / sample_rate, 1))
+    # Rows go by the square root of frequency, which gives the harmonics of speech more of them.
+    shown = decibels[np.rint(np.linspace(0, 1, 96) ** 2 * rows).astype(int)]
+    buffer = io.BytesIO()
+    imsave(
+        buffer, shown, -15 - _RANGE_DB, -15, "magma", "jpeg", "lower", pil_kwargs={"quality": 60}
+    )
+    return buffer.getvalue()
+
+
+def _controls(stems: Sequence[str], colours: Sequence[str], powers: np.ndarray) -> str:
+    shares = powers.sum(1) / (powers.sum() + 1e-30)
+    rows = (
+        f'<div class="stem" style="--colour: {colour}"><div class="mixer">'
+        f"<h3>{name} <small>{share:.0%} of the sound</small></h3>"
+        f'<button class="solo" aria-pressed="false" aria-label="Solo {name}">Solo</button>'
+        f'<button class="mute" aria-pressed="false" aria-label="Mute {name}">Mute</button>'
+        f'<input type="range" min="-40" max="12" value="0" aria-label="Gain of {name} in dB">'
+        f'<output>0 dB</output></div><div class="spectrum"><img alt="Spectrogram of {name}">'
+        '<i class="cursor"></i></div></div>'
+        for name, colour, share in zip(map(text, stems), colours, shares, strict=True)
+    )
+    return (
+        f'<div class="top">{head_view(stems, colours)}<div class="timeline"><div class="bar">'
+        '<button class="play">Play</button><span class="clock"></span>'
+        '<span class="hint">Who is active when. Click to jump. Listen on headphones.</span></div>'
+        '<div class="activity" role="slider" tabindex="0" aria-label="Position"><canvas></canvas>'
+        f'<i class="cursor"></i></div></div></div>{"".join(rows)}<p class="hint shown"></p>'
+    )
