@@ -85,7 +85,9 @@ def read_table(path: PathLike, required: Sequence[str]) -> list[Row]:
 
 
 def _row(path: Path, line: int, header: list[str], cells: list[str]) -> Row:
-    row = Row(path, line, dict(zip(header, (cell.strip() for cell in cells), strict=False)))
+    # A short row has empty cells, not fewer columns.
+    padded = [*map(str.strip, cells), *[""] * len(header)]
+    row = Row(path, line, dict(zip(header, padded, strict=False)))
     if any(cell.strip() for cell in cells[len(header) :]):
         raise row.error("it has more cells than the header")
     return row

@@ -7,7 +7,10 @@ import numpy as np
 
 from regionsep.errors import warn_of_each
 
-_FORMATS = {"s16le": (np.dtype("<i2"), 2**15), "f32le": (np.dtype("<f4"), 1)}
+_FORMATS: dict[str, tuple[np.dtype, int]] = {
+    "s16le": (np.dtype("<i2"), 2**15),
+    "f32le": (np.dtype("<f4"), 1),
+}
 _MOST_BYTES = 1 << 16
 
 

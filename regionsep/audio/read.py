@@ -174,7 +174,7 @@ class AudioFile:
                 if limit is not None and packet.pts is not None and packet.duration:
                     # The stated length may be rounded to a millisecond; the last packet's is not.
                     end = round((packet.pts + packet.duration) * stream.time_base * stream.rate)
-                    limit = end if abs(end - limit) <= stream.rate // 1000 else limit
+                    limit = end if abs(end - (self.frames or 0)) <= stream.rate // 1000 else limit
                 for frame in packet.decode():
                     frame.pts = None
                     yield from to_float.resample(frame)

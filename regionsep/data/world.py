@@ -1,6 +1,5 @@
 """What real life adds to a scene: a room, noise, pauses, movement and unequal microphones."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -26,10 +25,10 @@ class World:
     """`conf/data/librispeech.yaml` explains each field. The default is the paper's world."""
 
     room_share: float = 0.0
-    t60_seconds: Sequence[float] = (0.1, 1.0)
-    distance_m: Sequence[float] = (0.5, 3.0)
+    t60_seconds: tuple[float, float] = (0.1, 1.0)
+    distance_m: tuple[float, float] = (0.5, 3.0)
     noise_share: float = 0.0
-    snr_db: Sequence[float] = (0.0, 30.0)
+    snr_db: tuple[float, float] = (0.0, 30.0)
     pause_share: float = 0.0
     turn_taking_share: float = 0.0
     walk_share: float = 0.0
@@ -86,7 +85,7 @@ def sound_in_world(
     # The scene starts with the room already ringing.
     lead = round(_MOST_LEAD_SECONDS * rate) if in_room or head.has_room else head.hrirs.shape[-1]
     dry = voices.draw(rng, len(directions), lead + samples) if len(directions) else np.zeros((0, 1))
-    dry = dry * _activity(world, rng, *dry.shape, rate)
+    dry = dry * _activity(world, rng, len(dry), dry.shape[1], rate)
     paths, turns_deg = _routes(world, head, directions, (lead + samples) / rate, rng)
     images, owners = [], []
     for voice, path in zip(dry, paths, strict=True):

@@ -65,6 +65,9 @@ def _plots(rows: Sequence[Row], regions: int) -> str:
         _draw(by_talkers, ((row["talkers"], row["snri_db"]) for row in own))
         _draw(by_room, ((rooms.index(row["room"]), row["snri_db"]) for row in own), line="none")
     by_angle.set(xlabel="a talker's angle from straight ahead (degrees)", ylabel="SNRi (dB)")
+    # An interval from two or three scenes can be far wider than anything worth seeing.
+    low, high = by_angle.get_ylim()
+    by_angle.set_ylim(max(low, -5), min(high, 45))
     by_talkers.set(xlabel="talkers", xticks=sorted({row["talkers"] for row in rows}))
     by_room.set(xlabel="room", xlim=(-0.5, len(rooms) - 0.5))
     by_room.set_xticks(range(len(rooms)), map(_literal, rooms), rotation=20, ha="right")

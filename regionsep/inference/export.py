@@ -7,12 +7,12 @@ import logging
 import os
 import warnings
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 
 import torch
 from torch import Tensor, nn
 
-from regionsep import __version__
 from regionsep.errors import InputError
 from regionsep.files import PathLike, atomic
 from regionsep.inference.engines import ONNX_FORMAT_VERSION, require_causal
@@ -54,7 +54,8 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
         "state_size": sum(hop.sizes),
         "stems": list(network.stems),
     }
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    for chatty in ("torch.onnx", "onnxscript"):
+        logging.getLogger(chatty).setLevel(logging.ERROR)
     with atomic(path) as draft, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
@@ -64,8 +65,6 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
             output_names=["stems", "next_state"],
             opset_version=_OPSET,
             dynamo=True,
-            # Runtimes fold constants themselves. The exporter's pass is slow, and changes results.
-            optimize=False,
             verbose=False,
         )
         assert program is not None
@@ -81,7 +80,9 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
 def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
     """The model's ONNX file in the user's cache folder, exported on first use."""
     network = require_causal(separator)
-    digest = hashlib.blake2b(repr((__version__, network.arguments)).encode(), digest_size=10)
+    digest = hashlib.blake2b(
+        repr((version("regionsep"), network.arguments)).encode(), digest_size=10
+    )
     for value in network.state_dict().values():
         digest.update(value.cpu().numpy().tobytes())
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "regionsep")

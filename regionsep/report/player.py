@@ -88,7 +88,7 @@ def _picture(audio: np.ndarray, sample_rate: int) -> bytes:
     shown = decibels[np.rint(np.linspace(0, 1, 96) ** 2 * rows).astype(int)]
     buffer = io.BytesIO()
     imsave(
-        buffer, shown, -15 - _RANGE_DB, -15, "magma", "jpeg", "lower", pil_kwargs={"quality": 60}
+        buffer, shown, -20 - _RANGE_DB, -20, "magma", "jpeg", "lower", pil_kwargs={"quality": 60}
     )
     return buffer.getvalue()
 

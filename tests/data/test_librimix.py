@@ -31,6 +31,13 @@ def test_metadata_applies_its_gains_and_needs_no_noise(tmp_path):
         Catalog(speech={"test": str(table)}).voices("test")
 
 
+def test_a_row_that_is_cut_short_is_refused(tmp_path):
+    save_level(tmp_path / "a.wav", 0.25)
+    (tmp_path / "list.csv").write_text("source_1_path,source_2_path\na.wav\n")
+    with pytest.raises(InputError, match="line 2: source_2_path is empty"):
+        Catalog(speech={"test": "list.csv"}).voices("test")
+
+
 @pytest.mark.parametrize("given", ["", "wav16k/min/test", "wav16k/min/metadata/mixture_test.csv"])
 def test_a_generated_tree_that_was_moved_from_windows(tmp_path, given):
     tree, name = tmp_path / "Libri5Mix", "1-7-0_2-7-0_3-7-0_4-7-0_5-7-0.wav"

@@ -54,13 +54,12 @@ class SteeredFilter(Network):
         super().__init__(sample_rate, stems, **arguments)
         self.stft_size, self.hop, rounds = (arguments[k] for k in ("stft_size", "hop", "rounds"))
         self.bands = Bands(arguments["bands"], self.stft_size // 2 + 1)
-        self.shape = shape = Shape(
-            self.bands.count,
-            *(arguments[key] for key in ("channels", "blocks", "kernel", "slot_size", "rooms")),
-            self.is_causal,
-        )
+        sizes = {
+            key: arguments[key] for key in ("channels", "blocks", "kernel", "slot_size", "rooms")
+        }
+        self.shape = shape = Shape(self.bands.count, **sizes, causal=self.is_causal)
         self.regions, ambient = count_regions(stems), AMBIENT in self.stems
-        if not self.regions or self.stems != region_names(self.regions) + (AMBIENT,) * ambient:
+        if self.stems[: len(stems) - ambient] not in (region_names(3), region_names(5)):
             raise ValueError("this architecture separates regions, not talkers")
         if ambient and not shape.rooms:
             raise ValueError("scenes with noise need model.rooms=true")
@@ -155,7 +154,8 @@ class SteeredFilter(Network):
         if self.shape.rooms:
             parts = self.diffuse(belief.shares @ owners.mT[:, None], belief.bin_state, seen, past)
             parts = self.bands.repeat(parts).permute(0, 3, 1, 2)[:, :, None]
-            field = (slots @ diffuse_weights().to(slots)).mT[:, None, :, :, None]
+            # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
+            field = (slots @ diffuse_weights().to(slots)[:, None]).transpose(1, 2)[:, None]
             spare = (0, 0, 0, 0, 0, 0, 0, len(self.stems) - self.regions)
             regions = nn.functional.pad(regions * parts[:, :1], spare) + field * parts[:, 1:]
         # Where the network doubts the covariances, loading turns the filter toward a plain mask.
