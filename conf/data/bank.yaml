@@ -3,8 +3,8 @@ _target_: regionsep.personal.module.BankData
 recordings: []  # files, folders or other banks, to harvest into `bank` first
 bank: ${hydra:runtime.output_dir}/bank
 preset: default  # or paper: the constants of stage 1
-# true: estimate the wearer's head from the bank and render clean scenes through it.
-# false: add the sources as they were harvested, as the paper does.
+# true: half of the scenes are rendered through a head estimated from the bank, and half add up
+# lone talkers as they were recorded. false: add up any sources, masked or not, as the paper does.
 render: true
 ambient: false  # for a model with that stem: rendered scenes get rooms and noise too
 

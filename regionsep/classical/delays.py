@@ -5,10 +5,10 @@ Above about 700 Hz a bin's phase fits several delays; its level difference picks
 Delays are in seconds on Woodworth's scale: positive on the left, and free of frequency.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 from torch import Tensor, nn
 
 from regionsep.audio.stft import Stft
@@ -19,6 +19,13 @@ SAMPLE_RATE = 16_000
 MAX_DELAY_SECONDS = float(woodworth_itd_seconds(90.0))
 HISTOGRAM_SECONDS = torch.linspace(-850e-6, 850e-6, 171)
 _MEDIAN_SECONDS = 0.05
+# How talkers are read off a histogram, as chosen on the validation heads.
+_COUNTING_TOP_HZ = 1000.0
+_STEADINESS_SECONDS = 20e-6
+"""A bin counts less once its delay differs from its neighbours' by more than this."""
+_SMOOTHING_CELLS = 2.5
+_PROMINENCE = 0.1
+"""A peak must rise this share of the highest one above its surroundings."""
 
 
 def woodworth(lateral_rad: Tensor) -> Tensor:
@@ -74,38 +81,25 @@ def histogram(delays: Tensor, weights: Tensor) -> Tensor:
     return totals.scatter_add(1, index.clamp(0, cells - 1), weights.flatten(1) * inside)
 
 
-@dataclass(frozen=True)
-class Counting:
-    """How talkers are read off the histogram. The defaults were chosen on the validation heads."""
+def talker_histogram(spectrum: Tensor, delays: Tensor) -> Tensor:
+    """The energy-weighted histogram over the bins where one talker seems to be alone.
 
-    energy_exponent: float = 0.5
-    """1 is the paper's weighting, in which a few loud bins can hide a quiet talker."""
-    steadiness_seconds: float = 20e-6
-    """A bin counts less once its delay differs from its neighbours' by more than this."""
-    top_hz: float = 1000.0
-    smoothing_seconds: float = 25e-6
-    prominence: float = 0.1
-    """A peak must rise this share of the highest one above its surroundings."""
-
-
-def talker_histogram(spectrum: Tensor, delays: Tensor, counting: Counting) -> Tensor:
-    """The energy-weighted histogram over the bins where one talker seems to be alone."""
-    bins = int(counting.top_hz / (SAMPLE_RATE / 2) * (delays.shape[1] - 1))
+    Bins count by their magnitude. By their power, as in the paper, a few hide a quiet talker.
+    """
+    bins = int(_COUNTING_TOP_HZ / (SAMPLE_RATE / 2) * (delays.shape[1] - 1))
     spectrum, delays = spectrum[:, :, :bins], delays[:, :bins]
     jitter = sum((delays - delays.roll(step, axis)).square() for step in (1, -1) for axis in (1, 2))
-    weights = spectrum.abs().square().sum(1) ** counting.energy_exponent
-    return histogram(delays, weights / (1 + jitter / 4 / counting.steadiness_seconds**2))
+    weights = spectrum.abs().square().sum(1).sqrt()
+    return histogram(delays, weights / (1 + jitter / 4 / _STEADINESS_SECONDS**2))
 
 
-def peak_directions_deg(counts: Tensor, counting: Counting, most: int) -> list[float]:
+def smoothed(counts: np.ndarray) -> np.ndarray:
+    return np.asarray(gaussian_filter1d(counts.astype(float), _SMOOTHING_CELLS))
+
+
+def peak_directions_deg(counts: np.ndarray, most: int) -> list[float]:
     """The lateral angles of one histogram's peaks, strongest first."""
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import find_peaks
-
-    axis = HISTOGRAM_SECONDS.numpy()
-    smooth = gaussian_filter1d(
-        counts.double().cpu().numpy(), counting.smoothing_seconds / (axis[1] - axis[0])
-    )
-    peaks, found = find_peaks(smooth, prominence=counting.prominence * smooth.max())
+    smooth = smoothed(counts)
+    peaks, found = find_peaks(smooth, prominence=_PROMINENCE * smooth.max())
     strongest = peaks[np.argsort(-found["prominences"])][:most]
-    return list(woodworth_lateral_deg(axis[strongest]))
+    return list(woodworth_lateral_deg(HISTOGRAM_SECONDS.numpy()[strongest]))

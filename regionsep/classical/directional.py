@@ -7,14 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.classical.cue_model import fit_cues
-from regionsep.classical.delays import (
-    SAMPLE_RATE,
-    Counting,
-    DelayEstimator,
-    peak_directions_deg,
-    talker_histogram,
-)
+from regionsep.classical.cue_model import average_cues, fit_cues
+from regionsep.classical.delays import SAMPLE_RATE, peak_directions_deg
+from regionsep.classical.onsets import OnsetVotes
 from regionsep.errors import InputError
 from regionsep.separator import Separator, unit_level
 from regionsep.spatial.head import Head
@@ -34,17 +29,17 @@ class DirectionalSeparator(Separator):
     uses_head = uses_directions = True
     most_sources = 8
 
-    def __init__(self, regions: int = 3, corrected: bool = True) -> None:
+    def __init__(self, regions: int = 3) -> None:
         super().__init__()
         self.sample_rate, self.stems = SAMPLE_RATE, region_names(regions)
-        self.delays, self.counting = DelayEstimator(corrected), Counting()
+        self.cues = average_cues()
         self.head: Head | None = None
         self.directions_deg: tuple[float, ...] | None = None
         self.sphere = {"elevation_deg": 0.0, "radius_m": HEAD_RADIUS_M, "distance_m": 1.5}
 
     def adopt_heads(self, heads: Sequence[Head]) -> None:
         self.head = heads[0].within_elevation()
-        self.delays.set_cues(fit_cues(heads))
+        self.cues = fit_cues(heads)
 
     def aim(self, azimuths_deg: Sequence[float] | None) -> None:
         if azimuths_deg is not None:
@@ -99,12 +94,13 @@ class DirectionalSeparator(Separator):
         ears = ears * (np.exp(-1j * np.angle(near)) / size)[..., None, :]
         return torch.from_numpy(ears).permute(0, 3, 2, 1)
 
+    def histograms(self, mixture: Tensor) -> np.ndarray:
+        """(batch, cell) evidence for a talker at each delay; by default, that of `locate`."""
+        return np.stack([*map(OnsetVotes(self.cues), mixture.detach().cpu().numpy())])
+
     @torch.no_grad()
     def _directions(self, mixture: Tensor) -> list[Sequence[float]]:
         if self.directions_deg is not None:
             return [self.directions_deg] * len(mixture)
-        spectrum = self.delays.stft(mixture)
-        counts = talker_histogram(spectrum, self.delays(spectrum), self.counting)
-        return [
-            peak_directions_deg(one, self.counting, self.most_sources) or [0.0] for one in counts
-        ]
+        counts = self.histograms(mixture)
+        return [peak_directions_deg(one, self.most_sources) or [0.0] for one in counts]

@@ -4,11 +4,15 @@ Each time-frequency bin goes to the source whose delay is closest to the bin's o
 (`regionsep.classical.delays`). One mask serves both ears, so the sources stay binaural.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from regionsep.classical.delays import DelayEstimator, talker_histogram
 from regionsep.classical.directional import DirectionalSeparator
+from regionsep.spatial.head import Head
 from regionsep.spatial.regions import lateral_deg
 from regionsep.spatial.sphere import woodworth_itd_seconds
 
@@ -18,9 +22,17 @@ class Duet(DirectionalSeparator):
         self, regions: int = 3, corrected: bool = True, soft: bool = False, width_us: float = 150.0
     ) -> None:
         """`soft` masks are Gaussian in delay, `width_us` wide, and differentiable."""
-        super().__init__(regions, corrected)
-        self.soft = soft
+        super().__init__(regions)
+        self.delays, self.soft = DelayEstimator(corrected), soft
         self.log_width_us = nn.Parameter(torch.tensor(width_us).log())
+
+    def adopt_heads(self, heads: Sequence[Head]) -> None:
+        super().adopt_heads(heads)
+        self.delays.set_cues(self.cues)
+
+    def histograms(self, mixture: Tensor) -> np.ndarray:
+        spectrum = self.delays.stft(mixture)
+        return talker_histogram(spectrum, self.delays(spectrum)).cpu().numpy()
 
     def masks(self, spectrum: Tensor, azimuth_deg: np.ndarray) -> Tensor:
         """(batch, source, frequency, frame), summing to one over the sources."""

@@ -1,23 +1,16 @@
-"""The talkers' directions in a recording of any length, from DUET's histogram."""
+"""The talkers' directions in a recording of any length, from the onsets of their speech."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from regionsep.audio.pieces import cut
 from regionsep.audio.resample import resample
 from regionsep.classical.cue_model import fit_cues
-from regionsep.classical.delays import (
-    HISTOGRAM_SECONDS,
-    SAMPLE_RATE,
-    Counting,
-    DelayEstimator,
-    peak_directions_deg,
-    talker_histogram,
-)
+from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, peak_directions_deg
+from regionsep.classical.onsets import OnsetVotes
 from regionsep.plotting import new_figure, save_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import woodworth_itd_seconds
@@ -34,25 +27,17 @@ class Bearings:
     """(step, cell) histograms."""
 
 
-@torch.no_grad()
 def find_talkers(
     blocks: Iterable[np.ndarray], sample_rate: int, head: Head | None = None
 ) -> Bearings:
-    estimator, counting, steps = DelayEstimator(), Counting(), []
-    if head is not None:
-        estimator.set_cues(fit_cues([head]))
+    votes, steps = OnsetVotes(None if head is None else fit_cues([head])), []
     for piece in cut(blocks, round(_STEP_SECONDS * sample_rate)):
         if piece.shape[-1] * SAMPLE_RATE < sample_rate:
             piece = np.pad(piece, [(0, 0), (0, sample_rate // SAMPLE_RATE)])
-        spectrum = estimator.stft(
-            torch.from_numpy(resample(piece, sample_rate, SAMPLE_RATE)).double()
-        )
-        steps.append(talker_histogram(spectrum[None], estimator(spectrum[None]), counting)[0])
-    over_time = torch.stack(steps)
-    found = peak_directions_deg(over_time.sum(0), counting, _MOST_TALKERS)
-    return Bearings(
-        sorted((round(float(x), 1) + 0.0 for x in found), reverse=True), over_time.numpy()
-    )
+        steps.append(votes(resample(piece, sample_rate, SAMPLE_RATE)))
+    over_time = np.stack(steps)
+    found = peak_directions_deg(over_time.sum(0), _MOST_TALKERS)
+    return Bearings(sorted((round(float(x), 1) + 0.0 for x in found), reverse=True), over_time)
 
 
 def plot_bearings(bearings: Bearings, path: Path) -> None:

@@ -16,7 +16,7 @@ from regionsep.audio.resample import resample
 from regionsep.errors import InputError
 from regionsep.files import atomic
 from regionsep.personal.boundary import Boundary, find_boundary
-from regionsep.personal.clustering import SAMPLE_RATE, Source
+from regionsep.personal.clustering import SAMPLE_RATE, Settings, Source
 from regionsep.spatial.regions import region_names
 from regionsep.text import Row, read_table, write_table
 
@@ -35,6 +35,10 @@ class Entry:
     seconds: float
     origin: str
     start_seconds: float
+
+    @property
+    def has_echoes(self) -> bool:
+        return self.talkers == 1 and self.spread_us > 1e6 * Settings.max_spread_seconds
 
 
 def is_bank(path: Path) -> bool:

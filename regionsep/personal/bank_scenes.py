@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from regionsep.data.scenes import Scene, SceneRecipe
+from regionsep.data.scenes import Scene, SceneRecipe, SceneSource
 from regionsep.data.voices import LOUDNESS_RANGE_LUFS
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.clustering import SAMPLE_RATE
@@ -69,6 +69,17 @@ class BankScenes:
             entry = self._pools[index][orders[index][talker % len(orders[index])]]
             images.append(_excerpt(rng, self.bank.audio(entry), samples))
         return Scene(np.stack(images), region, 3)
+
+
+class EitherScenes:
+    """Each scene comes from one of the sources, at random."""
+
+    def __init__(self, *sources: SceneSource) -> None:
+        self.sources = sources
+
+    def scene(self, number: int) -> Scene:
+        which = np.random.default_rng(number).integers(len(self.sources))
+        return self.sources[which].scene(number)
 
 
 class BankVoices:

@@ -11,7 +11,7 @@ _SHARES = (0.0, 0.26, 0.51, 0.72, 0.83, 0.92, 1.0)
 _LATERAL_DEG = (0.0, 15.0, 30.0, 45.0, 55.0, 65.0, 80.0)
 BOUNDARY_SHARE = 0.76
 """The share between the center and a side that misplaces the fewest talkers on those heads."""
-_TYPICAL_REACH_SECONDS = 760e-6
+TYPICAL_REACH_SECONDS = 760e-6
 _LEAST_REACH_SECONDS = 520e-6
 _FEWEST_PER_SIDE = 3
 
@@ -53,6 +53,6 @@ def find_boundary(itds_seconds: Sequence[float]) -> Boundary:
         outward = outward[outward > _LEAST_REACH_SECONDS]
         if len(outward) >= _FEWEST_PER_SIDE:
             reach[side] = float(np.quantile(outward, 0.92))  # the very largest may be an error
-    fallback = max(reach.values(), default=_TYPICAL_REACH_SECONDS)
+    fallback = max(reach.values(), default=TYPICAL_REACH_SECONDS)
     unheard = tuple(side for side in ("left", "right") if side not in reach)
     return Boundary(reach.get("left", fallback), -reach.get("right", fallback), unheard)

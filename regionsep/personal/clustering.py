@@ -2,6 +2,9 @@
 
 A clip is kept only if the ITDs of its unaliased bins form one narrow peak, or two that lie well
 apart. Two talkers are then split with binary masks. Nothing here knows the head or a direction.
+
+Echoes spread those ITDs, so the paper's tests drop nearly all that is recorded in a room. Such a
+clip is kept after all if its onsets agree on one delay.
 """
 
 from dataclasses import dataclass
@@ -12,12 +15,16 @@ import torch
 from scipy.ndimage import gaussian_filter1d
 
 from regionsep.audio.stft import Stft
+from regionsep.classical.onsets import OnsetVotes, main_delay
 from regionsep.errors import InputError
+from regionsep.personal.boundary import TYPICAL_REACH_SECONDS
 from regionsep.spatial.covariance import covariance
+from regionsep.spatial.sphere import woodworth_lateral_deg
 
 SAMPLE_RATE = 16_000
 _STFT = Stft(1024, 512)
 _FREQUENCIES_HZ = _STFT.frequencies_hz(SAMPLE_RATE).numpy()
+_ONSET_VOTES = OnsetVotes()
 _EM_ITERATIONS = 15
 _MOST_RELAXATIONS = 15
 
@@ -41,6 +48,8 @@ class Settings:
     """Measure spread about each frequency's own mean: a real head's ITD varies with frequency."""
     use_phase: bool = True
     """Above `aliasing_hz`, match a bin's phase difference as well as its level difference."""
+    min_onset_share: float | None = 0.9
+    """The share of the onsets' votes that a lone talker in a room must have."""
 
 
 PRESETS = {
@@ -55,6 +64,7 @@ PRESETS = {
         steadiness_seconds=None,
         per_frequency=False,
         use_phase=False,
+        min_onset_share=None,
     ),
 }
 
@@ -67,7 +77,7 @@ def preset(name: str) -> Settings:
 
 class Dropped(Enum):
     SILENT = "silent or too short"
-    CROWDED = "three or more talkers, echo or noise"
+    CROWDED = "noise, three or more talkers, or two in a room"
     TOO_CLOSE = "two talkers too close together"
     LOPSIDED = "one of two talkers too faint"
 
@@ -102,7 +112,7 @@ def cluster(clip: np.ndarray, settings: Settings) -> list[Source] | Dropped:
         return [Source(clip, float(one.means[0]), float(one.spreads[0]))]
     two = fit_gaussians(itds, weights, 2, settings)  # step 3
     if two.spreads.max() > settings.max_pair_spread_seconds:
-        return Dropped.CROWDED
+        return _lone_talker_in_room(clip, float(one.spreads[0]), settings)
     if abs(two.means[0] - two.means[1]) < settings.min_gap_seconds:
         return Dropped.TOO_CLOSE
     second = _second_source_mask(spectrum, two.nearest, settings)  # steps 4 to 6
@@ -111,6 +121,19 @@ def cluster(clip: np.ndarray, settings: Settings) -> list[Source] | Dropped:
     masks = torch.from_numpy(np.stack([~second, second]))[:, None]
     audio = peak * _STFT.inverse(masks * spectrum, clip.shape[-1]).numpy()  # step 7
     return [Source(audio[i], float(two.means[i]), float(two.spreads[i])) for i in (0, 1)]
+
+
+def _lone_talker_in_room(
+    clip: np.ndarray, spread_seconds: float, settings: Settings
+) -> list[Source] | Dropped:
+    if settings.min_onset_share is None:
+        return Dropped.CROWDED
+    delay, share = main_delay(_ONSET_VOTES(clip))
+    if share < settings.min_onset_share:
+        return Dropped.CROWDED
+    # A bank holds low-frequency ITDs, which follow the sine of the angle.
+    itd = TYPICAL_REACH_SECONDS * np.sin(np.radians(woodworth_lateral_deg(delay)))
+    return [Source(clip, float(itd), spread_seconds)]
 
 
 def clip_spread_seconds(clip: np.ndarray, settings: Settings) -> float:

@@ -12,7 +12,7 @@ from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.personal.account import advice
 from regionsep.personal.bank import Bank, Entry
-from regionsep.personal.bank_scenes import BankScenes, BankVoices, hold_back
+from regionsep.personal.bank_scenes import BankScenes, BankVoices, EitherScenes, hold_back
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.harvest import harvest
 from regionsep.personal.wearer_head import estimate_head
@@ -21,7 +21,7 @@ from regionsep.spatial.regions import AMBIENT, region_names
 
 _ENOUGH_CLEAN_VOICES = 20
 _ENOUGH_CLEAN_PER_REGION = 3
-_EVERYDAY = World(room_share=0.5, noise_share=0.3, pause_share=0.1)
+_EVERYDAY = World(room_share=0.7, noise_share=0.4, pause_share=0.1)
 """What a model that knows rooms and noise must keep hearing, or it would forget them."""
 
 
@@ -82,7 +82,15 @@ class BankData(SceneModule):
         if not self.render:
             return BankScenes(self.bank, train, recipe, (self.seed, 0))
         voices = BankVoices(self.bank, _prefer_clean(train, _ENOUGH_CLEAN_VOICES))
-        return HeadScenes(voices, [self._head], replace(recipe, world=self.world), (self.seed, 0))
+        rendered = HeadScenes(
+            voices, [self._head], replace(recipe, world=self.world), (self.seed, 0)
+        )
+        # Lone talkers as they were recorded bring the wearer's exact head, and their rooms.
+        lone = [entry for entry in train if entry.talkers == 1]
+        counts = (sum(entry.region == name for entry in lone) for name in region_names(3))
+        if min(counts) < _ENOUGH_CLEAN_PER_REGION:
+            return rendered
+        return EitherScenes(rendered, BankScenes(self.bank, lone, recipe, (self.seed, 0)))
 
 
 def _prefer_clean(entries: list[Entry], enough: int) -> list[Entry]:

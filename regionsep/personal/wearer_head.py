@@ -12,14 +12,13 @@ import torch
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.signal.windows import tukey
 
-from regionsep.audio.stft import Stft
+from regionsep.classical.onsets import STFT, onset_weights
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
 
-_STFT = Stft(512, 256)
 _TAPS = 192
 _MOST_SOURCES = 3000
 _MASKED_WEIGHT = 0.1
@@ -36,7 +35,7 @@ def estimate_head(bank: Bank, entries: Sequence[Entry]) -> Head:
         own = [entry for entry in entries if entry.region == region]
         if not own:
             continue
-        points = np.stack([_mean_points(bank.audio(entry)) for entry in own])
+        points = np.stack([_mean_points(bank.audio(entry), entry.has_echoes) for entry in own])
         weights = np.array([1.0 if entry.talkers == 1 else _MASKED_WEIGHT for entry in own])
         itds = np.array([1e-6 * entry.itd_us for entry in own])
         features = points.reshape(len(own), -1) / np.sqrt(points.shape[1])
@@ -55,10 +54,13 @@ def estimate_head(bank: Bank, entries: Sequence[Entry]) -> Head:
     return Head("wearer", SAMPLE_RATE, np.stack(hrirs), azimuth, np.zeros_like(azimuth))
 
 
-def _mean_points(audio: np.ndarray) -> np.ndarray:
+def _mean_points(audio: np.ndarray, has_echoes: bool) -> np.ndarray:
     """(frequency, 3) unit-trace covariance of a source, with loud frames counting more."""
-    each = covariance(_STFT(torch.from_numpy(audio)))
-    total = (each * (each[..., :1] + 1e-12).rsqrt()).sum(1).numpy()
+    each = covariance(STFT(torch.from_numpy(audio))).numpy()
+    weights = (each[..., 0] + 1e-12) ** -0.5
+    if has_echoes:
+        weights = weights * onset_weights(each[..., 0]) ** 2
+    total = (weights[:, None] @ each)[:, 0]
     return np.asarray(total[:, 1:] / (total[:, :1] + 1e-12))
 
 

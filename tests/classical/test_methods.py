@@ -3,6 +3,7 @@ import pytest
 import torch
 from scipy import signal
 
+import regionsep
 from regionsep.classical import geometric
 from regionsep.classical.cue_model import fit_cues
 from regionsep.classical.duet import Duet
@@ -12,6 +13,7 @@ from regionsep.errors import InputError
 from regionsep.evaluation.snr import snri_db
 from regionsep.inference.registry import load
 from regionsep.spatial.head import Head
+from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
 from tests.helpers import snr
 
@@ -34,6 +36,14 @@ def test_two_talkers_are_found_and_sent_to_their_regions(name, pair):
     stems = separator(mixture[None])[0]
     assert snri_db(stems[:2], images, mixture).min() > 8
     assert not stems[2].any()
+
+
+@pytest.mark.parametrize("level", [1, 1e-6])
+def test_talkers_are_located_in_a_room(level):
+    azimuths = [40.0, -20.0]
+    head = head_in_room(spherical_head(), azimuths, Room(0.5, directivity_db=6))
+    mixture = level * example_scene(azimuths, 4, head=head).mixture
+    assert regionsep.locate(mixture, 16_000) == pytest.approx(azimuths, abs=5)
 
 
 def test_the_cue_fit_recovers_a_head_made_from_the_model():

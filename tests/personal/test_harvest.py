@@ -14,6 +14,8 @@ from regionsep.personal.bank_scenes import hold_back
 from regionsep.personal.boundary import find_boundary
 from regionsep.personal.clustering import PRESETS, Dropped, Source, cluster
 from regionsep.personal.wearer_head import estimate_head
+from regionsep.spatial.room import Room, head_in_room
+from regionsep.spatial.sphere import spherical_head
 from tests.helpers import CHILD, snr
 
 
@@ -44,6 +46,20 @@ def test_two_talkers_are_split(preset):
         itds = [source.itd_seconds for source in sources]
         assert itds == pytest.approx(low_frequency_itd([-30, 20]), abs=60e-6)
         assert snr(scene.images, [source.audio for source in sources]) > 7
+
+
+def test_in_a_room_a_lone_talker_is_kept_and_a_crowd_is_not():
+    azimuths = [-70.0, 0.0, 35.0]
+    head = head_in_room(spherical_head(), azimuths, Room(0.4, directivity_db=6), distance_m=1.2)
+    for seed, azimuth in enumerate(azimuths):
+        clip = example_scene([azimuth], 3, seed, head=head).mixture
+        assert cluster(clip, PRESETS["paper"]) is Dropped.CROWDED
+        (source,) = cluster(clip, PRESETS["default"])
+        assert source.itd_seconds == pytest.approx(low_frequency_itd(azimuth), abs=70e-6)
+    crowd = example_scene(azimuths, 3, head=head).mixture
+    noise = np.random.default_rng(0).normal(size=crowd.shape).astype("f")
+    for clip in (crowd, noise):
+        assert cluster(clip, PRESETS["default"]) is Dropped.CROWDED
 
 
 @pytest.mark.parametrize(("size", "offset"), [(1, 0), (0.8, 0), (1.1, 100e-6)])
