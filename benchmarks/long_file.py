@@ -11,7 +11,7 @@ import soundfile
 
 from regionsep.audio.resample import resample
 
-options = common.start(__doc__, minutes=60, model="anechoic", out="")
+options = common.start(__doc__, minutes=60, model="general", out="")
 scene = common.data("data.talkers=[3]", "data.eval_seconds=60").scenes("test").scene(0)
 minute = resample(scene.mixture, 16_000, 48_000).T
 with tempfile.TemporaryDirectory() as folder:

@@ -2,46 +2,71 @@
 
 Training speakers are recorded one and two at a time, and only those files are personalized from.
 A wearer is a CIPIC number; with `odd` after it, the right microphone is 3 dB louder, 100 us late
-and tilted by 1 dB per octave.
+and tilted by 1 dB per octave. The wearer `room` records in Room A, and is scored there and in
+Room C. `--supervised` also fine-tunes for that many minutes on a CIPIC wearer's true HRTF.
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import common
 import numpy as np
 
-from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.config import compose, quoted
+from regionsep.data.scenes import HeadScenes
 from regionsep.evaluation.scoring import as_system, score_scenes
-from regionsep.inference.registry import load
+from regionsep.evaluation.tables import summarize, tables
+from regionsep.inference.registry import DEFAULT_MODEL, load
 from regionsep.personal.personalize import personalize
 from regionsep.personal.simulation import RECORDING_SECONDS, record
 from regionsep.spatial.microphones import with_odd_microphone
+from regionsep.training.run import train
 
 options = common.start(
-    __doc__, wearers=["003", "012", "135", "003odd"], recorded=[56, 15, 5], minutes=15.0,
-    scenes=200, model="anechoic", split="test",
+    __doc__, wearers=["003", "012", "135"], recorded=[56, 15, 5], minutes=15.0, supervised=0.0,
+    scenes=200, model=DEFAULT_MODEL, split="test",
 )  # fmt: skip
+
+
+def supervised(wearer, folder):
+    noisy = "ambient" in load(options.model).stems
+    overrides = [
+        "experiment=paper_personalized", f"init={quoted(options.model)}",
+        "logger=none", "callbacks=none",
+        f"data.listener='{wearer}'", f"trainer.max_time={{seconds: {60 * options.supervised:.0f}}}",
+        "data.train_seconds=2.5", "data.batch_size=2", "+trainer.limit_val_batches=0",
+        "optimizer.lr=1e-3", "schedule.warmup_steps=10", "schedule.decay_share=0.8",
+        *(["data.world.noise_share=0.01", "loss=region_noisy"] if noisy else []),
+    ]  # fmt: skip
+    train(compose("train", overrides), folder)
+    return load(folder)
+
+
+pooled = []
 for wearer in options.wearers:
-    catalog = common.data(f"data.listener='{wearer.removesuffix('odd')}'").catalog
-    (head,) = catalog.heads(options.split)
-    head = with_odd_microphone(head) if wearer.endswith("odd") else head
-    models = {"base": load(options.model), "base, true head": load(options.model)}
-    models["base, true head"].adopt_heads([head])
-    life = HeadScenes(catalog.voices("train"), [head], SceneRecipe(RECORDING_SECONDS, [1, 2]), [0])
+    listener = f"data.listener='{wearer.removesuffix('odd')}'"
+    data = common.data("data=measured_rooms" if wearer == "room" else listener)
+    source = data.scenes(options.split)
+    heads = [with_odd_microphone(h) if wearer.endswith("odd") else h for h in source.heads]
+    models = {"base": load(options.model)}
+    recipe = replace(source.recipe, seconds=RECORDING_SECONDS, talkers=[1, 2], one_per_region=False)
+    life = HeadScenes(data.catalog.voices("train"), heads[:1], recipe, [0])
     with tempfile.TemporaryDirectory() as folder:
         for minutes in options.recorded:
-            files = record(life, Path(folder), minutes)
-            out = Path(folder, "me.ckpt")
+            files, out = record(life, Path(folder), minutes), Path(folder, "me.ckpt")
             personalize(files, out, options.model, options.minutes, say=print)
             models[f"from {minutes} min"] = load(out)
+        if options.supervised and wearer.isdigit():
+            models["true HRTF"] = supervised(wearer, Path(folder, "run"))
     systems = dict(as_system(name, model, 16_000) for name, model in models.items())
-    source = HeadScenes(catalog.voices(options.split), [head], SceneRecipe(), [1])
-    rows = list(score_scenes(systems, source, options.scenes, 16_000, None, stoi=False))
-    scores = {
-        name: np.array([r["snri_db"] for r in rows if r["system"] == name]) for name in systems
-    }
-    common.show(
-        [wearer, "SNRi", "gain"],
-        ([name, common.mean(x), common.mean(x - scores["base"])] for name, x in scores.items()),
-    )
+    for head in heads:
+        scenes = HeadScenes(source.voices, [head], source.recipe, [1, int(wearer[:3], 36)])
+        rows = list(score_scenes(systems, scenes, options.scenes, 16_000, None, stoi=False))
+        snri = {n: np.array([r["snri_db"] for r in rows if r["system"] == n]) for n in systems}
+        common.show(
+            [f"{wearer}: {head.name}", "SNRi", "gain"],
+            ([name, common.mean(x), common.mean(x - snri["base"])] for name, x in snri.items()),
+        )
+        pooled += rows
+common.show(*next(iter(tables(summarize(pooled)).values())))

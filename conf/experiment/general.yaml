@@ -18,4 +18,4 @@ data:
     narrowband_share: 0.08
 optimizer: {lr: 2.5e-3}
 schedule: {decay_share: 0.85}
-trainer: {max_steps: 1800}
+trainer: {max_steps: 4000}

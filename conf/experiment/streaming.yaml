@@ -17,4 +17,4 @@ data:
     narrowband_share: 0.08
 optimizer: {lr: 4.0e-3}
 schedule: {decay_share: 0.85}
-trainer: {max_steps: 1200}
+trainer: {max_steps: 4200}

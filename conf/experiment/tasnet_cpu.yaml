@@ -12,4 +12,4 @@ data:
 # At the paper's weight of one, a short run learns little but to keep quiet.
 loss: {inactive_weight: 0.2}
 optimizer: {lr: 2.0e-3}
-trainer: {max_steps: 2400}
+trainer: {max_steps: -1, max_time: "00:00:45:00"}

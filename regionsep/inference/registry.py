@@ -13,7 +13,7 @@ from regionsep.models.checkpoint import load_network
 from regionsep.separator import Separator
 from regionsep.spatial.head_files import load_head
 
-DEFAULT_MODEL, LIVE_MODEL = "anechoic", "streaming"
+DEFAULT_MODEL, LIVE_MODEL = "general", "streaming"
 SHIPPED = {path.stem: path for path in (Path(__file__).parents[1] / "weights").glob("*.ckpt")}
 CLASSICAL: dict[str, Callable[[], Separator]] = {
     "duet": Duet,

@@ -96,9 +96,11 @@ class Bank:
 
     def save(self) -> None:
         """New sources move the boundary, so every region is then decided again."""
-        if len(self.entries) == self._saved:
-            return
-        boundary = self.boundary()
+        if len(self.entries) != self._saved:
+            self.label(self.boundary())
+
+    def label(self, boundary: Boundary) -> None:
+        """Give every source its region by `boundary`, and write the manifest."""
         self.entries = [replace(e, region=boundary.region(1e-6 * e.itd_us)) for e in self.entries]
         columns = ["format_version", *(field.name for field in fields(Entry))]
         rows = ({"format_version": FORMAT_VERSION, **asdict(entry)} for entry in self.entries)

@@ -23,20 +23,26 @@ class Boundary:
     left_seconds: float
     right_seconds: float
     unheard_sides: tuple[str, ...]
+    shares: tuple[float, float] = (BOUNDARY_SHARE, BOUNDARY_SHARE)
+    """Where the center ends, on the left and on the right."""
 
     @property
     def edges_seconds(self) -> tuple[float, float]:
         """The ITDs between left and center, and between center and right."""
         middle, reach = self._middle_and_reach()
-        return middle + BOUNDARY_SHARE * reach, middle - BOUNDARY_SHARE * reach
+        return middle + self.shares[0] * reach, middle - self.shares[1] * reach
 
     def region(self, itd_seconds: float) -> str:
         left, right = self.edges_seconds
         return "left" if itd_seconds > left else "right" if itd_seconds < right else "center"
 
-    def lateral_deg(self, itd_seconds: ArrayLike) -> np.ndarray:
+    def share(self, itd_seconds: ArrayLike) -> np.ndarray:
+        """From +1 at the far left to -1 at the far right."""
         middle, reach = self._middle_and_reach()
-        share = (np.asarray(itd_seconds) - middle) / reach
+        return np.asarray((np.asarray(itd_seconds) - middle) / reach)
+
+    def lateral_deg(self, itd_seconds: ArrayLike) -> np.ndarray:
+        share = self.share(itd_seconds)
         return np.asarray(np.sign(share) * np.interp(np.abs(share), _SHARES, _LATERAL_DEG))
 
     def _middle_and_reach(self) -> tuple[float, float]:

@@ -24,6 +24,7 @@ from regionsep.personal.account import advice, describe_harvest
 from regionsep.personal.bank import MANIFEST
 from regionsep.personal.harvest import harvest
 from regionsep.personal.module import BankData
+from regionsep.personal.second_opinion import agreed_boundary
 from regionsep.spatial.regions import AMBIENT, count_regions
 from regionsep.training.run import train
 
@@ -76,6 +77,7 @@ def personalize(
     if problem := advice(found.bank):
         raise InputError(f"{', '.join(map(str, recordings[:3]))}: {problem}")
 
+    found.bank.label(agreed_boundary(found.bank, base))
     data = BankData(str(work / "bank"))
     check = _Check(base, data, _CHECK_SHARE * budget)
     say(f"Before: {check.before.mean():.1f} dB SNRi on {len(check.before)} held-back mixtures.")
@@ -128,7 +130,7 @@ def _fine_tune(base_path: Path, base: Network, work: Path, seconds: float) -> Ne
             f"init={quoted(base_path.absolute())}",
             f"data.bank={quoted((work / 'bank').absolute())}",
             f"trainer.max_time={{seconds: {seconds:.0f}}}",
-            *(["data.ambient=true", "loss=region_noisy"] if AMBIENT in base.stems else []),
+            *([] if AMBIENT in base.stems else ["data.ambient=false", "loss=region_deep"]),
         ],
     )
     train(config, folder)

@@ -19,8 +19,8 @@ from tests.helpers import snr, write_sofa
 STEMS = ("left", "center", "right")
 
 
-def read_stems(folder):
-    return np.stack([read_audio(folder / f"{stem}.wav")[0] for stem in STEMS])
+def read_stems(folder, names=STEMS):
+    return np.stack([read_audio(folder / f"{stem}.wav")[0] for stem in names])
 
 
 @pytest.mark.parametrize("rate", [8000, 22_050, 44_100, 192_000])
@@ -30,9 +30,9 @@ def test_any_rate_keeps_its_length_and_its_result(cli, tmp_path, scene, rate):
     assert cli("separate", "in.wav", "--out", "out")[0] == 0
     info = soundfile.info("out/in/left.wav")
     assert (info.samplerate, info.frames, info.subtype) == (rate, audio.shape[1], "FLOAT")
-    stems = read_stems(tmp_path / "out/in")
+    stems = read_stems(tmp_path / "out/in", (*STEMS, "ambient"))
     assert snr(audio, stems.sum(0)) > 80
-    assert snr(resample(scene.targets, 16_000, rate)[..., :-3], stems) > 10
+    assert snr(resample(scene.targets, 16_000, rate)[..., :-3], stems[:3]) > 10
 
 
 def test_the_band_above_the_models_goes_to_whoever_is_talking():
@@ -43,7 +43,7 @@ def test_the_band_above_the_models_goes_to_whoever_is_talking():
         np.stack([np.convolve(turn, ear, "same") for ear in head.hrirs[head.nearest(azimuth)]])
         for turn, azimuth in zip(turns, (80, -80), strict=True)
     )
-    stems = regionsep.separate(left + right, 48_000)
+    stems = regionsep.separate(left + right, 48_000, "anechoic")
     assert snr(left, stems["left"]) > 15 and snr(right, stems["right"]) > 15
 
 
@@ -51,7 +51,7 @@ def test_a_long_recording_is_as_good_as_its_pieces():
     scene = example_scene(seconds=21)
     whole = np.stack(list(regionsep.separate(torch.from_numpy(scene.mixture), 16_000).values()))
     first = np.stack(list(regionsep.separate(scene.mixture[:, :64_000], 16_000).values()))
-    assert snr(scene.targets, whole) > snr(scene.targets[..., :64_000], first) - 2
+    assert snr(scene.targets, whole[:3]) > snr(scene.targets[..., :64_000], first[:3]) - 2
 
 
 def test_bad_files_and_shared_names_lose_nothing(cli, tmp_path, scene):

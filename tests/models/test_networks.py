@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+from regionsep.config import build, compose, quoted
 from regionsep.data.example import example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.evaluation.snr import snr_scores
@@ -68,7 +69,7 @@ def scores(network, scene, mirrored=False):
     mixture, targets = torch.from_numpy(scene.mixture), torch.from_numpy(scene.targets)
     if mirrored:
         mixture, targets = mixture.flip(0), targets.flip(0, 1)
-    return snr_scores(network(mixture[None])[0], targets, mixture)
+    return snr_scores(network(mixture[None])[0, :3], targets, mixture)
 
 
 def test_the_shipped_model_leaves_a_lone_talker_alone():
@@ -84,3 +85,13 @@ def test_the_shipped_model_beats_the_papers_best_on_real_speech_and_is_symmetric
     )
     assert plain > 16.8
     assert mirrored == pytest.approx(plain, abs=1.0)
+
+
+@pytest.mark.parametrize(("name", "least_db"), [("general", 10), ("streaming", 7)])
+def test_the_models_for_rooms_separate_in_measured_ones(real, name, least_db):
+    root = quoted(real("rooms").parent)
+    with pytest.warns(UserWarning, match="mirrored"):
+        data = build(compose("evaluate", ["data=measured_rooms", f"data.root={root}"]), "data")
+        source = data.scenes("validation")
+    network = load(name)
+    assert np.mean([scores(network, source.scene(i))["snri_db"] for i in range(12)]) > least_db

@@ -10,6 +10,9 @@ from regionsep.data.example import example_scene
 from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
 from regionsep.personal import personalize as personalizing
+from regionsep.personal.bank import Bank
+from regionsep.personal.clustering import Source
+from regionsep.personal.second_opinion import agreed_boundary
 from regionsep.training.task import SeparationTask
 from tests.helpers import CHILD, snr
 
@@ -31,7 +34,10 @@ def test_personalizing_helps_on_unseen_voices(cli, recordings):
     scenes = [example_scene([a, -15.0], 2, head=CHILD) for a in (55.0, -60.0, 65.0)]
     base, mine = (
         np.mean(
-            [snr(s.targets, [*regionsep.separate(s.mixture, 16_000, m).values()]) for s in scenes]
+            [
+                snr(s.targets, [*regionsep.separate(s.mixture, 16_000, m).values()][:3])
+                for s in scenes
+            ]
         )
         for m in (None, "me [1].ckpt")
     )
@@ -51,6 +57,22 @@ def test_the_base_model_is_kept_when_tuning_does_harm(bank, monkeypatch):
     result = regionsep.personalize(bank, "me.ckpt", "base.ckpt")
     assert not result.improved and result.after_db == result.before_db
     torch.testing.assert_close(*(regionsep.load(p).state_dict() for p in ("me.ckpt", "base.ckpt")))
+
+
+@pytest.mark.parametrize(("model_edge", "center_end"), [(0.5, 0.7), (0.735, 0.735), (0.9, 0.76)])
+def test_the_model_can_move_the_boundary_inward_a_little(tmp_path, model_edge, center_end):
+    """Each source's level difference tells the stand-in model its share of the reach."""
+    bank, shares = Bank(tmp_path), [1, 1, 1, 0.8, 0.75, 0.74, 0.73, 0.71, 0.65]
+    for number, share in enumerate([*shares, -1, -1, -1]):
+        bank.add(str(number), [Source(np.outer([1, share], np.ones(99)), 7e-4 * share, 0)], "x", 0)
+
+    def model(mixture):
+        return torch.eye(3)[None, int(mixture[0, 1, 0] / 0.9 < model_edge), :, None, None]
+
+    model.stems = ("left", "center", "right")
+    bank.label(agreed_boundary(bank, model))
+    regions = [entry.region for entry in Bank(tmp_path).entries[: len(shares)]]
+    assert regions == ["left" if share > center_end else "center" for share in shares]
 
 
 def test_ctrl_c_resumes_at_the_step_it_reached(cli, bank, monkeypatch):
