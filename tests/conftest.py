@@ -63,7 +63,7 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def recordings(tmp_path_factory):
-    """Three minutes from a child's head, which the shipped model does not expect."""
+    """Three minutes from a child's head."""
     folder = tmp_path_factory.mktemp("recordings")
     recipe = SceneRecipe(6.0, [1, 1, 2])
     record(HeadScenes(embedded_voices("train"), [CHILD], recipe, [0]), folder, minutes=3)

@@ -116,8 +116,8 @@ def test_gradients_check_against_finite_differences(name):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_a_parameter_is_learned_through_the_method(name, pair):
-    mixture, images = (x[..., 4000:12_000] for x in pair)
-    separator = geometric.Geometric(step=0.05) if name == "geometric" else METHODS[name]()
+    mixture, images = (x[..., :24_000] for x in pair)
+    separator = geometric.Geometric(step=1e-4) if name == "geometric" else METHODS[name]()
     separator.aim([65, -10])
     optimizer, gains = torch.optim.Adam(separator.parameters(), 0.4), []
     for _ in range(8):

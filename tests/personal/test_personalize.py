@@ -13,6 +13,7 @@ from regionsep.personal import personalize as personalizing
 from regionsep.personal.bank import Bank
 from regionsep.personal.clustering import Source
 from regionsep.personal.second_opinion import agreed_boundary
+from regionsep.spatial.sphere import spherical_head
 from regionsep.training.task import SeparationTask
 from tests.helpers import CHILD, snr
 
@@ -27,9 +28,13 @@ def short(monkeypatch):
 
 
 def test_personalizing_helps_on_unseen_voices(cli, recordings):
-    code, out, errors = cli("personalize", recordings, "--out", "me [1].ckpt")
-    assert code == 0 and "holds your model" in out, errors
-    assert [path.name for path in Path().iterdir()] == ["me [1].ckpt"]
+    """The base model expects a far larger head, so that even three steps show a clear gain."""
+    network = regionsep.load()
+    network.adopt_heads([spherical_head(radius_m=0.12)])
+    save_network(network, "base.ckpt")
+    code, out, errors = cli("personalize", recordings, "--out", "me [1].ckpt", "--model=base.ckpt")
+    assert code == 0 and "holds your model" in out, (out, errors)
+    assert {path.name for path in Path().iterdir()} == {"base.ckpt", "me [1].ckpt"}
     assert str(recordings.name).encode() not in Path("me [1].ckpt").read_bytes()
     scenes = [example_scene([a, -15.0], 2, head=CHILD) for a in (55.0, -60.0, 65.0)]
     base, mine = (
@@ -39,9 +44,9 @@ def test_personalizing_helps_on_unseen_voices(cli, recordings):
                 for s in scenes
             ]
         )
-        for m in (None, "me [1].ckpt")
+        for m in ("base.ckpt", "me [1].ckpt")
     )
-    assert mine > base + 1
+    assert mine > base + 3
 
 
 def test_the_base_model_is_kept_when_tuning_does_harm(bank, monkeypatch):
