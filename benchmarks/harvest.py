@@ -27,7 +27,7 @@ for head in source.heads:
             sources = cluster(scene.mixture, settings)
             kept[preset, KINDS[min(scene.talkers, 3) - 1]].append(not isinstance(sources, Dropped))
             for one in [] if isinstance(sources, Dropped) else sources:
-                truth = np.square(scene.targets - one.audio).sum((1, 2)).argmin()
+                truth = scene.region[np.square(scene.images - one.audio).sum((1, 2)).argmin()]
                 found[preset].append((one.itd_seconds, region_names()[truth]))
     for preset, pairs in found.items():
         boundary = find_boundary([itd for itd, _ in pairs])
@@ -35,5 +35,8 @@ for head in source.heads:
 columns = {name: [*(kept[name, kind] for kind in KINDS), right[name]] for name in PRESETS}
 common.show(
     ["preset", *(f"kept: {kind}" for kind in KINDS), "sources in the right region"],
-    ([name, *(f"{np.mean(x):.1%} of {len(x)}" for x in row)] for name, row in columns.items()),
+    (
+        [name, *(f"{np.mean(x):.1%} of {len(x)}" if x else "" for x in row)]
+        for name, row in columns.items()
+    ),
 )

@@ -35,7 +35,7 @@ class Settings:
     aliasing_hz: float = 562.5
     max_spread_seconds: float = 35e-6
     """The paper's sigma_th, for a lone talker."""
-    max_pair_spread_seconds: float = 39e-6
+    max_pair_spread_seconds: float = 34e-6
     min_gap_seconds: float = 150e-6
     """The paper's delta tau_min, which it does not give."""
     min_share: float = 0.05
@@ -196,7 +196,9 @@ def _second_source_mask(
         return None
     points = covariances[..., 1:] / power[..., None]
     if settings.use_phase:
-        cues, weights = points, dominated[:, None] * np.sqrt(power)
+        # A frame counts as far as its dominant low band is all of it. Otherwise one talker's
+        # fricatives, which have no low band, would pass for the other's high band.
+        cues, weights = points, (dominated * energies / power.sum(0))[:, None] * (power > 0)
     else:
         level = points[..., :1].clip(-1 + 1e-9, 1 - 1e-9)
         cues, weights = 10 * np.log10((1 + level) / (1 - level)), dominated[:, None] * (power > 0)

@@ -48,6 +48,23 @@ def test_two_talkers_are_split(preset):
         assert snr(scene.images, [source.audio for source in sources]) > 7
 
 
+def test_a_hiss_goes_to_its_own_talker():
+    """The first talker hisses during the second's vowel, in frames that the second leads."""
+    rng, hertz = np.random.default_rng(0), np.fft.rfftfreq(48_000, 1 / 16_000)
+    turn = np.arange(48_000) // 4000 % 6
+    head, images = spherical_head(), []
+    for own, azimuth in enumerate([-40.0, 40.0]):
+        ears = head.responses(hertz)[head.nearest([azimuth])[0]]
+        vowel, hiss = (
+            np.fft.irfft(np.fft.rfft(rng.normal(size=48_000)) * shape)
+            for shape in (np.where(hertz < 800, 1, 0.05), 2 * (hertz > 3000))
+        )
+        voice = vowel * (turn // 2 == own) + (own == 0) * hiss * (turn == 2)
+        images.append(np.fft.irfft(np.fft.rfft(voice) * ears).astype("f"))
+    sources = cluster(sum(images), PRESETS["default"])
+    assert snr(np.stack(images), [source.audio for source in sources]) > 10
+
+
 def test_in_a_room_a_lone_talker_is_kept_and_a_crowd_is_not():
     azimuths = [-70.0, 0.0, 35.0]
     head = head_in_room(spherical_head(), azimuths, Room(0.4, directivity_db=6), distance_m=1.2)
