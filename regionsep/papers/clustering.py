@@ -40,7 +40,7 @@ def figure_4(voices: Voices | None = None, heads: Sequence[Head] = (), clips: in
             scenes = _scenes(voices, heads, gap, clips)
             seconds = [clip_spread_seconds(scene.mixture, settings) for scene in scenes]
             spreads = 1e6 * np.reshape(seconds, (len(heads), clips))
-            axes.plot(np.arange(len(heads)) + 1, np.median(spreads, axis=1), "o-", label=case)
+            axes.plot([head.name for head in heads], np.median(spreads, axis=1), "o-", label=case)
             numbers[f"{preset}, {case}: spread, us"] = float(np.median(spreads))
         axes.axhline(1e6 * settings.max_spread_seconds, color="black", linestyle="--")
         axes.set(title=preset, xlabel="head", ylabel="ITD spread (\N{MICRO SIGN}s)", ylim=(0, None))
