@@ -11,6 +11,7 @@ from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.spatial.regions import region_names
 
+ENOUGH_CLEAN_PER_REGION = 3
 _HELD_BACK_SHARE = 0.15
 _STRETCH_SECONDS = 15.0
 
@@ -31,6 +32,13 @@ def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
         own = list(dict.fromkeys(stretch(entry) for entry in shuffled if entry.region == region))
         missing = max(round(_HELD_BACK_SHARE * len(own)), 1) - len(held.intersection(own))
         held.update([one for one in own if one not in held][: max(missing, 0)])
+    for region in region_names(3):  # masked sources make poor targets, and would hide a gain
+        clean = [stretch(e) for e in shuffled if e.region == region and e.talkers == 1]
+        for one in clean:
+            if sum(other in held for other in clean) >= ENOUGH_CLEAN_PER_REGION:
+                break
+            if 2 * sum(other in held or other == one for other in clean) <= len(clean):
+                held.add(one)
     train = [entry for entry in shuffled if stretch(entry) not in held]
     check = [entry for entry in shuffled if stretch(entry) in held]
     for region in region_names(3):  # a region heard in one stretch only gives up half its clips

@@ -12,7 +12,13 @@ from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.personal.account import advice
 from regionsep.personal.bank import Bank, Entry
-from regionsep.personal.bank_scenes import BankScenes, BankVoices, EitherScenes, hold_back
+from regionsep.personal.bank_scenes import (
+    ENOUGH_CLEAN_PER_REGION,
+    BankScenes,
+    BankVoices,
+    EitherScenes,
+    hold_back,
+)
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.harvest import harvest
 from regionsep.personal.wearer_head import estimate_head
@@ -20,7 +26,6 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, region_names
 
 _ENOUGH_CLEAN_VOICES = 20
-_ENOUGH_CLEAN_PER_REGION = 3
 _EVERYDAY = World(room_share=0.7, noise_share=0.4, pause_share=0.1)
 """What a model that knows rooms and noise must keep hearing, or it would forget them."""
 
@@ -76,7 +81,7 @@ class BankData(SceneModule):
         train, held_back = self._split
         if split != "train":
             by_region = ([e for e in held_back if e.region == name] for name in region_names(3))
-            best = [e for own in by_region for e in _prefer_clean(own, _ENOUGH_CLEAN_PER_REGION)]
+            best = [e for own in by_region for e in _prefer_clean(own, ENOUGH_CLEAN_PER_REGION)]
             return BankScenes(self.bank, best, self.recipe, (0, 1))
         recipe = replace(self.recipe, seconds=self.train_seconds)
         if not self.render:
@@ -88,7 +93,7 @@ class BankData(SceneModule):
         # Lone talkers as they were recorded bring the wearer's exact head, and their rooms.
         lone = [entry for entry in train if entry.talkers == 1]
         counts = (sum(entry.region == name for entry in lone) for name in region_names(3))
-        if min(counts) < _ENOUGH_CLEAN_PER_REGION:
+        if min(counts) < ENOUGH_CLEAN_PER_REGION:
             return rendered
         return EitherScenes(rendered, BankScenes(self.bank, lone, recipe, (self.seed, 0)))
 

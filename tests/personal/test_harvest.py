@@ -9,7 +9,7 @@ from regionsep.audio.write import write_wav
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError
 from regionsep.personal import harvest as harvesting
-from regionsep.personal.bank import Bank
+from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import hold_back
 from regionsep.personal.boundary import find_boundary
 from regionsep.personal.clustering import PRESETS, Dropped, Source, cluster
@@ -133,6 +133,17 @@ def test_held_back_sources_come_from_other_recordings(bank):
     train, check = hold_back(Bank(bank).entries)
     assert not {entry.origin for entry in train} & {entry.origin for entry in check}
     assert len({entry.region for entry in check}) == len({entry.region for entry in train}) == 3
+
+
+def test_a_small_bank_holds_back_clean_sources_and_keeps_some():
+    entries = [
+        Entry(f"{region}{i}", region, 0, 0, 1 if i < 8 else 2, 3, f"{region}{i // 2}", 0)
+        for region in ("left", "center", "right")
+        for i in range(28)
+    ]
+    for part in hold_back(entries):
+        clean = [entry.region for entry in part if entry.talkers == 1]
+        assert min(map(clean.count, ("left", "center", "right"))) >= 3
 
 
 def test_the_wearers_head_matches_the_one_that_was_recorded(tmp_path):
