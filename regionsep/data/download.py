@@ -90,7 +90,9 @@ def _download_librispeech(part: str, folder: Path, base_url: str) -> Path:
     shutil.rmtree(staging, ignore_errors=True)
     with tarfile.open(archive) as tar:
         members = tqdm(tar, desc=f"Unpacking {part}", unit=" files", disable=None)
-        tar.extractall(staging, members, filter="data")
+        # Python before 3.11.4 has no filter. There, the checksum alone vouches for the paths.
+        tar.extraction_filter = getattr(tarfile, "data_filter", None)
+        tar.extractall(staging, members)
     for entry in sorted((staging / "LibriSpeech").iterdir(), key=Path.is_dir):
         if not (folder / entry.name).exists():
             entry.replace(folder / entry.name)
