@@ -36,6 +36,8 @@ class Settings:
     max_spread_seconds: float = 35e-6
     """The paper's sigma_th, for a lone talker."""
     max_pair_spread_seconds: float = 34e-6
+    max_pooled_spread_seconds: float = 24e-6
+    """Over both of a pair's peaks. This catches most third talkers, at little cost in pairs."""
     min_gap_seconds: float = 150e-6
     """The paper's delta tau_min, which it does not give."""
     min_share: float = 0.05
@@ -59,6 +61,7 @@ PRESETS = {
         lowest_hz=1.0,
         max_spread_seconds=70e-6,
         max_pair_spread_seconds=70e-6,
+        max_pooled_spread_seconds=70e-6,
         min_share=0.0,
         energy_exponent=1.0,
         steadiness_seconds=None,
@@ -111,7 +114,10 @@ def cluster(clip: np.ndarray, settings: Settings) -> list[Source] | Dropped:
     if one.spreads[0] < settings.max_spread_seconds:
         return [Source(clip, float(one.means[0]), float(one.spreads[0]))]
     two = fit_gaussians(itds, weights, 2, settings)  # step 3
-    if two.spreads.max() > settings.max_pair_spread_seconds:
+    if (
+        two.spreads.max() > settings.max_pair_spread_seconds
+        or np.sqrt(two.shares @ two.spreads**2) > settings.max_pooled_spread_seconds
+    ):
         return _lone_talker_in_room(clip, float(one.spreads[0]), settings)
     if abs(two.means[0] - two.means[1]) < settings.min_gap_seconds:
         return Dropped.TOO_CLOSE
@@ -198,11 +204,11 @@ def _second_source_mask(
     if settings.use_phase:
         # A frame counts as far as its dominant low band is all of it. Otherwise one talker's
         # fricatives, which have no low band, would pass for the other's high band.
-        cues, weights = points, (dominated * energies / power.sum(0))[:, None] * (power > 0)
+        cues, weights = points, dominated * energies / power.sum(0)
     else:
         level = points[..., :1].clip(-1 + 1e-9, 1 - 1e-9)
-        cues, weights = 10 * np.log10((1 + level) / (1 - level)), dominated[:, None] * (power > 0)
-    typical = weights.swapaxes(0, 1) @ cues / weights.sum(-1).T[..., None]
+        cues, weights = 10 * np.log10((1 + level) / (1 - level)), dominated
+    typical = weights @ cues / weights.sum(-1, keepdims=True)
     # The nearer of two means is on one side of the threshold halfway between them.
     first, second = typical[:, :1], typical[:, 1:]
     mask = ((cues - (first + second) / 2) * (second - first)).sum(-1) > 0
