@@ -7,6 +7,7 @@ preset: default  # or paper: the constants of stage 1
 # lone talkers as they were recorded. false: add up any sources, masked or not, as the paper does.
 render: true
 ambient: false  # for a model with that stem: rendered scenes get rooms and noise too
+second_opinion: null  # with render: a model that settles the regions of doubtful directions
 
 talkers: [2, 3, 4, 5]
 train_seconds: 2.5

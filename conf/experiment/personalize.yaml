@@ -9,7 +9,7 @@ defaults:
 
 init: general
 adopt_heads: true
-data: {scenes_per_epoch: 200, ambient: true}
+data: {scenes_per_epoch: 200, ambient: true, second_opinion: "${init}"}
 optimizer: {lr: 1.0e-3}
 schedule: {warmup_steps: 10, decay_share: 0.8}
 trainer: {max_steps: 5000, limit_val_batches: 0}

@@ -5,6 +5,8 @@ opens. A source's name is a hash of the clip that it came from, so nothing is ad
 """
 
 import hashlib
+import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path, PurePosixPath
 
@@ -39,6 +41,11 @@ class Entry:
     @property
     def has_echoes(self) -> bool:
         return self.talkers == 1 and self.spread_us > 1e6 * Settings.max_spread_seconds
+
+
+def shuffled(entries: Sequence[Entry]) -> list[Entry]:
+    """In an order set by their audio alone, so that moving the recordings changes nothing."""
+    return sorted(entries, key=lambda entry: zlib.crc32(entry.file.encode()))
 
 
 def is_bank(path: Path) -> bool:
@@ -96,11 +103,9 @@ class Bank:
 
     def save(self) -> None:
         """New sources move the boundary, so every region is then decided again."""
-        if len(self.entries) != self._saved:
-            self.label(self.boundary())
-
-    def label(self, boundary: Boundary) -> None:
-        """Give every source its region by `boundary`, and write the manifest."""
+        if len(self.entries) == self._saved:
+            return
+        boundary = self.boundary()
         self.entries = [replace(e, region=boundary.region(1e-6 * e.itd_us)) for e in self.entries]
         columns = ["format_version", *(field.name for field in fields(Entry))]
         rows = ({"format_version": FORMAT_VERSION, **asdict(entry)} for entry in self.entries)

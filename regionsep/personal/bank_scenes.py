@@ -1,13 +1,12 @@
 """Stage 2's raw material: bank sources as binaural images, or as dry voices."""
 
-import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from regionsep.data.scenes import Scene, SceneRecipe, SceneSource
 from regionsep.data.voices import LOUDNESS_RANGE_LUFS
-from regionsep.personal.bank import Bank, Entry
+from regionsep.personal.bank import Bank, Entry, shuffled
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.spatial.regions import region_names
 
@@ -16,31 +15,28 @@ _HELD_BACK_SHARE = 0.15
 _STRETCH_SECONDS = 15.0
 
 
+def stretch(entry: Entry) -> tuple[str, int]:
+    """Clips of one stretch of a recording share their talkers and directions."""
+    return entry.origin, int(entry.start_seconds // _STRETCH_SECONDS)
+
+
 def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
-    """Sources to train on and sources to check on, with every region in both.
-
-    Whole stretches of a recording go to one side, since neighbouring clips share their talkers.
-    """
-
-    def stretch(entry: Entry) -> tuple[str, int]:
-        return entry.origin, int(entry.start_seconds // _STRETCH_SECONDS)
-
-    # Ordered by their audio's names, so that moving the recordings changes nothing.
-    shuffled = sorted(entries, key=lambda entry: zlib.crc32(entry.file.encode()))
+    """Whole stretches to train on and others to check on, with every region in both."""
+    entries = shuffled(entries)
     held: set[tuple[str, int]] = set()
     for region in region_names(3):
-        own = list(dict.fromkeys(stretch(entry) for entry in shuffled if entry.region == region))
+        own = list(dict.fromkeys(stretch(entry) for entry in entries if entry.region == region))
         missing = max(round(_HELD_BACK_SHARE * len(own)), 1) - len(held.intersection(own))
         held.update([one for one in own if one not in held][: max(missing, 0)])
     for region in region_names(3):  # masked sources make poor targets, and would hide a gain
-        clean = [stretch(e) for e in shuffled if e.region == region and e.talkers == 1]
+        clean = [stretch(e) for e in entries if e.region == region and e.talkers == 1]
         for one in clean:
             if sum(other in held for other in clean) >= ENOUGH_CLEAN_PER_REGION:
                 break
             if 2 * sum(other in held or other == one for other in clean) <= len(clean):
                 held.add(one)
-    train = [entry for entry in shuffled if stretch(entry) not in held]
-    check = [entry for entry in shuffled if stretch(entry) in held]
+    train = [entry for entry in entries if stretch(entry) not in held]
+    check = [entry for entry in entries if stretch(entry) in held]
     for region in region_names(3):  # a region heard in one stretch only gives up half its clips
         if not any(entry.region == region for entry in train):
             moved = [entry for entry in check if entry.region == region][1::2]
@@ -67,16 +63,21 @@ class BankScenes:
         self._pools = [[e for e in entries if e.region == name] for name in region_names(3)]
 
     def scene(self, number: int) -> Scene:
+        rng, region, entries = self._draw(number)
+        samples = round(self.recipe.seconds * SAMPLE_RATE)
+        images = [_excerpt(rng, self.bank.audio(entry), samples) for entry in entries]
+        return Scene(np.stack(images), region, 3)
+
+    def sources(self, number: int) -> list[Entry]:
+        return self._draw(number)[2]
+
+    def _draw(self, number: int) -> tuple[np.random.Generator, np.ndarray, list[Entry]]:
         rng = np.random.default_rng([*self.seed, number])
         usable = np.flatnonzero([len(pool) for pool in self._pools])
         region = self.recipe.draw_regions(rng, number, usable)
         orders = [rng.permutation(len(pool)) for pool in self._pools]
-        samples = round(self.recipe.seconds * SAMPLE_RATE)
-        images = []
-        for talker, index in enumerate(region):
-            entry = self._pools[index][orders[index][talker % len(orders[index])]]
-            images.append(_excerpt(rng, self.bank.audio(entry), samples))
-        return Scene(np.stack(images), region, 3)
+        picks = [(i, orders[i][talker % len(orders[i])]) for talker, i in enumerate(region)]
+        return rng, region, [self._pools[i][pick] for i, pick in picks]
 
 
 class EitherScenes:

@@ -10,6 +10,7 @@ from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import HeadScenes, SceneRecipe, SceneSource
 from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
+from regionsep.inference.registry import load
 from regionsep.personal.account import advice
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import (
@@ -20,6 +21,7 @@ from regionsep.personal.bank_scenes import (
     hold_back,
 )
 from regionsep.personal.clustering import SAMPLE_RATE
+from regionsep.personal.directions import Survey
 from regionsep.personal.harvest import harvest
 from regionsep.personal.wearer_head import estimate_head
 from regionsep.spatial.head import Head
@@ -42,6 +44,7 @@ class BankData(SceneModule):
         preset: str = "default",
         render: bool = True,
         ambient: bool = False,
+        second_opinion: str | None = None,
         talkers: Sequence[int] = (2, 3, 4, 5),
         train_seconds: float = 2.5,
         eval_seconds: float = 3.0,
@@ -50,6 +53,7 @@ class BankData(SceneModule):
     ) -> None:
         super().__init__(Batching(**batching))
         self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
+        self.second_opinion = second_opinion
         self.recordings = [recordings] if isinstance(recordings, str) else list(recordings)
         self.recipe, self.train_seconds = SceneRecipe(eval_seconds, talkers), train_seconds
         self.stems = region_names(3) + (AMBIENT,) * ambient
@@ -65,25 +69,31 @@ class BankData(SceneModule):
         return result.bank
 
     @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self.bank, None if self.second_opinion is None else load(self.second_opinion))
+
+    @cached_property
     def _split(self) -> tuple[list[Entry], list[Entry]]:
-        return hold_back(self.bank.entries)
+        return hold_back(self._survey.entries if self.render else self.bank.entries)
 
     @cached_property
     def _head(self) -> Head:
-        return estimate_head(self.bank, self._split[0])
+        return estimate_head(self._survey, self._split[0])
 
     def training_heads(self) -> list[Head]:
         """The head estimated from the bank. The paper's stage 2 estimates none."""
         return [self._head] if self.render else []
 
+    def held_back_scenes(self) -> BankScenes:
+        """Sources that training never sees, mixed as they were recorded."""
+        by_region = ([e for e in self._split[1] if e.region == name] for name in region_names(3))
+        best = [e for own in by_region for e in _prefer_clean(own, ENOUGH_CLEAN_PER_REGION)]
+        return BankScenes(self.bank, best, self.recipe, (0, 1))
+
     def scenes(self, split: str) -> SceneSource:
-        """Validation and test are the same held-back sources, mixed as they were recorded."""
-        train, held_back = self._split
         if split != "train":
-            by_region = ([e for e in held_back if e.region == name] for name in region_names(3))
-            best = [e for own in by_region for e in _prefer_clean(own, ENOUGH_CLEAN_PER_REGION)]
-            return BankScenes(self.bank, best, self.recipe, (0, 1))
-        recipe = replace(self.recipe, seconds=self.train_seconds)
+            return self.held_back_scenes()
+        train, recipe = self._split[0], replace(self.recipe, seconds=self.train_seconds)
         if not self.render:
             return BankScenes(self.bank, train, recipe, (self.seed, 0))
         voices = BankVoices(self.bank, _prefer_clean(train, _ENOUGH_CLEAN_VOICES))

@@ -8,28 +8,20 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import torch
-from torch import Tensor
-
 from regionsep.config import compose, quoted
-from regionsep.data.scenes import Scene
 from regionsep.errors import InputError
-from regionsep.evaluation.snr import snr_scores
 from regionsep.files import PathLike, refuse_overwrite, scratch_beside
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
 from regionsep.models.checkpoint import load_network, save_network
 from regionsep.models.network import Network
 from regionsep.personal.account import advice, describe_harvest
 from regionsep.personal.bank import MANIFEST
+from regionsep.personal.check import Check
 from regionsep.personal.harvest import harvest
 from regionsep.personal.module import BankData
-from regionsep.personal.second_opinion import agreed_boundary
 from regionsep.spatial.regions import AMBIENT, count_regions
 from regionsep.training.run import train
 
-_CHECK_SCENES = 160
-_LEAST_CHECK_SCENES = 12
 _CHECK_SHARE, _HARVEST_SHARE = 0.07, 0.4
 """The most of the budget that each of the three checks, and the harvest, may take."""
 _LEAST_TRAINING_SECONDS = 5.0
@@ -77,18 +69,20 @@ def personalize(
     if problem := advice(found.bank):
         raise InputError(f"{', '.join(map(str, recordings[:3]))}: {problem}")
 
-    found.bank.label(agreed_boundary(found.bank, base))
-    data = BankData(str(work / "bank"))
-    check = _Check(base, data, _CHECK_SHARE * budget)
-    say(f"Before: {check.before.mean():.1f} dB SNRi on {len(check.before)} held-back mixtures.")
-    best, best_db = base, float(check.before.mean())
+    data = BankData(str(work / "bank"), second_opinion=str(base_path))
+    check = Check(base, data.held_back_scenes(), _CHECK_SHARE * budget)
+    say(f"Before: {check.before_db:.1f} dB SNRi on {len(check.scenes)} held-back mixtures.")
+    best, best_db = base, check.before_db
 
     def consider(candidate: Network, name: str) -> None:
         nonlocal best, best_db
-        scores = check.scores(candidate)
-        say(f"{name}: {scores.mean():.1f} dB.")
-        if scores.mean() > best_db and check.is_gain(scores):
-            best, best_db = candidate, float(scores.mean())
+        verdict = check.verdict(candidate)
+        say(
+            f"{name}: {verdict.snri_db:.1f} dB, a change of {verdict.gain_db:+.1f} "
+            f"with a standard error of {verdict.standard_error_db:.1f}."
+        )
+        if verdict.snri_db > best_db and verdict.is_clear_gain:
+            best, best_db = candidate, verdict.snri_db
             save_network(best, out)
 
     if base.uses_head:
@@ -105,8 +99,7 @@ def personalize(
     if best is base:
         save_network(base, out)
     shutil.rmtree(work)
-    before_db = float(check.before.mean())
-    return Personalized(out, before_db, best_db, best is not base, tuple(found.errors))
+    return Personalized(out, check.before_db, best_db, best is not base, tuple(found.errors))
 
 
 def _base_model(model: PathLike | None) -> tuple[Path, Network]:
@@ -139,38 +132,3 @@ def _fine_tune(base_path: Path, base: Network, work: Path, seconds: float) -> Ne
     steps = tuned.provenance.get("steps")
     tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base.provenance}
     return tuned
-
-
-class _Check:
-    """Scores on mixtures of sources that training never sees."""
-
-    def __init__(self, base: Network, data: BankData, most_seconds: float) -> None:
-        source, started = data.scenes("validation"), time.monotonic()
-        self._scenes: list[Scene] = []
-        before = []
-        for number in range(10 * _CHECK_SCENES):
-            scene = source.scene(number)
-            if len(set(scene.region)) > 1:
-                self._scenes.append(scene)
-                before.append(_snri_db(base, scene))
-            self.seconds = time.monotonic() - started
-            if len(before) >= (
-                _LEAST_CHECK_SCENES if self.seconds > most_seconds else _CHECK_SCENES
-            ):
-                break
-        self.before = np.array(before)
-
-    def scores(self, network: Network) -> np.ndarray:
-        return np.array([_snri_db(network, scene) for scene in self._scenes])
-
-    def is_gain(self, scores: np.ndarray) -> bool:
-        """A gain must exceed its own standard error."""
-        gains = scores - self.before
-        return bool(gains.mean() > gains.std() / np.sqrt(len(gains)))
-
-
-@torch.no_grad()
-def _snri_db(network: Network, scene: Scene) -> float:
-    mixture = torch.from_numpy(scene.mixture)
-    stems: Tensor = network(mixture[None])[0, : scene.regions]
-    return snr_scores(stems, torch.from_numpy(scene.targets), mixture)["snri_db"]

@@ -1,74 +1,64 @@
-"""The wearer's head, as far as the bank shows it: an interaural filter per direction heard.
+"""The wearer's head, as far as the bank shows it: an interaural filter per direction.
 
-Masked sources are too dirty to train on, but their errors average out. Sources that sound as if
-from one direction are pooled, and the principal axis of their covariance is that direction's pair
-of ear responses, up to a filter that both ears share and that separation does not need.
+The principal axis of a direction's covariance is its pair of ear responses, up to a filter that
+both ears share and that separation does not need. Angles that nobody spoke from are interpolated,
+since a model that is fitted to a head with gaps gets worse in those gaps.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 import torch
-from scipy.cluster.hierarchy import fclusterdata
 from scipy.signal.windows import tukey
 
-from regionsep.classical.onsets import STFT, onset_weights
-from regionsep.personal.bank import Bank, Entry
+from regionsep.personal.bank import Entry
 from regionsep.personal.clustering import SAMPLE_RATE
-from regionsep.spatial.covariance import covariance
+from regionsep.personal.directions import FREQUENCIES_HZ, Direction, Survey
+from regionsep.spatial.covariance import rotate
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import region_names
 
 _TAPS = 192
-_MOST_SOURCES = 3000
-_MASKED_WEIGHT = 0.1
-_SAME_DIRECTION = 0.3
-"""The RMS distance between two sources' covariances below which they are pooled."""
-_LATERAL_RANGE_DEG = {"left": (55, 90), "center": (-45, 45), "right": (-90, -55)}
+_WANTED_DEG = (-80, -65, -55, *range(-45, 50, 5), 55, 65, 80)
+_NEAR_DEG = 3.0
+_DELAY_SHARE = 0.92
+"""A head's delay at high frequencies, which is what turns the phase, over its ITD."""
 
 
-def estimate_head(bank: Bank, entries: Sequence[Entry]) -> Head:
-    """The angles come from the bank's ITDs and regions. Every direction is taken as in front."""
-    entries = sorted(entries, key=lambda entry: entry.talkers)[:_MOST_SOURCES]
-    boundary, hrirs, angles = bank.boundary(), [], []
-    for region in region_names(3):
-        own = [entry for entry in entries if entry.region == region]
-        if not own:
-            continue
-        points = np.stack([_mean_points(bank.audio(entry), entry.has_echoes) for entry in own])
-        weights = np.array([1.0 if entry.talkers == 1 else _MASKED_WEIGHT for entry in own])
-        itds = np.array([1e-6 * entry.itd_us for entry in own])
-        features = points.reshape(len(own), -1) / np.sqrt(points.shape[1])
-        groups = (
-            fclusterdata(features, _SAME_DIRECTION, "distance", method="average")
-            if len(own) > 1
-            else np.ones(1)
-        )
-        members = [groups == group for group in np.unique(groups)]
-        # A masked source that resembles no other is more likely a failed split than a direction.
-        for member in [one for one in members if weights[one].sum() > _MASKED_WEIGHT] or members:
-            itd = np.average(itds[member], weights=weights[member])
-            hrirs.append(_ear_filters(np.average(points[member], 0, weights[member]), itd))
-            angles.append(np.clip(boundary.lateral_deg(itd), *_LATERAL_RANGE_DEG[region]))
-    azimuth = np.array(angles) % 360
-    return Head("wearer", SAMPLE_RATE, np.stack(hrirs), azimuth, np.zeros_like(azimuth))
+def estimate_head(survey: Survey, entries: Sequence[Entry]) -> Head:
+    """The head that `entries` show. Every direction is taken as in front."""
+    found = survey.directions(entries)
+    clean = [one for one in found if one.is_clean]
+    heard = clean + [one for one in found if _is_gap(one.lateral_deg, clean)]
+    heard.sort(key=lambda one: one.itd_seconds)
+    gaps = [angle for angle in _WANTED_DEG if _is_gap(angle, heard)]
+    directions = heard + [_between(heard, survey.itd_seconds(angle), angle) for angle in gaps]
+    hrirs = np.stack([_ear_filters(one) for one in directions])
+    azimuth = np.array([one.lateral_deg for one in directions]) % 360
+    return Head("wearer", SAMPLE_RATE, hrirs, azimuth, np.zeros_like(azimuth))
 
 
-def _mean_points(audio: np.ndarray, has_echoes: bool) -> np.ndarray:
-    """(frequency, 3) unit-trace covariance of a source, with loud frames counting more."""
-    each = covariance(STFT(torch.from_numpy(audio))).numpy()
-    weights = (each[..., 0] + 1e-12) ** -0.5
-    if has_echoes:
-        weights = weights * onset_weights(each[..., 0]) ** 2
-    total = (weights[:, None] @ each)[:, 0]
-    return np.asarray(total[:, 1:] / (total[:, :1] + 1e-12))
+def _is_gap(lateral_deg: float, directions: Sequence[Direction]) -> bool:
+    return all(abs(one.lateral_deg - lateral_deg) > _NEAR_DEG for one in directions)
 
 
-def _ear_filters(points: np.ndarray, itd_seconds: float) -> np.ndarray:
-    """(2, tap) filters with the given covariance, in which the nearer ear has no delay."""
+def _between(heard: Sequence[Direction], itd_seconds: float, lateral_deg: float) -> Direction:
+    """A blend of the heard directions on either side, each delayed to the wanted ITD first."""
+    place = np.interp(itd_seconds, [one.itd_seconds for one in heard], np.arange(len(heard)))
+    points = np.zeros_like(heard[0].points)
+    for index, weight in ((np.floor(place), 1 - place % 1), (np.ceil(place), place % 1)):
+        one = heard[int(index)]
+        phase = 2 * np.pi * FREQUENCIES_HZ * _DELAY_SHARE * (itd_seconds - one.itd_seconds)
+        points += weight * rotate(torch.from_numpy(one.points), torch.from_numpy(phase)).numpy()
+    return Direction(points, itd_seconds, lateral_deg)
+
+
+def _ear_filters(direction: Direction) -> np.ndarray:
+    """(2, tap) filters with the direction's covariance, in which the nearer ear has no delay."""
+    points = direction.points
     level = points[:, 0] / (np.linalg.norm(points, axis=1) + 1e-12)
     turn = np.exp(1j * np.arctan2(points[:, 2], points[:, 1]))
-    phases = [np.ones_like(turn), turn.conj()] if itd_seconds >= 0 else [turn, np.ones_like(turn)]
+    still = np.ones_like(turn)
+    phases = [still, turn.conj()] if direction.itd_seconds >= 0 else [turn, still]
     responses = np.sqrt(np.stack([1 + level, 1 - level])) * phases
     filters = np.roll(np.fft.irfft(responses), _TAPS // 2, axis=-1)[:, :_TAPS] * tukey(_TAPS)
     return np.asarray(filters, dtype=np.float32)

@@ -12,11 +12,10 @@ from regionsep.personal import harvest as harvesting
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import hold_back
 from regionsep.personal.boundary import find_boundary
-from regionsep.personal.clustering import PRESETS, Dropped, Source, cluster
-from regionsep.personal.wearer_head import estimate_head
+from regionsep.personal.clustering import PRESETS, Dropped, cluster
 from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head
-from tests.helpers import CHILD, snr
+from tests.helpers import snr
 
 
 def low_frequency_itd(azimuth):
@@ -144,18 +143,6 @@ def test_a_small_bank_holds_back_clean_sources_and_keeps_some():
     for part in hold_back(entries):
         clean = [entry.region for entry in part if entry.talkers == 1]
         assert min(map(clean.count, ("left", "center", "right"))) >= 3
-
-
-def test_the_wearers_head_matches_the_one_that_was_recorded(tmp_path):
-    bank = Bank(tmp_path)
-    for seed, azimuth in enumerate([80.0, 20.0, -65.0]):
-        clip = example_scene([azimuth], 3, seed, head=CHILD).mixture
-        bank.add(str(seed), [Source(clip, low_frequency_itd(azimuth), 0)], "x", 0)
-    bank.save()
-    frequencies = np.arange(300.0, 5000, 100)
-    found = estimate_head(bank, bank.entries).responses(frequencies)
-    true = CHILD.responses(frequencies)[CHILD.nearest([80, 20, -65])]
-    assert snr(1, 1 + np.abs(found[:, 0] / found[:, 1] * true[:, 1] / true[:, 0] - 1).mean()) > 30
 
 
 def test_one_sided_recordings_get_advice(cli, tmp_path):

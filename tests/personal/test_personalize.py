@@ -3,16 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.stats
 import torch
 
 import regionsep
 from regionsep.data.example import example_scene
 from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
+from regionsep.personal import check
 from regionsep.personal import personalize as personalizing
-from regionsep.personal.bank import Bank
-from regionsep.personal.clustering import Source
-from regionsep.personal.second_opinion import agreed_boundary
 from regionsep.spatial.sphere import spherical_head
 from regionsep.training.task import SeparationTask
 from tests.helpers import CHILD, snr
@@ -24,7 +23,7 @@ def short(monkeypatch):
     compose = personalizing.compose
     steps = ["trainer.max_steps=3", "data.train_seconds=1", "trainer.accelerator=cpu"]
     monkeypatch.setattr(personalizing, "compose", lambda name, rest: compose(name, rest + steps))
-    monkeypatch.setattr(personalizing, "_CHECK_SCENES", 16)
+    monkeypatch.setattr(check, "_SCENES", 16)
 
 
 def test_personalizing_helps_on_unseen_voices(cli, recordings):
@@ -64,20 +63,11 @@ def test_the_base_model_is_kept_when_tuning_does_harm(bank, monkeypatch):
     torch.testing.assert_close(*(regionsep.load(p).state_dict() for p in ("me.ckpt", "base.ckpt")))
 
 
-@pytest.mark.parametrize(("model_edge", "center_end"), [(0.5, 0.7), (0.735, 0.735), (0.9, 0.76)])
-def test_the_model_can_move_the_boundary_inward_a_little(tmp_path, model_edge, center_end):
-    """Each source's level difference tells the stand-in model its share of the reach."""
-    bank, shares = Bank(tmp_path), [1, 1, 1, 0.8, 0.75, 0.74, 0.73, 0.71, 0.65]
-    for number, share in enumerate([*shares, -1, -1, -1]):
-        bank.add(str(number), [Source(np.outer([1, share], np.ones(99)), 7e-4 * share, 0)], "x", 0)
-
-    def model(mixture):
-        return torch.eye(3)[None, int(mixture[0, 1, 0] / 0.9 < model_edge), :, None, None]
-
-    model.stems = ("left", "center", "right")
-    bank.label(agreed_boundary(bank, model))
-    regions = [entry.region for entry in Bank(tmp_path).entries[: len(shares)]]
-    assert regions == ["left" if share > center_end else "center" for share in shares]
+def test_many_scenes_from_few_recordings_are_little_evidence():
+    """With one recording per scene, the closed form is the standard error of their means."""
+    means = np.array([3.0, -1.0, 0.5, 1.5])
+    uses = np.repeat(np.eye(4, dtype=bool), 40, axis=1)
+    assert check.standard_error(np.repeat(means, 40), uses) == pytest.approx(scipy.stats.sem(means))
 
 
 def test_ctrl_c_resumes_at_the_step_it_reached(cli, bank, monkeypatch):
