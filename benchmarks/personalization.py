@@ -3,7 +3,8 @@
 Training speakers are recorded one and two at a time, and only those files are personalized from.
 A wearer is a CIPIC number; with `odd` after it, the right microphone is 3 dB louder, 100 us late
 and tilted by 1 dB per octave. The wearer `room` records in Room A, and is scored there and in
-Room C. `--supervised` also fine-tunes for that many minutes on a CIPIC wearer's true HRTF.
+Room C. The others record in free field, and are scored there and in simulated rooms with noise.
+`--supervised` also fine-tunes for that many minutes on a CIPIC wearer's true HRTF.
 """
 
 import tempfile
@@ -15,6 +16,7 @@ import numpy as np
 
 from regionsep.config import compose, quoted
 from regionsep.data.scenes import HeadScenes
+from regionsep.data.world import World
 from regionsep.evaluation.scoring import as_system, score_scenes
 from regionsep.evaluation.tables import summarize, tables
 from regionsep.inference.registry import DEFAULT_MODEL, load
@@ -36,11 +38,22 @@ def supervised(wearer, folder):
         "logger=none", "callbacks=none",
         f"data.listener='{wearer}'", f"trainer.max_time={{seconds: {60 * options.supervised:.0f}}}",
         "data.train_seconds=2.5", "data.batch_size=2", "+trainer.limit_val_batches=0",
-        "optimizer.lr=1e-3", "schedule.warmup_steps=10", "schedule.decay_share=0.8",
         *(["data.world.noise_share=0.01", "loss=region_noisy"] if noisy else []),
     ]  # fmt: skip
-    train(compose("train", overrides), folder)
+    config, unsupervised = compose("train", overrides), compose("train", ["experiment=personalize"])
+    config.optimizer.lr, config.schedule = unsupervised.optimizer.lr, unsupervised.schedule
+    train(config, folder)
     return load(folder)
+
+
+def scored(title, systems, scenes, count):
+    rows = list(score_scenes(systems, scenes, count, 16_000, None, stoi=False))
+    snri = {n: np.array([r["snri_db"] for r in rows if r["system"] == n]) for n in systems}
+    common.show(
+        [title, "SNRi", "gain"],
+        ([name, common.mean(x), common.mean(x - snri["base"])] for name, x in snri.items()),
+    )
+    return rows
 
 
 pooled = []
@@ -61,12 +74,12 @@ for wearer in options.wearers:
             models["true HRTF"] = supervised(wearer, Path(folder, "run"))
     systems = dict(as_system(name, model, 16_000) for name, model in models.items())
     for head in heads:
-        scenes = HeadScenes(source.voices, [head], source.recipe, [1, int(wearer[:3], 36)])
-        rows = list(score_scenes(systems, scenes, options.scenes, 16_000, None, stoi=False))
-        snri = {n: np.array([r["snri_db"] for r in rows if r["system"] == n]) for n in systems}
-        common.show(
-            [f"{wearer}: {head.name}", "SNRi", "gain"],
-            ([name, common.mean(x), common.mean(x - snri["base"])] for name, x in snri.items()),
-        )
-        pooled += rows
+        seed = [1, int(wearer[:3], 36)]
+        scenes = HeadScenes(source.voices, [head], source.recipe, seed)
+        pooled += scored(f"{wearer}: {head.name}", systems, scenes, options.scenes)
+        if not head.has_room:
+            indoors = replace(source.recipe, world=World(room_share=1.0, noise_share=0.4))
+            noises = data.catalog.noises(options.split)
+            scenes = HeadScenes(source.voices, [head], indoors, seed, noises)
+            scored(f"{wearer}: simulated rooms", systems, scenes, options.scenes // 2)
 common.show(*next(iter(tables(summarize(pooled)).values())))

@@ -28,7 +28,7 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, region_names
 
 _ENOUGH_CLEAN_VOICES = 20
-_EVERYDAY = World(room_share=0.7, noise_share=0.4, pause_share=0.1)
+_EVERYDAY = World(room_share=0.9, noise_share=0.4, pause_share=0.1)
 """What a model that knows rooms and noise must keep hearing, or it would forget them."""
 
 
