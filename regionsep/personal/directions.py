@@ -1,14 +1,14 @@
 """The directions that a bank has heard, and the region of each.
 
 Sources that sound as if from one direction are pooled, so that the errors of their masks average
-out and they all get one region. That region comes from the ITD up to 1.5 kHz, which a split source
-has no need to keep unaliased. On CIPIC's training and validation heads it misplaces a third fewer
-talkers than the bank's own ITD does.
+out and they all get one region. That region comes from the ITD up to 1.5 kHz, which tells the angle
+better than the bank's ITD does. The bank's is needed to unwrap it.
 
 Close to the boundary no ITD is sure. Training would learn a wrong region there, unseen by a check
 with the same labels, so those directions stay where the base model already puts them.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ from regionsep.spatial.cues import ITD_BAND_HZ
 
 FREQUENCIES_HZ = STFT.frequencies_hz(SAMPLE_RATE).numpy()
 _ITD_BAND = (FREQUENCIES_HZ > 200) & (FREQUENCIES_HZ < ITD_BAND_HZ)
-_MOST_SOURCES = 3000
+_MOST_PER_REGION = 1000
 _MASKED_WEIGHT = 0.1
 _SAME_DIRECTION = 0.3
 """The RMS distance between two sources' covariances below which they are pooled."""
@@ -53,7 +53,7 @@ class Survey:
     """Where the cleanest sources of a bank came from. It needs some on each side."""
 
     def __init__(self, bank: Bank, second_opinion: Separator | None = None) -> None:
-        entries = sorted(shuffled(bank.entries), key=lambda entry: entry.talkers)[:_MOST_SOURCES]
+        entries = _cleanest(bank.entries)
         self._points = np.stack([_mean_points(bank.audio(e), e.has_echoes) for e in entries])
         self._weights = np.array([1.0 if e.talkers == 1 else _MASKED_WEIGHT for e in entries])
         features = self._points.reshape(len(entries), -1) / np.sqrt(len(FREQUENCIES_HZ))
@@ -106,6 +106,17 @@ class Survey:
         weights = self._weights[members]
         itd = np.average(self._itds[members], weights=weights)
         return np.average(self._points[members], 0, weights), float(itd)
+
+
+def _cleanest(entries: Sequence[Entry]) -> list[Entry]:
+    """Lone talkers first. Pooling compares every pair of sources, so their number is bounded."""
+    counts: Counter[str] = Counter()
+    kept = []
+    for entry in sorted(shuffled(entries), key=lambda entry: entry.talkers):
+        counts[entry.region] += 1
+        if counts[entry.region] <= _MOST_PER_REGION:
+            kept.append(entry)
+    return kept
 
 
 @torch.no_grad()

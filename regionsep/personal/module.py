@@ -24,8 +24,9 @@ from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.directions import Survey
 from regionsep.personal.harvest import harvest
 from regionsep.personal.wearer_head import estimate_head
+from regionsep.separator import Separator
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, region_names
+from regionsep.spatial.regions import AMBIENT, count_regions, region_names
 
 _ENOUGH_CLEAN_VOICES = 20
 _EVERYDAY = World(room_share=0.9, noise_share=0.4, pause_share=0.1)
@@ -70,7 +71,10 @@ class BankData(SceneModule):
 
     @cached_property
     def _survey(self) -> Survey:
-        return Survey(self.bank, None if self.second_opinion is None else load(self.second_opinion))
+        model = None if self.second_opinion is None else load(self.second_opinion)
+        if model is not None:
+            require_three_regions(model, str(self.second_opinion))
+        return Survey(self.bank, model)
 
     @cached_property
     def _split(self) -> tuple[list[Entry], list[Entry]]:
@@ -106,6 +110,11 @@ class BankData(SceneModule):
         if min(counts) < ENOUGH_CLEAN_PER_REGION:
             return rendered
         return EitherScenes(rendered, BankScenes(self.bank, lone, recipe, (self.seed, 0)))
+
+
+def require_three_regions(model: Separator, name: str) -> None:
+    if (model.sample_rate, count_regions(model.stems)) != (SAMPLE_RATE, 3):
+        raise InputError(f"{name}: is not a three-region model at 16 kHz. Name one that is.")
 
 
 def _prefer_clean(entries: list[Entry], enough: int) -> list[Entry]:

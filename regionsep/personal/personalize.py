@@ -18,8 +18,8 @@ from regionsep.personal.account import advice, describe_harvest
 from regionsep.personal.bank import MANIFEST
 from regionsep.personal.check import Check
 from regionsep.personal.harvest import harvest
-from regionsep.personal.module import BankData
-from regionsep.spatial.regions import AMBIENT, count_regions
+from regionsep.personal.module import BankData, require_three_regions
+from regionsep.spatial.regions import AMBIENT
 from regionsep.training.run import train
 
 _CHECK_SHARE, _HARVEST_SHARE = 0.07, 0.4
@@ -69,8 +69,10 @@ def personalize(
     if problem := advice(found.bank):
         raise InputError(f"{', '.join(map(str, recordings[:3]))}: {problem}")
 
-    data = BankData(str(work / "bank"), second_opinion=str(base_path))
-    check = Check(base, data.held_back_scenes(), _CHECK_SHARE * budget)
+    data, harvested = BankData(str(work / "bank"), second_opinion=str(base_path)), time.monotonic()
+    held_back = data.held_back_scenes()
+    set_up_seconds = _SET_UP_SECONDS + time.monotonic() - harvested  # training surveys it again
+    check = Check(base, held_back, _CHECK_SHARE * budget)
     say(f"Before: {check.before_db:.1f} dB SNRi on {len(check.scenes)} held-back mixtures.")
     best, best_db = base, check.before_db
 
@@ -90,7 +92,7 @@ def personalize(
         fitted.adopt_heads(data.training_heads())
         fitted.provenance = {"head": "estimated from recordings", "base": base.provenance}
         consider(fitted, "Started from your head")
-    seconds = started + budget - time.monotonic() - 1.3 * check.seconds - _SET_UP_SECONDS
+    seconds = started + budget - time.monotonic() - 1.3 * check.seconds - set_up_seconds
     if seconds >= _LEAST_TRAINING_SECONDS:
         say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
         consider(_fine_tune(base_path, base, work, seconds), "Fine-tuned")
@@ -107,8 +109,7 @@ def _base_model(model: PathLike | None) -> tuple[Path, Network]:
         raise InputError(f"{model}: has no weights to personalize. Name a trained model.")
     path = checkpoint_path(DEFAULT_MODEL if model is None else model)
     base = load_network(path)
-    if (base.sample_rate, count_regions(base.stems)) != (BankData.sample_rate, 3):
-        raise InputError(f"{path}: is not a three-region model at 16 kHz. Name one that is.")
+    require_three_regions(base, str(path))
     return path, base
 
 

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from regionsep.data.example import example_scene
+from regionsep.personal import directions
 from regionsep.personal.bank import Bank
 from regionsep.personal.clustering import Source
 from regionsep.personal.directions import Survey
@@ -72,6 +73,13 @@ def test_a_direction_gets_its_region_from_its_sound_and_not_from_a_rough_itd(tmp
     bank = bank_of(tmp_path, [delayed_noise(*one) for one in enumerate(true)], rough)
     assert bank.entries[4].region == "center"
     assert regions_in_order(Survey(bank)) == 5 * ["left"] + 2 * ["center"] + 3 * ["right"]
+
+
+def test_a_busy_region_does_not_crowd_out_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(directions, "_MOST_PER_REGION", 2)
+    itds = 7e-4 * np.array([1, *[0] * 20, -1])
+    bank = bank_of(tmp_path, [delayed_noise(*one) for one in enumerate(itds)], itds)
+    assert regions_in_order(Survey(bank)) == ["left", "center", "center", "right"]
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -12,6 +12,7 @@ from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
 from regionsep.personal import check
 from regionsep.personal import personalize as personalizing
+from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
 from regionsep.training.task import SeparationTask
 from tests.helpers import CHILD, snr
@@ -68,6 +69,16 @@ def test_many_scenes_from_few_recordings_are_little_evidence():
     means = np.array([3.0, -1.0, 0.5, 1.5])
     uses = np.repeat(np.eye(4, dtype=bool), 40, axis=1)
     assert check.standard_error(np.repeat(means, 40), uses) == pytest.approx(scipy.stats.sem(means))
+
+
+def test_a_model_of_other_regions_is_refused(cli, bank):
+    save_network(TasNet(stems=region_names(5), filters=8, blocks=1, repeats=1), "five.ckpt")
+    for command in (
+        ["personalize", bank, "--out", "me.ckpt", "--model", "five.ckpt"],
+        ["train", "experiment=personalize", f"data.bank={bank}", "data.second_opinion=five.ckpt"],
+    ):
+        code, _, errors = cli(*command)
+        assert code == 1 and "five.ckpt: is not a three-region model" in errors[-1]
 
 
 def test_ctrl_c_resumes_at_the_step_it_reached(cli, bank, monkeypatch):
