@@ -11,7 +11,7 @@ import torch
 
 import regionsep
 from regionsep.data.example import example_scene
-from regionsep.data.world import render_route
+from regionsep.data.routes import render_route
 from regionsep.evaluation.snr import snr_scores
 
 RATE, STEP = 16_000, 4000

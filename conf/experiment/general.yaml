@@ -1,21 +1,17 @@
 # @package _global_
 # The shipped `general` model.
 defaults:
-  - override /data: real_life
-  - override /model: wiener_rooms
+  - override /data: everyday
+  - override /model: wiener_voices
   - override /loss: region_noisy
 
 borrow: anechoic
 data:
   train_seconds: 3.0
+  batch_size: 1  # two in turn suit a CPU's cache better than two at once
   scenes_per_epoch: 1000
-  validation_scenes: 42
-  augment:
-    mirror_heads: true
-    head_size_spread: 0.08
-    max_elevation_deg: 25.0
-    known_head_share: 0.2
-    narrowband_share: 0.08
-optimizer: {lr: 2.5e-3}
-schedule: {decay_share: 0.85}
-trainer: {max_steps: 4000}
+  validation_scenes: 68
+loss: {max_snr_db: 38.0}
+optimizer: {lr: 2.0e-3, convolutions: true}
+schedule: {decay_share: 0.7}
+trainer: {max_steps: 20000, accumulate_grad_batches: 2}

@@ -9,7 +9,7 @@ from regionsep.audio.read import audio_files_under
 from regionsep.data.librimix import LibriMix, find_lists, read_mixtures
 from regionsep.data.noise import Noises
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
-from regionsep.errors import InputError, InputWarning
+from regionsep.errors import InputError, InputWarning, warn_of_each
 from regionsep.files import files_under
 from regionsep.spatial.head import Head
 from regionsep.spatial.head_files import head_name, load_head
@@ -23,14 +23,15 @@ _SPHERE_RADII_M = {"train": (0.08, 0.084, 0.088, 0.092), "validation": (0.086,),
 _TRAINING_PARTS = ("train-clean-100", "train-clean-360", "train-other-500")
 _VALIDATION_SPEAKERS = 10
 _FEWEST_HELD_OUT_SPEAKERS = 5
+_OTHER_VOICES_HELD_OUT_EVERY = 10
 
 
 class Catalog:
     """Finds a split's voices and heads on first use, so that a job needs only its own splits.
 
-    `speech`, `heads` and `noise` map a split to a path or a list of them, relative to the working
-    directory or to `root`. A head may also be a CIPIC number. What they leave out comes from
-    `root`'s standard layout, or without a root from the embedded synthetic data.
+    `speech`, `heads`, `noise`, `sounds` and `recorded` map a split to a path or a list of them,
+    relative to the working directory or to `root`. A head may also be a CIPIC number. What they
+    leave out comes from `root`'s standard layout, or without a root from synthetic data.
     """
 
     def __init__(
@@ -42,14 +43,17 @@ class Catalog:
         sample_rate: int = 16_000,
         cache_megabytes: float = 1024,
         noise: Mapping[str, Any] | None = None,
+        sounds: Mapping[str, Any] | None = None,
+        recorded: Mapping[str, Any] | None = None,
     ) -> None:
         self.root = Path(root).expanduser() if root else None
         if self.root is not None and not self.root.is_dir():
             raise InputError(f"{root}: is not a folder. Point REGIONSEP_DATA at the data folder.")
         self._speech, self._heads = _per_split(speech, "speech"), _per_split(heads, "heads")
-        self._noise = _per_split(noise, "noise")
+        self._noise, self._sounds = _per_split(noise, "noise"), _per_split(sounds, "sounds")
+        self._recorded = _per_split(recorded, "recorded")
         self._listener, self.sample_rate = listener, sample_rate
-        self._cache = ClipCache(sample_rate, cache_megabytes)
+        self.cache = ClipCache(sample_rate, cache_megabytes)
         self._voices: dict[str, Voices] = {}
 
     def voices(self, split: str) -> Voices:
@@ -65,17 +69,41 @@ class Catalog:
 
     def noises(self, split: str) -> Noises:
         """Training adds generated noise to the files, and a split with no files has only that."""
-        given = [self._locate(str(one)) for one in self._noise[split]]
-        files = [
-            f for path in given for f in (audio_files_under(path) if path.is_dir() else [path])
-        ]
-        if given and not files:
-            raise InputError(f"{given[0]}: holds no audio files. Give a folder of noise.")
-        if not given and self.root is not None:
+        files = self._named_audio(self._noise[split])
+        sounds, recorded = (self._named_audio(x[split]) for x in (self._sounds, self._recorded))
+        if self.root is not None:
             splits = {name: held_out for held_out, name in HELD_OUT_NOISES.items()}
             everything = audio_files_under(self.root / "noise")
-            files = [path for path in everything if splits.get(path.stem, "train") == split]
-        return Noises(files, self._cache, generate=split == "train")
+            files = files or [one for one in everything if splits.get(one.stem, "train") == split]
+            sounds = sounds or audio_files_under(self.root / "sounds" / split)
+            recorded = recorded or audio_files_under(self.root / "worn" / split)
+        return Noises(files, self.cache, split == "train", sounds, recorded)
+
+    def other_voice_files(self, split: str) -> dict[str, list[Path]]:
+        """By speaker, from `root/voices`. Every tenth speaker of a corpus is kept from training."""
+        return {
+            name: files
+            for folder in (sorted(self.root.glob("voices/[!.]*/")) if self.root else [])
+            for number, (name, files) in enumerate(index_speakers(folder).items(), 1)
+            if (number % _OTHER_VOICES_HELD_OUT_EVERY != 0) == (split == "train")
+        }
+
+    def other_voices(self, split: str) -> Voices | None:
+        if speakers := self.other_voice_files(split):
+            return Corpus("other voices", speakers, self.cache)
+        self._do_without("voices")
+        return None
+
+    def other_heads(self) -> list[Head]:
+        """The heads in `root/hutubs`, less any that a split names."""
+        if self._listener is not None:
+            return []
+        named = [str(one) for split in SPLITS for one in self._heads[split]]
+        taken = {path.resolve() for one in named for path in self._named_heads(one)}
+        if not (files := head_files_under(self.root / "hutubs") if self.root else []):
+            self._do_without("hutubs")
+        free = [path for path in files if path.resolve() not in taken]
+        return [load_head(path).resampled(self.sample_rate) for path in free]
 
     def check_apart(self) -> None:
         """Refuse training data that holds a validation or test speaker or head."""
@@ -113,6 +141,21 @@ class Catalog:
             raise self._missing("cipic", "training heads")
         return files
 
+    def _named_audio(self, names: Sequence[Any]) -> list[Path]:
+        given = [self._locate(str(one)) for one in names]
+        files = [
+            f for path in given for f in (audio_files_under(path) if path.is_dir() else [path])
+        ]
+        if given and not files:
+            raise InputError(f"{given[0]}: holds no audio files. Give a folder of recordings.")
+        return files
+
+    def _do_without(self, folder: str) -> None:
+        if self.root is not None:
+            warn_of_each(
+                [f"{self.root / folder}: is missing, so scenes go without it. See data/README.md."]
+            )
+
     def _cipic(self) -> dict[str, Path]:
         files = head_files_under(self.root / "cipic") if self.root else []
         return {head_name(path): path for path in files}
@@ -123,7 +166,12 @@ class Catalog:
             if subject not in (cipic := self._cipic()):
                 raise self._missing("cipic", subject)
             return [cipic[subject]]
-        path = self._locate(name)
+        try:
+            path = self._locate(name.removesuffix("?"))
+        except InputError:
+            if name.endswith("?"):
+                return []
+            raise
         # A folder with no head files is one head, with a WAV per direction.
         return head_files_under(path) or [path]
 
@@ -138,15 +186,15 @@ class Catalog:
             name = ", ".join(map(str, given))
             if lists := [one for path in given for one in find_lists(path, split)]:
                 mixtures = [mixture for one in lists for mixture in read_mixtures(one, librispeech)]
-                return LibriMix(name, mixtures, self._cache)
-            return Corpus(name, _speakers_of(given), self._cache)
+                return LibriMix(name, mixtures, self.cache)
+            return Corpus(name, _speakers_of(given), self.cache)
         if librispeech is None:
             warnings.warn(
                 "Using the embedded synthetic voices. Set REGIONSEP_DATA for real data.",
                 InputWarning,
                 stacklevel=1,
             )
-            return Corpus("embedded voices", index_speakers(EMBEDDED_VOICES / split), self._cache)
+            return Corpus("embedded voices", index_speakers(EMBEDDED_VOICES / split), self.cache)
         return self._standard_split(librispeech, split)
 
     def _standard_split(self, librispeech: Path, split: str) -> Corpus:
@@ -160,7 +208,7 @@ class Catalog:
         if split != "train" and not full:
             first, rest = speakers[:_VALIDATION_SPEAKERS], speakers[_VALIDATION_SPEAKERS:]
             speakers = first if split == "validation" else rest
-        return Corpus(f"{librispeech} ({', '.join(present)})", dict(speakers), self._cache)
+        return Corpus(f"{librispeech} ({', '.join(present)})", dict(speakers), self.cache)
 
     def _share_out(self, split: str) -> Corpus:
         """With one folder of voices and nothing else, hold out a tenth of its speakers, twice."""
@@ -170,7 +218,7 @@ class Catalog:
         size = min(size, len(speakers) // 3)
         shares = (speakers[2 * size :], speakers[:size], speakers[size : 2 * size])
         name = f"{folders[0]} (its {split} share)"
-        return Corpus(name, dict(shares[SPLITS.index(split)]), self._cache)
+        return Corpus(name, dict(shares[SPLITS.index(split)]), self.cache)
 
     def _locate(self, name: str) -> Path:
         path = Path(name).expanduser()

@@ -7,6 +7,8 @@ from typing import Any
 from regionsep.data.catalog import SPLITS, Catalog
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.varied_voices import VariedVoices
+from regionsep.data.voices import Voices
 from regionsep.data.world import World
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head
@@ -36,10 +38,14 @@ class SupervisedData(SceneModule):
         seed: int = 0,
         eval_seed: int = 0,
         cache_megabytes: float = 1024,
+        sounds: Mapping[str, Any] | None = None,
+        recorded: Mapping[str, Any] | None = None,
         **batching: Any,
     ) -> None:
         super().__init__(Batching(**batching))
-        self.catalog = Catalog(root, speech, heads, listener, sample_rate, cache_megabytes, noise)
+        self.catalog = Catalog(
+            root, speech, heads, listener, sample_rate, cache_megabytes, noise, sounds, recorded
+        )
         self.sample_rate, self.seed, self.eval_seed = sample_rate, seed, eval_seed
         self.recipe = SceneRecipe(
             eval_seconds,
@@ -50,8 +56,13 @@ class SupervisedData(SceneModule):
             skip_deg,
             World(**(world or {})),
         )
-        self.train_recipe = replace(self.recipe, seconds=train_seconds, **(augment or {}))
-        self.stems = region_names(regions) + (AMBIENT,) * (self.recipe.world.noise_share > 0)
+        augment = dict(augment or {})
+        self._other_voice_share = augment.pop("other_voice_share", 0.0)
+        self._changed_voice_share = augment.pop("changed_voice_share", 0.0)
+        self._other_heads = augment.pop("other_heads", False)
+        augment["skip_deg"] = [*skip_deg, *augment.get("skip_deg", ())]
+        self.train_recipe = replace(self.recipe, seconds=train_seconds, **augment)
+        self.stems = region_names(regions) + (AMBIENT,) * bool(self.recipe.world.ambient_shares)
         if self.batching.per_talker:
             if self.recipe.world.walk_share or self.recipe.world.head_turn_share:
                 raise InputError("data.per_talker needs still talkers. Set their shares to 0.")
@@ -65,11 +76,13 @@ class SupervisedData(SceneModule):
             raise InputError(f"There is no split {split!r}. Use one of {', '.join(SPLITS)}.")
         if split not in self._scenes:
             training = split == "train"
+            voices, heads = self.catalog.voices(split), self.catalog.heads(split)
             if training:
                 self.catalog.check_apart()
+                voices, heads = self._varied(voices), self._with_other_heads(heads)
             self._scenes[split] = HeadScenes(
-                self.catalog.voices(split),
-                self.catalog.heads(split),
+                voices,
+                heads,
                 self.train_recipe if training else self.recipe,
                 (self.seed if training else self.eval_seed, SPLITS.index(split)),
                 self.catalog.noises(split),
@@ -78,3 +91,16 @@ class SupervisedData(SceneModule):
 
     def training_heads(self) -> list[Head]:
         return self.scenes("train").heads
+
+    def _varied(self, voices: Voices) -> Voices:
+        if not (self._other_voice_share or self._changed_voice_share):
+            return voices
+        others = self.catalog.other_voices("train") if self._other_voice_share else None
+        return VariedVoices(
+            voices, others, self._other_voice_share, self._changed_voice_share, self.sample_rate
+        )
+
+    def _with_other_heads(self, heads: list[Head]) -> list[Head]:
+        """The first heads repeat until they are as many as the others, so neither set rules."""
+        others = self.catalog.other_heads() if self._other_heads else []
+        return heads * max(round(len(others) / len(heads)), 1) + others

@@ -11,9 +11,10 @@ from typing import Protocol
 import numpy as np
 
 from regionsep.data.noise import Noises
+from regionsep.data.staging import sound_in_world
 from regionsep.data.torchaudio_ops import spatialize
 from regionsep.data.voices import Voices
-from regionsep.data.world import World, sound_in_world
+from regionsep.data.world import World, happens
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head, stretch_responses
 from regionsep.spatial.regions import region_index, region_names
@@ -78,12 +79,16 @@ class SceneRecipe:
     """In this share of scenes the network is given the head, to teach it to use one."""
     narrowband_share: float = 0.0
     """This share of scenes lacks its top frequencies, as low rates and codecs leave them."""
+    plain_share: float = 0.0
+    """This share of the scenes with talkers has nothing of `world`, as in the paper."""
+    rings_deg: Sequence[float] = ()
+    """If given, only the rings of directions nearest to these elevations are used."""
 
     def __post_init__(self) -> None:
         region_names(self.regions)
         if not self.talkers or not all(isinstance(k, int) and k >= 0 for k in self.talkers):
             raise InputError(f"data.talkers is {self.talkers}. List counts, such as [2,3,4,5].")
-        if 0 in self.talkers and (self.lone_center or not self.world.noise_share):
+        if 0 in self.talkers and (self.lone_center or not self.world.ambient_shares):
             raise InputError("A scene with no talkers needs noise. Set data.world.noise_share.")
         if self.one_per_region and max(self.talkers) > self.regions:
             raise InputError(
@@ -119,10 +124,7 @@ class HeadScenes:
                 f"{voices.name}: has speakers for scenes of up to {voices.most_talkers} talkers, "
                 f"not {max(recipe.talkers)}. Add more, or lower data.talkers."
             )
-        self.heads = [
-            _without(head.within_elevation(recipe.max_elevation_deg), recipe.skip_deg)
-            for head in heads
-        ]
+        self.heads = [_usable(head, recipe) for head in heads]
         for head in self.heads:
             covered = set(region_index(head.lateral_deg, recipe.regions))
             for index, name in enumerate(region_names(recipe.regions)):
@@ -140,18 +142,21 @@ class HeadScenes:
         region = recipe.draw_regions(rng, number, np.arange(recipe.regions))
         owner = region_index(head.lateral_deg, recipe.regions)
         directions = np.array([rng.choice(np.flatnonzero(owner == i)) for i in region], dtype=int)
-        known = recipe.known_head_share > 0 and rng.random() < recipe.known_head_share
+        known = happens(rng, recipe.known_head_share)
         samples = round(recipe.seconds * head.sample_rate)
         ambient, room = None, head.name if head.has_room else "none"
-        if recipe.world.is_plain:
+        if recipe.world.is_plain or (len(region) and happens(rng, recipe.plain_share)):
             hrirs = self._varied(head.hrirs[directions], head.sample_rate, known, rng)
             dry = self.voices.draw(rng, len(region), samples + hrirs.shape[-1] - 1)
             images = spatialize(dry, hrirs)
         else:
+            own_voice = len(region) > 0 and happens(rng, recipe.world.own_voice_share)
+            if own_voice:
+                directions = _with_wearer_first(head, directions, region, recipe.regions)
             varied = replace(head, hrirs=self._varied(head.hrirs, head.sample_rate, known, rng))
             sound = sound_in_world(
                 recipe.world, varied, directions, self.voices, self.noises, samples,
-                recipe.regions, rng,
+                recipe.regions, rng, own_voice,
             )  # fmt: skip
             images, region, ambient = sound.images, sound.region, sound.ambient
             if sound.t60_seconds is not None:
@@ -166,13 +171,25 @@ class HeadScenes:
         if self.recipe.head_size_spread and not known:
             size = np.exp(rng.normal(0, self.recipe.head_size_spread))
             hrirs = stretch_responses(hrirs, size, sample_rate)
-        if self.recipe.narrowband_share and rng.random() < self.recipe.narrowband_share:
+        if happens(rng, self.recipe.narrowband_share):
             kept = rng.uniform(0.45, 1.0)
             narrow = stretch_responses(hrirs, kept, sample_rate)
             hrirs = stretch_responses(narrow, 1 / kept, round(kept * sample_rate))
         return hrirs
 
 
-def _without(head: Head, lateral_deg: Sequence[float]) -> Head:
-    distances = np.abs(np.abs(head.lateral_deg)[:, None] - np.abs(lateral_deg))
+def _with_wearer_first(
+    head: Head, directions: np.ndarray, region: np.ndarray, regions: int
+) -> np.ndarray:
+    """The wearer, straight ahead, takes the place of a talker in the center if there is one."""
+    replaced = np.argmax(region == regions // 2)
+    return np.array([head.nearest(0.0), *np.delete(directions, replaced)])
+
+
+def _usable(head: Head, recipe: SceneRecipe) -> Head:
+    if recipe.rings_deg:
+        head = head.on_rings(recipe.rings_deg)
+    else:
+        head = head.within_elevation(recipe.max_elevation_deg)
+    distances = np.abs(np.abs(head.lateral_deg)[:, None] - np.abs(recipe.skip_deg))
     return head.select((distances > 0.5).all(1))

@@ -12,6 +12,7 @@ from regionsep.errors import InputError, first_line
 from regionsep.files import require_file
 from regionsep.models.checkpoint import MAX_FILE_BYTES
 from regionsep.models.wiener.causal import CausalWienerNet
+from regionsep.models.wiener.past import State
 from regionsep.optional import require
 from regionsep.separator import Separator
 
@@ -45,12 +46,13 @@ class TorchEngine:
         self.hop, self.delay = network.hop, network.delay
 
     def start(self) -> Advance:
-        state: list[torch.Tensor] = []
+        state: State = {}
 
         @torch.no_grad()
         def advance(samples: np.ndarray) -> np.ndarray:
             audio = torch.from_numpy(samples)[None].to(self.network.bin_hz)
-            stems, state[:] = self.network.advance(audio, state)
+            stems, after = self.network.advance(audio, state)
+            state.update(after)
             return stems[0].cpu().numpy()
 
         return advance

@@ -29,13 +29,15 @@ class _Hop(nn.Module):
     def __init__(self, network: CausalWienerNet) -> None:
         super().__init__()
         self.network = network
-        self.shapes = [one.shape for one in network.step(torch.zeros(1, 2, network.hop), [])[1]]
-        self.sizes = [shape.numel() for shape in self.shapes]
+        _, state = network.step(torch.zeros(1, 2, network.hop), {})
+        self.shapes = {name: one.shape for name, one in state.items()}
+        self.sizes = [shape.numel() for shape in self.shapes.values()]
 
     def forward(self, samples: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        parts = zip(state.split(self.sizes), self.shapes, strict=True)
-        stems, after = self.network.step(samples[None], [one.view(shape) for one, shape in parts])
-        return stems[0], torch.cat([one.flatten() for one in after])
+        parts = zip(self.shapes.items(), state.split(self.sizes), strict=True)
+        before = {name: values.view(shape) for (name, shape), values in parts}
+        stems, after = self.network.step(samples[None], before)
+        return stems[0], torch.cat([after[name].flatten() for name in self.shapes])
 
 
 @torch.no_grad()

@@ -48,6 +48,16 @@ class Head:
         height = np.abs(self.elevation_deg)
         return self.select(height <= max(max_elevation_deg, height.min()) + _ELEVATION_ROUNDING_DEG)
 
+    def on_rings(self, rings_deg: ArrayLike) -> "Head":
+        """The directions in the planes through both ears that are tilted nearest to these angles.
+
+        CIPIC is measured in such planes. Of another grid, what lies in the chosen ones is kept.
+        """
+        ahead, _, up = unit_vectors(self.azimuth_deg, self.elevation_deg).T
+        tilt_deg = np.degrees(np.arctan2(up.round(6), np.abs(ahead)))
+        misses = np.abs(tilt_deg[:, None] - np.asarray(rings_deg))
+        return self.select((misses <= misses.min(0) + _ELEVATION_ROUNDING_DEG).any(1))
+
     def nearest(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """The index of the measured direction closest to each given one."""
         measured = unit_vectors(self.azimuth_deg, self.elevation_deg)

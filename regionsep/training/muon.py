@@ -31,14 +31,17 @@ class Muon(torch.optim.AdamW):
         lr: float = 3e-3,
         weight_decay: float = 0.02,
         momentum: float = 0.92,
+        convolutions: bool = False,
     ) -> None:
-        """Matrix updates are scaled to the size of AdamW's, so one rate serves both."""
+        """Matrix updates are scaled to the size of AdamW's, so one rate serves both.
+
+        With `convolutions`, those that mix channels count as matrices too.
+        """
         matrices: list[nn.Parameter] = []
         others: list[nn.Parameter] = []
         for name, parameter in params:
-            is_matrix = (
-                name.endswith("weight") and parameter.ndim == 2 and min(parameter.shape) >= 8
-            )
+            fits = parameter.ndim == 2 or (convolutions and parameter.ndim > 2)
+            is_matrix = name.endswith("weight") and fits and min(parameter.shape[:2]) >= 8
             (matrices if is_matrix else others).append(parameter)
         groups: list[dict[str, Any]] = [
             {"params": others},
@@ -56,11 +59,11 @@ class Muon(torch.optim.AdamW):
         with torch.no_grad():
             for shape, parameters in by_shape.items():
                 steps = [self._nesterov(parameter, group["betas"][0]) for parameter in parameters]
-                for parameter, update in zip(
-                    parameters, orthogonalize(torch.stack(steps)), strict=True
-                ):
+                updates = orthogonalize(torch.stack(steps).flatten(2))
+                size = 0.2 * group["lr"] * max(updates.shape[1:]) ** 0.5
+                for parameter, update in zip(parameters, updates, strict=True):
                     parameter.mul_(1 - group["lr"] * group["weight_decay"])
-                    parameter.add_(update, alpha=-0.2 * group["lr"] * max(shape) ** 0.5)
+                    parameter.add_(update.reshape(shape), alpha=-size)
                     parameter.grad = None  # AdamW passes over what has no gradient
         super().step()
         return loss

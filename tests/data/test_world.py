@@ -5,8 +5,9 @@ from scipy.signal import coherence
 
 from regionsep.config import build, compose
 from regionsep.data.example import embedded_voices
+from regionsep.data.routes import render_route
 from regionsep.data.scenes import HeadScenes, SceneRecipe
-from regionsep.data.world import World, render_route
+from regionsep.data.world import World
 from regionsep.evaluation.oracles import oracle_mask, oracle_wiener
 from regionsep.evaluation.snr import snri_db
 from regionsep.spatial.diffuse import DiffuseField
@@ -65,4 +66,4 @@ def test_every_kind_of_scene_repeats_and_its_stems_sum_to_the_mixture():
 def test_measured_rooms_are_scored_by_room(cli, real):
     settings = ["data=measured_rooms", f"data.root={real('rooms').parent}", "split=validation"]
     code, out, _ = cli("evaluate", "--out", "o", *settings, "data.validation_scenes=4")
-    assert code == 0 and "Room_C" in out.partition("by room")[2]
+    assert code == 0 and "Room_A" in out.partition("by room")[2]

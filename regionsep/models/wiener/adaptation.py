@@ -6,13 +6,16 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.models.wiener.bands import mix_axis
-from regionsep.models.wiener.layers import coarse_profile
+from regionsep.models.wiener.layers import PARAMETER_GAIN, coarse_profile
 from regionsep.models.wiener.slots import mirror_signs
 from regionsep.spatial.covariance import rotate
 
 PROFILE_GROUPS = 16
 PROFILE_FEATURES = 4 * PROFILE_GROUPS + 1
 _HALF_TRUST = 10.0
+_MOVE_SCALE = 3.0
+_LEAST_EXPONENT = -27.0
+"""Smaller weights would give denormal products, which are slow."""
 
 
 class Start(NamedTuple):
@@ -36,7 +39,7 @@ class Slots(NamedTuple):
 
 
 def describe(aligned: Tensor, trust: Tensor, start: Start) -> Slots:
-    moved = 3 * (aligned - start.aligned) * mirror_signs().to(aligned)
+    moved = _MOVE_SCALE * (aligned - start.aligned) * mirror_signs().to(aligned)
     profile = coarse_profile(torch.cat([moved, trust], -1), PROFILE_GROUPS)
     personal = start.personal[:, None, None].expand(-1, profile.shape[1], 1)
     return Slots(aligned, rotate(aligned, start.phase), trust, torch.cat([profile, personal], -1))
@@ -56,12 +59,16 @@ class Adaptation(nn.Module):
         sums = torch.cat([sums[..., :1], rotate(sums[..., 1:], -start.phase)], -1)
         index = torch.arange(sums.shape[1]).to(sums)
         exponents = -0.5 * (index[:, None] - index).square() * (-2 * self.log_widths).exp()
-        narrow, wide = (mix_axis(kernel, sums) for kernel in exponents.clamp_min(-27).exp())
+        kernels = exponents.clamp_min(_LEAST_EXPONENT).exp()
+        narrow, wide = (mix_axis(kernel, sums) for kernel in kernels)
         aligned = start.aligned
-        for found, prior in zip((wide, narrow), (2 * self.shrinkage).exp(), strict=True):
+        for found, prior in zip(
+            (wide, narrow), (PARAMETER_GAIN * self.shrinkage).exp(), strict=True
+        ):
             aligned = (found[..., 1:] + prior * aligned) / (found[..., :1] + prior)
         # Other talkers' leakage pulls the mean inside the ball; one talker belongs on its surface.
         trust = wide[..., :1] / (wide[..., :1] + _HALF_TRUST)
         length_squared = aligned.square().sum(-1, keepdim=True).clamp_min(1e-4)
-        aligned = aligned * length_squared ** (-0.5 * trust * (2 * self.purity).sigmoid())
+        outward = trust * (PARAMETER_GAIN * self.purity).sigmoid()
+        aligned = aligned * length_squared ** (-outward / 2)
         return describe(aligned, trust, start)

@@ -3,7 +3,12 @@
 import torch
 from torch import Tensor, nn
 
-from regionsep.models.wiener.evidence import FIT_FEATURES, LEVEL_FEATURES
+from regionsep.models.wiener.evidence import (
+    FIT_FEATURES,
+    LEVEL_FEATURES,
+    SHARE_SCALE,
+    SHORTFALL_SCALE,
+)
 from regionsep.models.wiener.past import Past
 from regionsep.models.wiener.slots import SLOTS
 
@@ -24,10 +29,11 @@ class Block(nn.Module):
             self.spread.weight.mul_(0.5)[:, 0, center[0], center[1]] += 0.5
 
     def forward(self, hidden: Tensor, past: Past) -> Tensor:
-        window = past.extend(hidden, self.frames_back) if self.frames_back else hidden
+        window = past.extend("frames", hidden, self.frames_back) if self.frames_back else hidden
         spread = self.spread(window.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         update: Tensor = self.mix(spread).relu_()
-        return hidden + update
+        # Most of the time goes to memory, so what training need not keep is overwritten.
+        return hidden + update if update.requires_grad else update.add_(hidden)
 
 
 class BinNet(nn.Module):
@@ -53,10 +59,10 @@ class BinNet(nn.Module):
         *per_slot, per_scalar = self.inputs.weight.T.split(SLOTS)
         weights = torch.cat([per_scalar.expand(len(self.band_bias), -1, -1), self.band_bias], 1)
         total = (nn.functional.pad(scalars, (0, 0, 0, 1), value=1.0).mT @ weights).flatten(0, 2)
-        maps = ((shares, 4.0), (wanted, 0.5), (posterior, 4.0))
+        maps = ((shares, SHARE_SCALE), (wanted, SHORTFALL_SCALE), (posterior, SHARE_SCALE))
         for (values, scale), weight in zip(maps, per_slot, strict=True):
-            total = torch.addmm(total, values.flatten(0, 2), weight, alpha=scale)
-        hidden = total.view_as(hidden) + hidden
-        for block in self.blocks:
-            hidden = block(hidden, past)
+            total.addmm_(values.flatten(0, 2), weight, alpha=scale)
+        hidden = total.view_as(hidden).add_(hidden)
+        for number, block in enumerate(self.blocks):
+            hidden = block(hidden, past.within(f"block_{number}"))
         return hidden

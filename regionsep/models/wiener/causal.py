@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.audio.low_delay_stft import LowDelayStft
-from regionsep.models.wiener.past import CHUNK_FRAMES, Past
+from regionsep.models.wiener.past import CHUNK_FRAMES, Past, State, frames_into_chunk
 from regionsep.models.wiener.steered import Steered, SteeredFilter
 from regionsep.separator import check_mixture
 from regionsep.spatial.head import Head
@@ -48,28 +48,28 @@ class CausalWienerNet(SteeredFilter):
 
     def forward(self, mixture: Tensor) -> Tensor:
         check_mixture(mixture)
-        stems, _ = self.advance(self._padded(mixture, self.hop), [])
+        stems, _ = self.advance(self._padded(mixture, self.hop), {})
         return stems[..., self.delay : self.delay + mixture.shape[-1]]
 
     def practise(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Tensor]:
         chunk = CHUNK_FRAMES * self.hop
-        stems, past, steered = self._step(self._padded(mixture, chunk), [], heads)
+        stems, past, steered = self._step(self._padded(mixture, chunk), {}, heads)
         with torch.autocast(mixture.device.type, enabled=False):
             targets = self._padded(targets[:, : self.regions], chunk)
             spectra = self.stft(nn.functional.pad(targets, (self.stft_size - self.hop, 0)))
             loss = self._ownership_loss(steered, _fold(spectra, past.chunks))
         return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
 
-    def advance(self, samples: Tensor, state: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
+    def advance(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
         """Whole hops of (batch, 2, time) → their stems, `delay` samples late, and the new state.
 
         A stream starts with an empty state.
         """
         pieces = []
         while hops := samples.shape[-1] // self.hop:
-            done = int(state[0]) if state else 0
+            done = frames_into_chunk(state)
             whole = 0 if done else min(hops // CHUNK_FRAMES, _MOST_CHUNKS)
             length = self.hop * (whole * CHUNK_FRAMES or min(hops, CHUNK_FRAMES - done))
             stems, state = self.step(samples[..., :length], state)
@@ -77,13 +77,13 @@ class CausalWienerNet(SteeredFilter):
             samples = samples[..., length:]
         return torch.cat(pieces, -1), state
 
-    def step(self, samples: Tensor, state: Sequence[Tensor]) -> tuple[Tensor, list[Tensor]]:
+    def step(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
         """`advance` for whole chunks or for part of one. A single hop always qualifies."""
         stems, past, _ = self._step(samples, state, [None] * len(samples))
         return stems, past.state
 
     def _step(
-        self, samples: Tensor, state: Sequence[Tensor], heads: Sequence[Head | None]
+        self, samples: Tensor, state: State, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Past, Steered]:
         with torch.autocast(samples.device.type, enabled=False):
             frames = samples.shape[-1] // self.hop
@@ -91,14 +91,15 @@ class CausalWienerNet(SteeredFilter):
             past.count(samples, frames // past.chunks)
             # NaN fails the comparison too, so nothing that would poison the state gets in.
             samples = torch.where(samples.abs() < _LARGEST_SAMPLE, samples, 0.0)
-            history = past.recall(samples.new_zeros(len(samples), 2, self.stft_size - self.hop))
-            audio = torch.cat([history, samples], -1)
-            past.keep(audio[..., samples.shape[-1] :])
+            silence = samples.new_zeros(len(samples), 2, self.stft_size - self.hop)
+            audio = torch.cat([past.recall("input", silence), samples], -1)
+            past.keep("input", audio[..., samples.shape[-1] :])
             steered = self._steer(_fold(self.stft(audio), past.chunks), heads, past)
             pieces = self.stft.frames(steered.stems)
             pieces = pieces.unflatten(0, (-1, past.chunks)).movedim(1, 3).flatten(3, 4)
-            stems, tail = self.stft.overlap_add(pieces, past.recall(pieces[..., :1, : self.delay]))
-            past.keep(tail)
+            tail = past.recall("output", pieces[..., :1, : self.delay])
+            stems, tail = self.stft.overlap_add(pieces, tail)
+            past.keep("output", tail)
             return stems, past, steered
 
     def _padded(self, audio: Tensor, multiple: int) -> Tensor:

@@ -3,12 +3,17 @@
 import torch
 from torch import Tensor, nn
 
-from regionsep.models.wiener.evidence import Observation
-from regionsep.models.wiener.layers import quiet_linear
+from regionsep.models.wiener.evidence import POWER_FLOOR, Observation, log_spread
+from regionsep.models.wiener.layers import OUTPUT_GAIN, quiet_linear
 from regionsep.models.wiener.past import Past
 
 _BRIEF_SECONDS, _ECHO_SECONDS, _LONG_SECONDS = 0.03, 0.12, 1.0
 _CUES = 8
+_ONSET_SCALE, _SPREAD_SCALE, _DRYNESS_SCALE = 0.5, 0.7, 2.0
+"""Each brings one cue to about unit size."""
+_PART_START_LOGITS = (0.0, -3.0, -5.0)
+"""Direct sound, reverberation and noise."""
+_LAG_GAIN = 2.0
 
 
 class RoomCues(nn.Module):
@@ -21,23 +26,23 @@ class RoomCues(nn.Module):
 
     def forward(self, seen: Observation, past: Past) -> Tensor:
         """A first (batch, band, frame, channel) state for the local network."""
-        power, points, cues = seen.power + 1e-5, seen.homogeneous[..., 1:], []
-        for seconds in (_BRIEF_SECONDS, _ECHO_SECONDS):
-            recent = past.smooth(power * seen.homogeneous, seconds * self.frames_per_second)
+        power, points, cues = seen.power + POWER_FLOOR, seen.homogeneous[..., 1:], []
+        for name, seconds in (("brief", _BRIEF_SECONDS), ("echo", _ECHO_SECONDS)):
+            recent = past.smooth(name, power * seen.homogeneous, seconds * self.frames_per_second)
             recent_points = recent[..., 1:] / recent[..., :1]
             cues += [
-                0.5 * (power / recent[..., :1]).log(),
-                0.7 * (1.01 - recent_points.square().sum(-1, keepdim=True)).log() + 1,
+                _ONSET_SCALE * (power / recent[..., :1]).log(),
+                _SPREAD_SCALE * log_spread(recent_points) + 1,
                 (points * recent_points).sum(-1, keepdim=True),
             ]
         # A mean of reciprocals follows the quietest moments, which show the noise floor.
         loudness = seen.loudness.square()
         slow = torch.cat([torch.ones_like(power), 1 / loudness, loudness, loudness * cues[1]], -1)
-        slow = past.smooth(slow, _LONG_SECONDS * self.frames_per_second)
+        slow = past.smooth("slow", slow, _LONG_SECONDS * self.frames_per_second)
         whole = slow.sum(1, keepdim=True)
         cues += [
             (loudness * slow[..., 1:2] / slow[..., :1]).log(),
-            2 * (whole[..., 3:] / whole[..., 2:3]).expand_as(power),
+            _DRYNESS_SCALE * (whole[..., 3:] / whole[..., 2:3]).expand_as(power),
         ]
         state: Tensor = self.to_state(torch.cat(cues, -1))
         return state
@@ -54,10 +59,10 @@ class DiffuseShares(nn.Module):
 
     def forward(self, regions: Tensor, state: Tensor, seen: Observation, past: Past) -> Tensor:
         """(batch, band, frame, region) shares → the direct share, then each stem's diffuse one."""
-        start = torch.tensor([0.0, -3.0, -5.0])[: self.to_parts.out_features].to(state)
-        parts = (4 * self.to_parts(state) + start).softmax(-1)
+        start = torch.tensor(_PART_START_LOGITS)[: self.to_parts.out_features].to(state)
+        parts = (OUTPUT_GAIN * self.to_parts(state) + start).softmax(-1)
         # Reverberation belongs to whoever was loud in this band a moment ago.
-        echo = past.smooth(regions * (seen.power + 1e-5), self.echo_frames)
-        lag = (2 * self.to_lag(state)).sigmoid()
+        echo = past.smooth("echo", regions * (seen.power + POWER_FLOOR), self.echo_frames)
+        lag = (_LAG_GAIN * self.to_lag(state)).sigmoid()
         owners = regions + lag * (echo / echo.sum(-1, keepdim=True) - regions)
         return torch.cat([parts[..., :1], parts[..., 1:2] * owners, parts[..., 2:]], -1)

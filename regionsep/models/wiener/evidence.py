@@ -10,10 +10,19 @@ from regionsep.models.wiener.slots import diffuse_weights
 
 LEVEL_FEATURES = 4
 FIT_FEATURES = 2
+SHARE_SCALE, SHORTFALL_SCALE = 4.0, 0.5
+"""These bring a slot's share of a bin, and its shortfall, to about unit size for a network."""
 _SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
 _FIT_FLOOR = 0.02
 _LEVEL_FRAMES = 150.0
+POWER_FLOOR = 1e-5
+"""50 dB under the mean power."""
+_LOUDNESS_EXPONENT = 0.15
+_USUAL_LOG_POWER = -4.0
+# Each brings the logarithm in one feature to about unit size.
+_POWER_SCALE, _CONTRAST_SCALE, _SPREAD_SCALE, _FIT_SCALE = 0.3, 0.4, 0.4, 0.5
+_LEAST_SPREAD = 0.01
 
 
 class Observation(NamedTuple):
@@ -38,20 +47,26 @@ def observe(covariances: Tensor, past: Past | None = None) -> Observation:
     power = covariances[..., :1] + 1e-9
     points = covariances[..., 1:] / power
     power = power / power.mean((1, 2), keepdim=True) if past is None else power.clamp_max(1e4)
-    log_power, loudness = (power + 1e-5).log(), (power + 1e-6) ** 0.15
+    log_power, loudness = (power + POWER_FLOOR).log(), (power + 1e-6) ** _LOUDNESS_EXPONENT
     if past is None:
         typical = log_power.mean(2, keepdim=True)
     else:
-        typical = past.smooth(log_power + 4, _LEVEL_FRAMES / 2) - 4  # it starts at a usual value
+        unusual = past.smooth("typical", log_power - _USUAL_LOG_POWER, _LEVEL_FRAMES / 2)
+        typical = unusual + _USUAL_LOG_POWER
     levels = [
-        0.3 * log_power + 1,
-        0.4 * (log_power - typical),
+        _POWER_SCALE * log_power + 1,
+        _CONTRAST_SCALE * (log_power - typical),
         loudness,
-        0.4 * (1.01 - points.square().sum(-1, keepdim=True)).log() + 1,
+        _SPREAD_SCALE * log_spread(points) + 1,
     ]
     homogeneous = nn.functional.pad(points, (1, 0), value=1.0)
     features = torch.cat(levels, -1).mT
     return Observation(points.mT.contiguous(), homogeneous, loudness, features, power)
+
+
+def log_spread(points: Tensor) -> Tensor:
+    """(..., 3) → (..., 1): near zero for unrelated ears, and far below it for a single source."""
+    return (1 + _LEAST_SPREAD - points.square().sum(-1, keepdim=True)).log()
 
 
 def _running_level(power: Tensor, past: Past) -> Tensor:
@@ -60,7 +75,8 @@ def _running_level(power: Tensor, past: Past) -> Tensor:
     Each frame counts by its own size, so the level is right at once after a silence.
     """
     size = power.mean(1, keepdim=True).sqrt().sqrt()
-    weight, total = past.smooth(torch.cat([size, size * size], -1), _LEVEL_FRAMES).split(1, -1)
+    sums = past.smooth("level", torch.cat([size, size * size], -1), _LEVEL_FRAMES)
+    weight, total = sums.split(1, -1)
     return (total / weight.clamp_min(1e-15)).square().square().clamp_min(1e-35)
 
 
@@ -95,4 +111,4 @@ def shortfall(
     wanted = torch.cat([2 + _FIT_FLOOR - ratio, ratio * seen.points - (2 + _FIT_FLOOR) * mix], 2)
     expected = nn.functional.pad(-mix, (0, 0, 1, 0), value=1.0)
     factor = (wanted.mT @ slots) / (expected.mT @ slots)
-    return factor.log(), 0.5 * torch.cat([misfit, spread], 2).log()
+    return factor.log(), _FIT_SCALE * torch.cat([misfit, spread], 2).log()

@@ -5,6 +5,11 @@ from torch import Tensor, nn
 
 from regionsep.models.wiener.slots import SLOTS
 
+OUTPUT_GAIN = 4.0
+"""On what quiet layers give. Logits span several units, and would otherwise learn too slowly."""
+PARAMETER_GAIN = 2.0
+"""The same for values that are learned directly, which are stored at half their size."""
+
 
 def quiet_linear(inputs: int, outputs: int, scale: float = 0.05, bias: bool = False) -> nn.Linear:
     """A layer that starts near zero, so that an untrained model is already a working filter."""
@@ -13,6 +18,11 @@ def quiet_linear(inputs: int, outputs: int, scale: float = 0.05, bias: bool = Fa
         for parameter in layer.parameters():
             parameter.mul_(scale)
     return layer
+
+
+def gate(output: Tensor, start_logit: float) -> Tensor:
+    """A quiet layer's output as a share from 0 to 1, which starts at sigmoid(`start_logit`)."""
+    return (OUTPUT_GAIN * output + start_logit).sigmoid()
 
 
 class SlotEmbedding(nn.Module):

@@ -6,13 +6,19 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.audio.stft import Stft
+from regionsep.models.wiener.long_filter import DECIMATION
 from regionsep.models.wiener.past import Past
-from regionsep.models.wiener.refinement import DECIMATION, Refinement
+from regionsep.models.wiener.reassignment import Reassignment
+from regionsep.models.wiener.refinement import Refinement
 from regionsep.models.wiener.steered import Steered, SteeredFilter
+from regionsep.models.wiener.voicing import glance_loss
 from regionsep.separator import unit_level
 from regionsep.spatial.covariance import join_complex, split_complex
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
+
+_GLANCE_WEIGHT = 5.0
+_SPEECH_OFFSET = 0.05
 
 
 class WienerNet(SteeredFilter):
@@ -30,17 +36,21 @@ class WienerNet(SteeredFilter):
         slot_size: int = 64,
         rooms: bool = False,
         refinements: int = 0,
+        voice_channels: int = 0,
     ) -> None:
         super().__init__(
             sample_rate, stems, stft_size=stft_size, hop=hop, bands=bands, rounds=rounds,
             channels=channels, blocks=blocks, kernel=kernel, slot_size=slot_size, rooms=rooms,
-            refinements=refinements,
+            refinements=refinements, voice_channels=voice_channels,
         )  # fmt: skip
         if refinements and (stft_size % (2 * DECIMATION) or hop % DECIMATION):
             raise ValueError(f"refinements need a size and hop divisible by {2 * DECIMATION}")
         self.stft = Stft(stft_size, hop)
         self.refinements = nn.ModuleList(
-            Refinement(self.stft, len(stems), channels) for _ in range(refinements)
+            Reassignment(self.stft, len(stems), self.bands.count, channels, voice_channels)
+            if voice_channels
+            else Refinement(self.stft, len(stems), channels)
+            for _ in range(refinements)
         )
 
     def forward(self, mixture: Tensor) -> Tensor:
@@ -51,23 +61,41 @@ class WienerNet(SteeredFilter):
     ) -> tuple[Tensor, Tensor]:
         stems, steered = self._separate(mixture, heads)
         with torch.autocast(mixture.device.type, enabled=False):
-            spectra = split_complex(self.stft(targets[:, : self.regions]))
-            return stems, self._ownership_loss(steered, spectra)
+            spectra = split_complex(self.stft(targets))
+            loss = self._ownership_loss(steered, spectra[:, : self.regions])
+            if steered.glance:
+                both = (spectra[:, :-1].sum(1), spectra[:, -1])
+                voices, noise = (self.bands.sum(one.square().sum(1)) for one in both)
+                loss = loss + _GLANCE_WEIGHT * glance_loss(
+                    steered.glance, steered.seen, voices, noise
+                )
+            return stems, loss
+
+    def voice_shares(self, mixture: Tensor) -> Tensor:
+        """The first guess at the share of speech in each (batch, bin, frame) of `self.stft`.
+
+        It costs a small part of a separation. The network must have `voice_channels`.
+        """
+        assert self.voicing is not None
+        mixture, _ = unit_level(mixture)
+        seen = self._observe(split_complex(self.stft(mixture - _large_offset(mixture))), Past())
+        return self.bands.repeat(self.voicing.glance(seen).voice_logits[..., 0].sigmoid())
 
     def _separate(self, mixture: Tensor, heads: Sequence[Head | None]) -> tuple[Tensor, Steered]:
         mixture, gain = unit_level(mixture)
         # Nearly singular covariances need full precision, whatever the trainer's is.
         with torch.autocast(mixture.device.type, enabled=False):
-            steered = self._steer(split_complex(self.stft(mixture)), heads, Past())
-            stems = join_complex(self._refine(steered))
-            return gain * self.stft.inverse(stems, mixture.shape[-1]), steered
+            offset = _large_offset(mixture) if self.voicing else torch.zeros_like(mixture[..., :1])
+            steered = self._steer(split_complex(self.stft(mixture - offset)), heads, Past())
+            spectra = steered.stems
+            for refinement in self.refinements:
+                spectra = refinement(spectra, steered.belief.bin_state, self.bands)
+            stems = self.stft.inverse(join_complex(spectra), mixture.shape[-1])
+            in_last_stem = (0, 0, 0, 0, len(self.stems) - 1, 0)
+            return gain * (stems + nn.functional.pad(offset[:, None], in_last_stem)), steered
 
-    def _refine(self, steered: Steered) -> Tensor:
-        if not self.refinements:
-            return steered.stems
-        bins = self.stft_size // DECIMATION // 2 + 1
-        low, high = steered.stems.split([bins, steered.stems.shape[3] - bins], 3)
-        state = steered.belief.bin_state.index_select(1, self.bands.band_of_bin[:bins])
-        for refinement in self.refinements:
-            low = refinement(low, state)
-        return torch.cat([low, high], 3)
+
+def _large_offset(mixture: Tensor) -> Tensor:
+    """Each ear's mean, unless it is as small as speech's own. The mixture has an RMS of one."""
+    mean = mixture.mean(-1, keepdim=True)
+    return mean * (mean.abs().amax(1, keepdim=True) > _SPEECH_OFFSET)

@@ -18,6 +18,9 @@ from regionsep.spatial.sphere import woodworth_itd_seconds
 SHAPE_GROUPS = 32
 _LOGITS_PER_SLOT = 5.0
 _LOW_FREQUENCY_FACTOR = 1.3
+_SHAPE_SCALE = 2.0
+_PERSONAL_CAUTION = 0.7
+"""With the listener's own head, the boundaries are known, and may move this much less."""
 
 
 class Ownership(nn.Module):
@@ -42,7 +45,7 @@ class Ownership(nn.Module):
     def forward(self, slots: Slots, mass: Tensor, personal: Tensor) -> Tensor:
         """(batch, region, slot) logits. `mass` is how active each (batch, slot) is."""
         signs = mirror_signs().to(mass)
-        shape = 2 * rotate(slots.points, -self.reference_phase) * signs
+        shape = _SHAPE_SCALE * rotate(slots.points, -self.reference_phase) * signs
         shape = coarse_profile(torch.cat([shape, slots.trust], -1), SHAPE_GROUPS)
         # Detached: a wrong region is a loud error, and its gradient would drown the separation's.
         features = torch.cat([slots.profile, shape], -1).detach()
@@ -51,7 +54,7 @@ class Ownership(nn.Module):
         weights = (mass / mass.sum(-1, keepdim=True)).detach()[..., None]
         others = (hidden * weights).sum(1, keepdim=True).expand_as(hidden)
         outward = self.to_shift(self.with_others(torch.cat([hidden, others], -1)).relu())[..., 0]
-        leftward = outward * signs[:, 0] * (1 - 0.7 * personal[:, None])
+        leftward = outward * signs[:, 0] * (1 - _PERSONAL_CAUTION * personal[:, None])
         logits = _LOGITS_PER_SLOT * (self.margins + leftward[:, None])
         # A region's logit is the sum over the boundaries that it lies to the right of.
         return nn.functional.pad(-logits.cumsum(1), (0, 0, 1, 0))

@@ -5,8 +5,9 @@ Frames come in chunks, which are folded into the batch axis: a tensor's first ax
 seconds of audio at once and runs live on one frame.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
@@ -14,62 +15,75 @@ from torch import Tensor, nn
 from regionsep.models.wiener.bands import mix_axis
 
 CHUNK_FRAMES = 32
+State = dict[str, Tensor]
+_POSITION = "frames_into_chunk"
+
+
+def frames_into_chunk(state: Mapping[str, Tensor]) -> int:
+    return int(state[_POSITION]) if state else 0
 
 
 class Past:
-    """Hands out the last call's tensors in the order they were kept. A stream starts from zeros."""
+    """The last call's tensors by name, and those kept for the next. A stream starts from zeros."""
 
-    def __init__(self, state: Sequence[Tensor] = (), chunks: int = 1) -> None:
-        self.chunks, self._before = chunks, list(state)
-        self.state: list[Tensor] = []
+    def __init__(self, before: Mapping[str, Tensor] | None = None, chunks: int = 1) -> None:
+        self.chunks, self._before, self._prefix = chunks, dict(before or {}), ""
+        self.state: State = {}
 
-    def recall(self, like: Tensor) -> Tensor:
-        """What was kept at this point of the last call. A `keep` must come before the next one."""
-        return self._before[len(self.state)] if self._before else torch.zeros_like(like)
+    def within(self, part: str) -> "Past":
+        """The same memory, with names of its own for one part of the network."""
+        inner = copy.copy(self)
+        inner._prefix = f"{self._prefix}{part}."
+        return inner
 
-    def keep(self, value: Tensor) -> None:
-        self.state.append(value)
+    def recall(self, name: str, like: Tensor) -> Tensor:
+        return self._before[self._prefix + name] if self._before else torch.zeros_like(like)
+
+    def keep(self, name: str, value: Tensor) -> Tensor:
+        if self._prefix + name in self.state:
+            raise KeyError(f"two things are kept as {self._prefix + name}")
+        self.state[self._prefix + name] = value
+        return value
 
     def count(self, like: Tensor, frames: int) -> None:
-        """Note whether these frames end a chunk. This comes first, so `state[0]` is the count."""
-        position = self.recall(like.new_zeros(1)) + frames
-        self._ends_chunk = (position >= CHUNK_FRAMES).to(like)
-        self.keep(position * (1 - self._ends_chunk))
+        """Note whether these frames end a chunk, which `earlier_chunks` needs to know."""
+        position = self.recall(_POSITION, like.new_zeros(1)) + frames
+        self.keep(_POSITION, position * (position < CHUNK_FRAMES).to(like))
 
-    def extend(self, values: Tensor, frames: int) -> Tensor:
+    def extend(self, name: str, values: Tensor, frames: int) -> Tensor:
         """(batch, band, frame, channel) with the `frames` frames before it in front."""
-        earlier = self.recall(values[:: self.chunks, :, :1].expand(-1, -1, frames, -1))
+        earlier = self.recall(name, values[:: self.chunks, :, :1].expand(-1, -1, frames, -1))
         if self.chunks > 1:
             ends = values[:, :, -frames:].unflatten(0, (-1, self.chunks))
             earlier = torch.cat([earlier[:, None], ends[:, :-1]], 1).flatten(0, 1)
         extended = torch.cat([earlier, values], 2)
-        self.keep(extended[self.chunks - 1 :: self.chunks, :, -frames:])
+        self.keep(name, extended[self.chunks - 1 :: self.chunks, :, -frames:])
         return extended
 
-    def smooth(self, values: Tensor, frames: float, axis: int = 2) -> Tensor:
+    def smooth(self, name: str, values: Tensor, frames: float, axis: int = 2) -> Tensor:
         """A running mean along `axis`, with a time constant of `frames`."""
         decay = math.exp(-1 / frames)
         if values.shape[axis] == self.chunks == 1:
-            self.keep(decay * self.recall(values) + (1 - decay) * values)
-            return self.state[-1]
+            return self.keep(name, decay * self.recall(name, values) + (1 - decay) * values)
         last = values[:: self.chunks].narrow(axis, 0, 1)
         moved = values.movedim(axis, 1)
         series = (1 - decay) * moved.reshape(len(last), self.chunks * moved.shape[1], -1)
-        means = decaying_sum(series, decay, self.recall(last).reshape(len(last), -1))
-        self.keep(means[:, -1].reshape(last.shape))
+        means = decaying_sum(series, decay, self.recall(name, last).reshape(len(last), -1))
+        self.keep(name, means[:, -1].reshape(last.shape))
         return means.reshape(moved.shape).movedim(1, axis)
 
-    def earlier_chunks(self, sums: Tensor, chunks: float) -> Tensor:
+    def earlier_chunks(self, name: str, sums: Tensor, chunks: float) -> Tensor:
         """For each chunk, the fading total of the `sums` of the chunks that ended before it."""
         decay, first = math.exp(-1 / chunks), sums[:: self.chunks]
-        pending = self.recall(first) + first
-        self.keep(pending * (1 - self._ends_chunk))
-        settled = self.recall(first)
+        ends_chunk = (self.state[_POSITION] == 0).to(sums)
+        pending = self.recall(f"{name}.pending", first) + first
+        self.keep(f"{name}.pending", pending * (1 - ends_chunk))
+        settled = self.recall(name, first)
         if self.chunks == 1:
-            self.keep(settled + self._ends_chunk * (pending + (decay - 1) * settled))
+            self.keep(name, settled + ends_chunk * (pending + (decay - 1) * settled))
             return settled
         totals = decaying_sum(sums.reshape(len(first), self.chunks, -1), decay, settled.flatten(1))
-        self.keep(totals[:, -1].reshape(first.shape))
+        self.keep(name, totals[:, -1].reshape(first.shape))
         return torch.cat([settled.flatten(1)[:, None], totals[:, :-1]], 1).view_as(sums)
 
 

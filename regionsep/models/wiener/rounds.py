@@ -8,11 +8,14 @@ from torch import Tensor, nn
 from regionsep.models.wiener.adaptation import Adaptation, Slots, Start
 from regionsep.models.wiener.bin_net import BinNet
 from regionsep.models.wiener.evidence import Observation, shortfall, solo_likelihood
-from regionsep.models.wiener.layers import quiet_linear
+from regionsep.models.wiener.layers import PARAMETER_GAIN, gate, quiet_linear
 from regionsep.models.wiener.past import Past
 from regionsep.models.wiener.slot_net import SlotNet
 from regionsep.models.wiener.slots import SLOTS
 
+_DIFFUSENESS_START_LOGIT, _CONFIDENCE_START_LOGIT = -3.0, -1.0
+_MOST_CONFIDENCE = 4.0
+_BIN_LOGIT_GAIN = 2.0
 _MEMORY_CHUNKS = 12.0
 _CAUSAL_FRAME_WEIGHT = 0.3
 """Short hops give more frames than they give independent evidence."""
@@ -49,39 +52,53 @@ class Round(nn.Module):
         self.to_confidence = quiet_linear(channels, 1, bias=True) if adapts else None
         self.adaptation = Adaptation(bands) if adapts else None
         self.to_diffuseness = quiet_linear(channels, 1, bias=True) if rooms else None
-        # Halves of the weights on the last logits, the shortfall and the solo likelihood.
+        # The weights on the last logits, the shortfall and the solo likelihood.
         gates = torch.tensor([0.4, 0.25, 0.075]).view(3, 1, 1, 1, 1)
         self.gates = nn.Parameter(gates.repeat(1, 1, bands, 1, 1))
         self.personal_gates = nn.Parameter(torch.tensor([0, 0, 0.1]).view(3, 1, 1, 1, 1))
 
     def forward(self, belief: Belief, seen: Observation, start: Start, past: Past) -> Belief:
-        shares, points = belief.shares, belief.slots.points
-        diffuseness = None
-        if self.to_diffuseness is not None:
-            diffuseness = (4 * self.to_diffuseness(belief.bin_state) - 3).sigmoid().mT
-        wanted, fit = shortfall(seen, points, shares, diffuseness)
-        solo = solo_likelihood(seen, points)
+        shares, slots = belief.shares, belief.slots
+        # 1. The evidence for each slot, in closed form.
+        wanted, fit = shortfall(seen, slots.points, shares, self._diffuseness(belief.bin_state))
+        solo = solo_likelihood(seen, slots.points)
+        # 2. What the two networks make of it.
         scalars = torch.cat([seen.levels, fit], 2)
         bin_state = self.bin_net(belief.bin_state, shares, wanted, solo.softmax(-1), scalars, past)
         slot_state, logits = self.slot_net(
-            belief.slot_state,
-            shares * seen.loudness,
-            wanted * seen.loudness,
-            belief.slots.profile,
-            past,
+            belief.slot_state, shares * seen.loudness, wanted * seen.loudness, slots.profile, past
         )
-        logits = torch.addmm(
-            logits.flatten(0, 2), bin_state.flatten(0, 2), self.to_logits.weight.T, alpha=2
-        ).view_as(logits)
-        gates = 2 * (self.gates + self.personal_gates * start.personal.view(-1, 1, 1, 1))
-        for gate, evidence in zip(gates, (belief.logits, wanted, solo), strict=True):
-            logits = logits.addcmul(gate, evidence)
+        # 3. New shares, from the networks and the evidence together.
+        logits = self._plus_bin_logits(logits, bin_state)
+        weights = self.gates + self.personal_gates * start.personal.view(-1, 1, 1, 1)
+        for weight, evidence in zip(weights, (belief.logits, wanted, solo), strict=True):
+            logits.addcmul_(PARAMETER_GAIN * weight, evidence)
         shares = logits.softmax(-1)
+        # 4. New covariances.
+        slots = self._adapted(shares, bin_state, seen, start, past) or slots
+        return Belief(logits, shares, slots, bin_state, slot_state)
+
+    def _diffuseness(self, bin_state: Tensor) -> Tensor | None:
+        if self.to_diffuseness is None:
+            return None
+        return gate(self.to_diffuseness(bin_state), _DIFFUSENESS_START_LOGIT).mT
+
+    def _plus_bin_logits(self, logits: Tensor, bin_state: Tensor) -> Tensor:
+        flat, weight = bin_state.flatten(0, 2), self.to_logits.weight.T
+        return torch.addmm(logits.flatten(0, 2), flat, weight, alpha=_BIN_LOGIT_GAIN).view_as(
+            logits
+        )
+
+    def _adapted(
+        self, shares: Tensor, bin_state: Tensor, seen: Observation, start: Start, past: Past
+    ) -> Slots | None:
+        """A slot learns its covariance from loud bins that it has to itself."""
         if self.adaptation is None or self.to_confidence is None:
-            return Belief(logits, shares, belief.slots, bin_state, slot_state)
-        # A slot learns its covariance from loud bins that it has to itself.
-        confidence = 4 * seen.loudness * (4 * self.to_confidence(bin_state) - 1).sigmoid()
-        sums = shares.square().mT @ (confidence * seen.homogeneous)
+            return None
+        confidence = gate(self.to_confidence(bin_state), _CONFIDENCE_START_LOGIT)
+        weights = _MOST_CONFIDENCE * seen.loudness * confidence
+        sums = shares.square().mT @ (weights * seen.homogeneous)
         if self.causal:
-            sums = past.earlier_chunks(_CAUSAL_FRAME_WEIGHT * sums, _MEMORY_CHUNKS)
-        return Belief(logits, shares, self.adaptation(sums, start), bin_state, slot_state)
+            sums = past.earlier_chunks("sums", _CAUSAL_FRAME_WEIGHT * sums, _MEMORY_CHUNKS)
+        slots: Slots = self.adaptation(sums, start)
+        return slots

@@ -5,7 +5,8 @@ from torch import Tensor, nn
 
 from regionsep.models.wiener.adaptation import PROFILE_FEATURES
 from regionsep.models.wiener.bands import mix_axis
-from regionsep.models.wiener.layers import SlotEmbedding, quiet_linear, with_neighbours
+from regionsep.models.wiener.evidence import SHARE_SCALE, SHORTFALL_SCALE
+from regionsep.models.wiener.layers import OUTPUT_GAIN, SlotEmbedding, quiet_linear, with_neighbours
 from regionsep.models.wiener.past import Past
 
 _RECENT_FRAMES, _ONGOING_FRAMES = 5.0, 40.0
@@ -37,13 +38,15 @@ class SlotNet(nn.Module):
         more it could explain. `profile` says how the slot's covariance has moved from its start.
         """
         of_heard, of_wanted = self.from_spectra.weight.chunk(2, dim=1)
-        spectra = mix_axis(4 * of_heard, heard) + mix_axis(0.5 * of_wanted, wanted)
+        spectra = mix_axis(SHARE_SCALE * of_heard, heard) + mix_axis(
+            SHORTFALL_SCALE * of_wanted, wanted
+        )
         state = state + spectra.movedim(1, -1)
         normed = self.in_norm(state)
         identity = (self.from_profile(profile) + self.embedding())[:, None]
         if self.causal:
-            nearby = torch.cat([normed, past.smooth(normed, _RECENT_FRAMES, axis=1)], -1)
-            clip = (past.smooth(normed, _ONGOING_FRAMES, axis=1) + identity).relu()
+            nearby = torch.cat([normed, past.smooth("recent", normed, _RECENT_FRAMES, axis=1)], -1)
+            clip = (past.smooth("ongoing", normed, _ONGOING_FRAMES, axis=1) + identity).relu()
             clip = self.over_clip(with_neighbours(clip, 2))
         else:
             nearby = with_neighbours(normed, 1)
@@ -53,6 +56,6 @@ class SlotNet(nn.Module):
         context = clip + self.over_slots(normed.mean(2, keepdim=True))
         state = state + self.update((self.over_time(nearby) + context).relu())
         # The slot's prior rides along as one more feature, with a weight of one in each band.
-        prior = 4 * self.to_prior(clip.relu()).expand(-1, state.shape[1], -1, -1)
+        prior = OUTPUT_GAIN * self.to_prior(clip.relu()).expand(-1, state.shape[1], -1, -1)
         features = torch.cat([self.out_norm(state), prior], -1).movedim(-1, 1)
         return state, mix_axis(nn.functional.pad(self.to_bands.weight, (0, 1), value=1.0), features)

@@ -17,11 +17,12 @@ from regionsep.models.wiener.adaptation import Start, describe
 from regionsep.models.wiener.bands import Bands
 from regionsep.models.wiener.diffuse import DiffuseShares, RoomCues
 from regionsep.models.wiener.evidence import Observation, observe, solo_likelihood
-from regionsep.models.wiener.layers import quiet_linear
+from regionsep.models.wiener.layers import gate, quiet_linear
 from regionsep.models.wiener.ownership import Ownership
 from regionsep.models.wiener.past import Past
 from regionsep.models.wiener.rounds import Belief, Round, Shape
 from regionsep.models.wiener.slots import SLOTS, Template, diffuse_weights, make_template
+from regionsep.models.wiener.voicing import Glance, Voicing
 from regionsep.spatial.covariance import ear_covariance, rotate, wiener_filter
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, count_regions, region_names
@@ -29,7 +30,9 @@ from regionsep.spatial.sphere import spherical_head
 
 # A head's delay at high frequencies, which is what turns the phase, over its ITD below 1.5 kHz.
 _DELAY_SHARE = 0.92
-_LEAST_LOADING = 1e-4
+_FIRST_SOFTENING = 0.98
+_LEAST_LOADING, _MOST_LOADING, _LOADING_START_LOGIT = 1e-4, 0.5, -5.0
+_LEAST_MASS = 0.01
 _OWNERSHIP_WEIGHT = 10.0
 # Hedging on a likely region costs more dB than it saves, so the odds are raised to this power.
 _DECISIVENESS = 3.0
@@ -41,6 +44,8 @@ class Steered(NamedTuple):
     belief: Belief
     ownership: Tensor
     """(batch, region, slot) logits."""
+    seen: Observation
+    glance: Glance | None
 
 
 class SteeredFilter(Network):
@@ -76,6 +81,11 @@ class SteeredFilter(Network):
         if shape.rooms:
             self.room_cues = RoomCues(shape.channels, sample_rate / self.hop)
             self.diffuse = DiffuseShares(shape.channels, ambient, sample_rate / self.hop)
+        self.voicing = None
+        if voice_channels := arguments.get("voice_channels"):
+            if not ambient:
+                raise ValueError("model.voice_channels needs scenes with noise")
+            self.voicing = Voicing(shape, voice_channels)
         self.adopt_heads([spherical_head(sample_rate)] * 2)
 
     def adopt_heads(self, heads: Sequence[Head]) -> None:
@@ -85,25 +95,40 @@ class SteeredFilter(Network):
 
     def _steer(self, ears: Tensor, heads: Sequence[Head | None], past: Past) -> Steered:
         """From the mixture's real (batch, 4, bin, frame) spectra, with a head for each clip."""
-        seen = observe(self.bands.sum(ear_covariance(ears)), past if self.is_causal else None)
+        seen = self._observe(ears, past)
         start, bin_phase = self._start(heads, past.chunks)
+        glance = self.voicing.glance(seen) if self.voicing else None
+        belief = self._first_belief(seen, start, glance, past)
+        for number, one_round in enumerate(self.rounds):
+            belief = one_round(belief, seen, start, past.within(f"round_{number}"))
+        ownership = self.ownership(belief.slots, self._mass(belief, seen), start.personal)
+        owners = (_DECISIVENESS * ownership).softmax(1)
+        covariances = self._covariances(belief, owners, bin_phase, seen, glance, past)
+        stems = self._filter(ears, covariances, belief.bin_state)
+        return Steered(stems, belief, ownership, seen, glance)
+
+    def _observe(self, ears: Tensor, past: Past) -> Observation:
+        return observe(self.bands.sum(ear_covariance(ears)), past if self.is_causal else None)
+
+    def _first_belief(
+        self, seen: Observation, start: Start, glance: Glance | None, past: Past
+    ) -> Belief:
         slots = describe(start.aligned, torch.zeros_like(start.aligned[..., :1]), start)
-        logits = solo_likelihood(seen, slots.points, softening=0.98)
+        logits = solo_likelihood(seen, slots.points, _FIRST_SOFTENING)
         if self.shape.rooms:
-            bin_state = self.room_cues(seen, past)
+            bin_state = self.room_cues(seen, past.within("room_cues"))
         else:
             bin_state = logits.new_zeros(*logits.shape[:3], self.shape.channels)
+        if glance:
+            bin_state = bin_state + glance.bin_state
         slot_state = logits.new_zeros(1, 1, SLOTS, self.shape.slot_size)
-        belief = Belief(logits, logits.softmax(-1), slots, bin_state, slot_state)
-        for one_round in self.rounds:
-            belief = one_round(belief, seen, start, past)
+        return Belief(logits, logits.softmax(-1), slots, bin_state, slot_state)
+
+    def _mass(self, belief: Belief, seen: Observation) -> Tensor:
+        """How active each (batch, slot) is."""
         if self.is_causal:
-            mass = belief.slots.trust.sum((1, 3)) + 0.01
-        else:
-            mass = (seen.loudness.mT**3 @ belief.shares.detach()).sum((1, 2))
-        ownership = self.ownership(belief.slots, mass, start.personal)
-        owners = (_DECISIVENESS * ownership).softmax(1)
-        return Steered(self._filter(ears, belief, owners, bin_phase, seen, past), belief, ownership)
+            return belief.slots.trust.sum((1, 3)) + _LEAST_MASS
+        return (seen.loudness.mT**3 @ belief.shares.detach()).sum((1, 2))
 
     def _ownership_loss(self, steered: Steered, targets: Tensor) -> Tensor:
         """The cross-entropy of each slot's region, by the sound that it holds.
@@ -136,30 +161,53 @@ class SteeredFilter(Network):
         phase = self.bands.mean(bin_phase)
         return Start(rotate(self.bands.mean(points), -phase), phase, personal), bin_phase
 
-    def _filter(
+    def _covariances(
         self,
-        ears: Tensor,
         belief: Belief,
         owners: Tensor,
         phase: Tensor,
         seen: Observation,
+        glance: Glance | None,
         past: Past,
     ) -> Tensor:
-        """The stems, filtered at the STFT's full resolution."""
+        """Each stem's (batch, stem, 4, bin, frame) covariance. Their traces sum to one."""
         points = rotate(self.bands.interpolate(belief.slots.aligned), phase)
         slots = nn.functional.pad(points, (1, 0), value=1.0).mT
+        voiced = belief.shares
+        if self.voicing and glance:
+            unvoiced = belief.shares * self.voicing.noise_in_slots(belief, glance, seen)
+            voiced = belief.shares - unvoiced
         owned = (slots[:, :, None] * owners[:, None, :, None]).flatten(2, 3)
-        regions = (owned @ self.bands.repeat(belief.shares).mT).unflatten(2, (-1, 4))
-        regions = regions.permute(0, 2, 3, 1, 4)
-        if self.shape.rooms:
-            parts = self.diffuse(belief.shares @ owners.mT[:, None], belief.bin_state, seen, past)
-            parts = self.bands.repeat(parts).permute(0, 3, 1, 2)[:, :, None]
-            # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
-            field = (slots @ diffuse_weights().to(slots)[:, None]).transpose(1, 2)[:, None]
-            spare = (0, 0, 0, 0, 0, 0, 0, len(self.stems) - self.regions)
-            regions = nn.functional.pad(regions * parts[:, :1], spare) + field * parts[:, 1:]
+        direct = (owned @ self.bands.repeat(voiced).mT).unflatten(2, (-1, 4))
+        direct = direct.permute(0, 2, 3, 1, 4)
+        if not self.shape.rooms:
+            return direct
+        heard = belief.shares @ owners.mT[:, None]
+        parts = self.diffuse(heard, belief.bin_state, seen, past.within("diffuse"))
+        # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
+        field = (slots @ diffuse_weights().to(slots)[:, None]).transpose(1, 2)[:, None]
+        direct_part, echo_parts, noise_part = self._per_bin(parts)[:, :, None].tensor_split(
+            [1, 1 + self.regions], 1
+        )
+        regions = (direct * direct_part).addcmul_(field, echo_parts)
+        if AMBIENT not in self.stems:
+            return regions
+        if not (self.voicing and glance):
+            return torch.cat([regions, field * noise_part], 1)
+        # Noise needs no cancelling as deep as a talker does, so bands are fine enough for it.
+        band_slots = nn.functional.pad(belief.slots.points, (1, 0), value=1.0).mT
+        as_field, otherwise = self.voicing.noise_shape(belief, glance, seen)
+        unplaced = otherwise + as_field * (band_slots @ diffuse_weights().to(slots)[:, None])
+        ambient = (band_slots @ unvoiced.mT) * parts[..., :1].mT + unplaced * parts[..., -1:].mT
+        return torch.cat([regions, self._per_bin(ambient.mT)[:, None]], 1)
+
+    def _per_bin(self, values: Tensor) -> Tensor:
+        """(batch, band, frame, feature) → (batch, feature, bin, frame)."""
+        return self.bands.repeat(values.mT).transpose(1, 2)
+
+    def _filter(self, ears: Tensor, covariances: Tensor, bin_state: Tensor) -> Tensor:
         # Where the network doubts the covariances, loading turns the filter toward a plain mask.
-        loading = _LEAST_LOADING + 0.5 * (4 * self.to_loading(belief.bin_state) - 5).sigmoid()
-        kept = self.bands.repeat(1 - loading[..., 0])[:, None, None]
-        shares, vectors = regions.split([1, 3], dim=2)
+        doubt = gate(self.to_loading(bin_state), _LOADING_START_LOGIT)
+        kept = self._per_bin(1 - (_LEAST_LOADING + _MOST_LOADING * doubt))[:, None]
+        shares, vectors = covariances.split([1, 3], dim=2)
         return wiener_filter(ears, shares[:, :, 0], vectors * kept)

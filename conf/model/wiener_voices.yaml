@@ -1,0 +1,4 @@
+defaults:
+  - wiener_rooms
+
+voice_channels: 32

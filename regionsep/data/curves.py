@@ -1,0 +1,52 @@
+"""Random curves over time and frequency, from which made-up sounds are built."""
+
+import numpy as np
+from scipy import fft
+
+_LOWEST_HZ = 15.0
+
+
+def log_uniform(rng: np.random.Generator, lowest: float, highest: float) -> float:
+    return float(np.exp(rng.uniform(np.log(lowest), np.log(highest))))
+
+
+def wander(rng: np.random.Generator, samples: int, rate: int, turns_hz: float) -> np.ndarray:
+    """(samples,) a line through `turns_hz` standard normal values a second."""
+    places = rng.random() + np.arange(samples) * (turns_hz / rate)
+    knots = int(places[-1]) + 2
+    return np.interp(places, np.arange(knots), rng.normal(size=knots)).astype(np.float32)
+
+
+def amplitude(decibels: np.ndarray | float) -> np.ndarray:
+    return np.asarray(np.exp(np.float32(np.log(10) / 20) * np.asarray(decibels, np.float32)))
+
+
+def equalized(
+    rng: np.random.Generator,
+    audio: np.ndarray,
+    rate: int,
+    bumps_db: float,
+    *,
+    low_hz: float = 0.0,
+    high_hz: float = np.inf,
+    db_per_octave: float = 12.0,
+    bumps_per_octave: float = 1.0,
+) -> np.ndarray:
+    """(..., time) through one random filter: a band with sloping skirts, and bumps of this RMS."""
+    size = fft.next_fast_len(audio.shape[-1], real=True)
+    hertz = np.maximum(fft.rfftfreq(size, 1 / rate), _LOWEST_HZ)
+    places = np.log2(hertz / _LOWEST_HZ) * bumps_per_octave + rng.random()
+    knots = int(places[-1]) + 2
+    outside = np.log2(1 + (low_hz / hertz) ** 4 + (hertz / high_hz) ** 4) / 4
+    decibels = np.interp(places, np.arange(knots), rng.normal(0, bumps_db, knots))
+    gains = amplitude(decibels - db_per_octave * outside)
+    return np.asarray(fft.irfft(fft.rfft(audio, size) * gains, size)[..., : audio.shape[-1]])
+
+
+def white(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return rng.standard_normal(shape, dtype=np.float32)
+
+
+def unit_rms(audio: np.ndarray) -> np.ndarray:
+    rms = np.sqrt(np.mean(np.square(audio, dtype=np.float64)))
+    return np.asarray(audio / max(rms, 1e-20), dtype=np.float32)

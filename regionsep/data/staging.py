@@ -1,0 +1,245 @@
+"""One scene in a `World`: a room, talkers who pause and move, noise, and a recorder."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from regionsep.data import recorder
+from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms
+from regionsep.data.disturbances import DISTURBANCES
+from regionsep.data.noise import Noises, crowd, smeared
+from regionsep.data.routes import head_turn_deg, render_route, route, waypoints_seconds
+from regionsep.data.voices import LOUDNESS_RANGE_LUFS, Voices
+from regionsep.data.world import World, happens
+from regionsep.spatial.diffuse import DiffuseField
+from regionsep.spatial.head import Head
+from regionsep.spatial.microphones import with_odd_microphone
+from regionsep.spatial.regions import region_index
+from regionsep.spatial.room import Room, random_room
+
+_RAMP_SECONDS = 0.03
+_MOST_LEAD_SECONDS = 0.4
+_MISMATCH_RMS = (0.8, 12e-6, 0.2)
+_ODD_DEVICE_LIMITS = (3.0, 100e-6, 0.4)
+"""Both in dB, seconds and dB per octave."""
+_WALK_DEG_PER_SECOND, _PASS_DEG_PER_SECOND = 25.0, 50.0
+_MOVING_SOUND_SHARE, _SECOND_SOUND_SHARE, _DIFFUSE_SOUND_SHARE = 0.2, 0.3, 0.2
+_SOUND_DISTANCE_M = (0.5, 8.0)
+_MOUTH_DISTANCE_M = 0.2
+_OWN_VOICE_GAIN_DB = (3.0, 14.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    images: np.ndarray
+    """(image, 2, time): a talker who crosses a boundary has one image in each region."""
+    region: np.ndarray
+    ambient: np.ndarray | None
+    t60_seconds: float | None
+
+
+@dataclass(eq=False)
+class _Stage:
+    """A head in a place, for the length of a scene."""
+
+    head: Head
+    room: Room | None
+    samples: int
+    turns_deg: np.ndarray | None = None
+    """How far the head has turned at the `times`, if it does."""
+
+    @cached_property
+    def field(self) -> DiffuseField:
+        return DiffuseField(self.head)
+
+    @property
+    def lead(self) -> int:
+        """The samples before the scene, so that it starts with the room already ringing."""
+        rings = self.room is not None or self.head.has_room
+        return round(_MOST_LEAD_SECONDS * self.rate) if rings else int(self.head.hrirs.shape[-1])
+
+    @property
+    def rate(self) -> int:
+        return self.head.sample_rate
+
+    @property
+    def times(self) -> np.ndarray:
+        return waypoints_seconds((self.lead + self.samples) / self.rate)
+
+    def path(self, direction: int, deg_per_second: float) -> np.ndarray:
+        turns_deg = 0 if self.turns_deg is None else self.turns_deg
+        return route(self.head, direction, deg_per_second * self.times - turns_deg)
+
+    def hear(
+        self,
+        dry: np.ndarray,
+        path: np.ndarray,
+        owner: np.ndarray,
+        distances_m: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> dict[int, np.ndarray]:
+        """A source's (2, time) image by owner."""
+        hrirs = self.head.hrirs[path]
+        if self.room:
+            turns_deg = 0.0 if self.turns_deg is None else self.turns_deg[: len(path)]
+            free_gain, distance_m = _speech_gain(hrirs[0], self.rate), rng.uniform(*distances_m)
+            hrirs = self.room.responses(self.head, self.field, path, distance_m, rng, turns_deg)
+            # A source is as loud at the ears as without a room.
+            hrirs *= np.sqrt(free_gain / _speech_gain(hrirs[0], self.rate))
+        images = render_route(dry, hrirs, owner)
+        return {index: image[:, self.lead :] for index, image in images.items()}
+
+
+def sound_in_world(
+    world: World,
+    head: Head,
+    directions: np.ndarray,
+    voices: Voices,
+    noises: Noises,
+    samples: int,
+    regions: int,
+    rng: np.random.Generator,
+    own_voice: bool = False,
+) -> Sound:
+    """Talkers who start at `directions` of `head`. A measured room gets no second room.
+
+    With `own_voice`, the first of them is the wearer.
+    """
+    if rng.random() < world.mismatch_share:
+        head = with_odd_microphone(head, *rng.normal(0, _MISMATCH_RMS))
+    if happens(rng, world.odd_device_share):
+        head = with_odd_microphone(head, *rng.uniform(-1, 1, 3) * _ODD_DEVICE_LIMITS)
+    in_room = rng.random() < world.room_share and not head.has_room
+    kinds = _ambient_kinds(world, rng, alone=len(directions) == 0)
+    room = random_room(rng, rng.uniform(*world.t60_seconds)) if in_room else None
+    stage = _Stage(head, room, samples)
+    images, owners = _talkers(world, stage, directions, voices, regions, own_voice, rng)
+    speech_rms = images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
+    layers = []
+    for kind in kinds:
+        layer = unit_rms(_ambient(kind, stage, voices, noises, rng))
+        snr_db = world.snr_db if kind in ("noise", "crowd", "recorded") else world.sound_snr_db
+        layers.append(layer * np.float32(speech_rms * 10 ** (-rng.uniform(*snr_db) / 20)))
+    ambient = np.sum(layers, axis=0) if layers else None
+    sound = Sound(images, owners, ambient, room.t60_seconds if room else None)
+    return _recorded(world, sound, head.sample_rate, rng)
+
+
+def _ambient_kinds(world: World, rng: np.random.Generator, alone: bool) -> list[str]:
+    shares = {"noise": 0.0} | world.ambient_shares
+    kinds = [kind for kind, share in shares.items() if rng.random() < share]
+    if kinds or not alone:
+        return kinds
+    if len(shares) == 1:
+        return list(shares)
+    odds = np.array(list(shares.values()))
+    return [str(rng.choice(list(shares), p=odds / odds.sum()))]
+
+
+def _talkers(
+    world: World,
+    stage: _Stage,
+    directions: np.ndarray,
+    voices: Voices,
+    regions: int,
+    own_voice: bool,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(image, 2, time) and each image's region. This also settles whether the head turns."""
+    length, rate = stage.lead + stage.samples, stage.rate
+    dry = voices.draw(rng, len(directions), length) if len(directions) else np.zeros((0, 1))
+    dry = dry * _activity(world, rng, len(dry), dry.shape[1], rate)
+    if rng.random() < world.head_turn_share:
+        stage.turns_deg = head_turn_deg(rng, stage.times)
+    paths = [
+        stage.path(direction, _pace(rng, world.walk_share, _WALK_DEG_PER_SECOND))
+        for direction in directions
+    ]
+    distances_m = [world.distance_m] * len(paths)
+    if own_voice:
+        # The mouth turns with the head, and its treble goes forward, away from the ears.
+        paths[0], distances_m[0] = directions[:1], (_MOUTH_DISTANCE_M, _MOUTH_DISTANCE_M)
+        dull = equalized(rng, dry[0], rate, 2, high_hz=log_uniform(rng, 800, 4000), db_per_octave=5)
+        dry[0] = dull * amplitude(rng.uniform(*_OWN_VOICE_GAIN_DB))
+    images, owners = [], []
+    for voice, path, distances in zip(dry, paths, distances_m, strict=True):
+        owner = region_index(stage.head.lateral_deg[path], regions)
+        for index, image in stage.hear(voice, path, owner, distances, rng).items():
+            images.append(image)
+            owners.append(index)
+    return np.array(images, np.float32).reshape(-1, 2, stage.samples), np.array(owners, dtype=int)
+
+
+def _pace(rng: np.random.Generator, moving_share: float, most_deg_per_second: float) -> float:
+    moves = rng.random() < moving_share
+    return rng.uniform(-most_deg_per_second, most_deg_per_second) if moves else 0.0
+
+
+def _ambient(
+    kind: str, stage: _Stage, voices: Voices, noises: Noises, rng: np.random.Generator
+) -> np.ndarray:
+    """(2, time) of one kind, at any level."""
+    if kind in DISTURBANCES:
+        return DISTURBANCES[kind](rng, stage.samples, stage.rate)
+    if kind == "noise":
+        return stage.field.render(noises.draw(rng, stage.samples, voices))
+    if kind == "crowd":
+        return stage.field.render(crowd(rng, stage.samples, stage.rate, voices))
+    if kind == "recorded":
+        return noises.two_ear_excerpt(rng, stage.samples)
+    sound = _placed_sound(stage, noises, rng)
+    while rng.random() < _SECOND_SOUND_SHARE:
+        sound += amplitude(rng.uniform(-12, 0)) * _placed_sound(stage, noises, rng)
+    return sound
+
+
+def _placed_sound(stage: _Stage, noises: Noises, rng: np.random.Generator) -> np.ndarray:
+    dry = noises.sounds.draw(rng, stage.lead + stage.samples, stage.rate)
+    if rng.random() < _DIFFUSE_SOUND_SHARE:  # so far away that only its echoes arrive
+        return unit_rms(stage.field.render(smeared(rng, dry, stage.rate)[:, stage.lead :]))
+    direction = int(rng.integers(len(stage.head.hrirs)))
+    path = stage.path(direction, _pace(rng, _MOVING_SOUND_SHARE, _PASS_DEG_PER_SECOND))
+    return unit_rms(stage.hear(dry, path, np.zeros_like(path), _SOUND_DISTANCE_M, rng)[0])
+
+
+def _recorded(world: World, sound: Sound, rate: int, rng: np.random.Generator) -> Sound:
+    clips, codes = happens(rng, world.clipping_share), happens(rng, world.codec_share)
+    if not (clips or codes):
+        return sound
+    images, noise = sound.images, [] if sound.ambient is None else [sound.ambient]
+    parts = np.array([*images, *noise])
+    mixture = recorder.clipped(rng, parts.sum(0)) if clips else parts.sum(0)
+    parts = recorder.summing_to(recorder.coded(rng, mixture, rate) if codes else mixture, parts)
+    return replace(sound, images=parts[: len(images)], ambient=parts[-1] if noise else None)
+
+
+def _activity(
+    world: World, rng: np.random.Generator, talkers: int, samples: int, rate: int
+) -> np.ndarray:
+    """(talker, time) gains: one while a talker speaks and zero in a pause."""
+    ticks = np.arange(0, samples / rate + _RAMP_SECONDS, _RAMP_SECONDS)
+    speaking = np.ones((talkers, len(ticks)), dtype=bool)
+
+    def spell(shortest: float, longest: float) -> np.ndarray:
+        ends = np.cumsum(rng.uniform(shortest, longest, len(ticks)))
+        return np.searchsorted(ends, ticks + rng.uniform(0, longest))
+
+    if rng.random() < world.turn_taking_share and talkers:
+        speaking = spell(0.8, 2.5) % talkers == np.arange(talkers)[:, None]
+        overlap = int(rng.integers(1, 12))
+        speaking[:, overlap:] |= speaking[:, :-overlap].copy()
+    for row in speaking:
+        if rng.random() < world.pause_share:
+            row &= spell(0.4, 2.0) % 2 == rng.integers(2)
+    if speaking.all():
+        return np.ones((talkers, 1), dtype=np.float32)
+    times = np.arange(samples) / rate
+    return np.array([np.interp(times, ticks, row) for row in speaking], dtype=np.float32)
+
+
+def _speech_gain(hrirs: np.ndarray, rate: int) -> float:
+    """The mean power gain from 150 Hz to 1.5 kHz, where speech has its energy."""
+    size = max(hrirs.shape[-1], rate // 16)
+    band = slice(150 * size // rate, 1500 * size // rate)
+    return float(np.mean(np.abs(np.fft.rfft(hrirs, size)[:, band]) ** 2))

@@ -1,0 +1,44 @@
+"""More kinds of voice than a corpus of read speech has."""
+
+import numpy as np
+
+from regionsep.audio.resample import fit_length, resample
+from regionsep.data.curves import equalized, log_uniform
+from regionsep.data.voices import Voices
+from regionsep.data.world import happens
+
+_SPEEDS = (0.85, 1.25)
+
+
+class VariedVoices:
+    def __init__(
+        self,
+        voices: Voices,
+        others: Voices | None,
+        other_share: float,
+        changed_share: float,
+        sample_rate: int,
+    ) -> None:
+        """A share of the talkers comes from `others`. A share changes pitch, speed and colour."""
+        self.name, self.most_talkers = voices.name, voices.most_talkers
+        self.speakers = voices.speakers | (others.speakers if others else set())
+        self._voices, self._others, self._rate = voices, others, sample_rate
+        self._other_share, self._changed_share = other_share, changed_share
+
+    def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
+        longest = int(samples * _SPEEDS[1]) + 1
+        speech = self._voices.draw(rng, talkers, longest)
+        if self._others:
+            count = min(rng.binomial(talkers, self._other_share), self._others.most_talkers)
+            if count:
+                speech[rng.permutation(talkers)[:count]] = self._others.draw(rng, count, longest)
+        return np.stack([self._changed(rng, voice, samples) for voice in speech])
+
+    def _changed(self, rng: np.random.Generator, voice: np.ndarray, samples: int) -> np.ndarray:
+        if not happens(rng, self._changed_share):
+            return voice[:samples]
+        # As a tape at another speed: pitch, formants and pace all move.
+        speed = log_uniform(rng, *_SPEEDS)
+        played = fit_length(resample(voice, self._rate * speed, self._rate), samples)
+        coloured = equalized(rng, played, self._rate, 3.5, low_hz=log_uniform(rng, 20, 200))
+        return np.asarray(coloured * (played.std() / (coloured.std() + np.float32(1e-20))))
