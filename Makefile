@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-wheel lint notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/regionsep demo --out demo
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# Under any Python: make test-wheel PYTHON=python3.13
+test-wheel:
+	PYTHON=$(PYTHON) scripts/test_wheel.sh
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from regionsep.audio.recording import as_binaural
+from regionsep.device import on_device
 from regionsep.errors import warn_of_each
 from regionsep.files import PathLike
 from regionsep.inference.any_rate import separate_array
@@ -15,7 +16,7 @@ from regionsep.inference.registry import LIVE_MODEL, load
 from regionsep.inference.remix import Remixer
 from regionsep.inference.stream import Stream
 from regionsep.separator import Separator
-from regionsep.spatial.head_files import load_head
+from regionsep.spatial.listener_head import load_listener_head
 
 if TYPE_CHECKING:
     from regionsep.personal.personalize import Personalized
@@ -34,10 +35,10 @@ __all__ = [
 
 
 def separate(
-    audio: Any, sample_rate: int, model: Separator | PathLike | None = None
+    audio: Any, sample_rate: int, model: Separator | PathLike | None = None, *, device: str = "auto"
 ) -> dict[str, np.ndarray]:
     """Each stem by name, as (2, time) float32 at the input's rate and length."""
-    separator = _separator(model)
+    separator = _placed(model, device)
     stems = separate_array(separator, as_binaural(audio, sample_rate), sample_rate)
     return dict(zip(separator.stems, stems, strict=True))
 
@@ -49,15 +50,16 @@ def remix(
     *,
     gains_db: Mapping[str, float] | None = None,
     moves_deg: Mapping[str, float] | None = None,
+    device: str = "auto",
 ) -> np.ndarray:
     """The audio with a gain, or a new azimuth, for some stems. It may exceed full scale."""
-    remixer = Remixer(_separator(model), gains_db, moves_deg)
+    remixer = Remixer(_placed(model, device), gains_db, moves_deg)
     return np.concatenate(list(remixer.blocks([as_binaural(audio, sample_rate)], sample_rate)), -1)
 
 
 def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> list[float]:
     """The talkers' azimuths in degrees, from left (+90) to right (-90)."""
-    head = None if hrtf is None else load_head(hrtf)
+    head = None if hrtf is None else load_listener_head(hrtf)
     return find_talkers([as_binaural(audio, sample_rate)], sample_rate, head).azimuths_deg
 
 
@@ -69,12 +71,16 @@ def export(model: Separator | PathLike | None, out: PathLike) -> None:
 
 
 def evaluate(
-    models: PathLike | Iterable[PathLike], out: PathLike, overrides: Sequence[str] = ()
+    models: PathLike | Iterable[PathLike],
+    out: PathLike,
+    overrides: Sequence[str] = (),
+    *,
+    device: str = "auto",
 ) -> dict[str, Any]:
     """`regionsep evaluate`. Returns the `systems` part of the summary that it writes."""
     from regionsep.evaluation.run import evaluate
 
-    return evaluate([str(model) for model in _several(models)], Path(out), overrides)
+    return evaluate([str(model) for model in _several(models)], Path(out), overrides, device)
 
 
 def harvest(recordings: PathLike | Iterable[PathLike], out: PathLike) -> dict[str, float]:
@@ -103,6 +109,12 @@ def personalize(
 
 def _separator(model: Separator | PathLike | None) -> Separator:
     return model if isinstance(model, Separator) else load(model)
+
+
+def _placed(model: Separator | PathLike | None, device: str) -> Separator:
+    """With `auto`, a loaded model runs where its owner has put it."""
+    is_placed = isinstance(model, Separator) and device == "auto"
+    return _separator(model) if is_placed else on_device(_separator(model), device)
 
 
 def _several(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:

@@ -1,5 +1,6 @@
 """The Hydra configs that ship with the package, and Hydra's errors as single lines."""
 
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,16 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, InstantiationException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from regionsep.config_files import CONF_DIR, forgiving_files
 from regionsep.errors import InputError, first_line
-
-_PACKAGE = Path(__file__).resolve().parent
-# A wheel holds conf/ inside the package, and a checkout beside it.
-CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
 @contextmanager
@@ -32,8 +31,27 @@ def config_errors() -> Iterator[None]:
 
 
 def compose(name: str, overrides: Sequence[str] = ()) -> DictConfig:
-    with config_errors(), hydra.initialize_config_dir(str(CONF_DIR), version_base="1.3"):
-        return hydra.compose(name, list(overrides))
+    with (
+        config_errors(),
+        forgiving_files(),
+        hydra.initialize_config_dir(str(CONF_DIR), version_base="1.3"),
+    ):
+        return hydra.compose(name, [with_path_quoted(one) for one in overrides])
+
+
+def with_path_quoted(override: str) -> str:
+    """Hydra's grammar takes `=`, commas, brackets and accents in a path for something else."""
+    key, equals, value = override.partition("=")
+    if not equals or key.startswith("-") or re.fullmatch(r"[\w./-]*", value, re.ASCII):
+        return override
+    if not os.path.exists(os.path.expanduser(value)):  # noqa: PTH111
+        try:
+            OverridesParser.create().parse_override(override)
+            return override
+        except HydraException:
+            if value.startswith(("[", "{", "'", '"')):
+                return override
+    return f"{key}={quoted(value)}"
 
 
 def require_known_keys(config: DictConfig, known: Collection[str]) -> None:
@@ -57,7 +75,7 @@ def build(config: DictConfig, key: str, **extra: Any) -> Any:
         raise InputError(f"Config '{key}': {first_line(cause)}. Correct that key.") from cause
 
 
-def quoted(path: Path) -> str:
+def quoted(path: Path | str) -> str:
     """A path as the value of an override, whatever characters it has."""
     text = re.sub(r"(\\*)('|\Z)", lambda m: m[1] * 2 + (m[2] and "\\'"), str(path))
     return "'" + text.replace("${", "\\${") + "'"

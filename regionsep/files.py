@@ -1,14 +1,16 @@
 """File access that loses nothing: checked inputs and atomic outputs."""
 
+import errno
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from regionsep.errors import InputError, first_line
 
 PathLike = str | os.PathLike[str]
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def require_file(path: PathLike, what: str, max_bytes: int | None = None) -> Path:
@@ -41,10 +43,23 @@ def make_folder(path: PathLike) -> Path:
     return path
 
 
+def is_among(path: Path, files: Iterable[PathLike]) -> bool:
+    """Whether `path` is one of `files`, under any of its names."""
+    return path.exists() and any(os.path.exists(one) and path.samefile(one) for one in files)
+
+
 def refuse_overwrite(output: Path, inputs: Iterable[PathLike]) -> None:
-    """Stop if writing `output` would replace one of `inputs`, under any of its names."""
-    if output.exists() and any(os.path.exists(one) and output.samefile(one) for one in inputs):
+    if is_among(output, inputs):
         raise InputError(f"{output}: writing here would replace an input. Choose another --out.")
+
+
+def refuse_foreign(output: Path, is_ours: Callable[[Path], bool]) -> None:
+    """For a file whose name the user did not choose."""
+    if output.is_file() and not is_ours(output):
+        raise InputError(
+            f"{output}: is in the way, and regionsep did not write it. "
+            "Move it, or choose another --out."
+        )
 
 
 @contextmanager
@@ -61,6 +76,16 @@ def scratch_beside(path: Path) -> Iterator[Path]:
         ) from error
     try:
         yield draft
+    except InputError as error:  # users know the file by their own name for it
+        error.args = (str(error).replace(str(draft), str(path)).replace(draft.name, path.name),)
+        raise
+    except OSError as error:
+        if error.errno not in _NO_ROOM and draft.name not in str(error):
+            raise
+        raise InputError(
+            f"{path}: writing failed ({first_line(error)}). Check the free disk space, "
+            "and that no other program has the file open."
+        ) from error
     finally:
         draft.unlink(missing_ok=True)
 

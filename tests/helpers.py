@@ -28,14 +28,14 @@ def snr(reference, estimate):
     return 10 * np.log10(np.sum(reference**2) / (np.sum((reference - estimate) ** 2) + 1e-300))
 
 
-def encode(path, audio, rate, container, codec, video=False, options=None):
+def encode(path, audio, rate, container, codec, video=False, options=None, bit_rate=None):
     """Write (2, time) audio with FFmpeg, with a black video track if asked."""
     with av.open(str(path), "w", format=container, options=options) as output:
         if video:
             picture = output.add_stream("mpeg4", rate=5)
             picture.width = picture.height = 16
         sound = output.add_stream(codec, rate=rate, layout="stereo")
-        sound.bit_rate = 320_000 if rate > 32_000 else 160_000
+        sound.bit_rate = bit_rate or (320_000 if rate > 32_000 else 160_000)
         if video:
             black = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), "rgb24")
             output.mux(picture.encode(black) + picture.encode(None))

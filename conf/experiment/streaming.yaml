@@ -12,7 +12,7 @@ data:
   augment:
     mirror_heads: true
     head_size_spread: 0.08
-    max_elevation_deg: 25.0
+    rings_deg: [-22.5, 0.0, 22.5]
     known_head_share: 0.2
     narrowband_share: 0.08
 optimizer: {lr: 4.0e-3}

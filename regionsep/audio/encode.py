@@ -13,6 +13,7 @@ from regionsep.audio.read import AudioFile
 from regionsep.audio.write import float_wav_writer
 from regionsep.errors import InputError, first_line
 from regionsep.files import atomic, scratch_beside
+from regionsep.interrupts import interrupts_held
 
 _SNDFILE = {".flac": ("FLAC", "PCM_24"), ".aiff": ("AIFF", "PCM_24"), ".ogg": ("OGG", "VORBIS")}
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
@@ -39,18 +40,18 @@ def save_unclipped(
                 peak = max(peak, float(np.abs(block).max(initial=0)))
                 write(block)
         gain = 1 / max(peak, 1.0)
-        _transcode(scratch, draft, gain, path)
+        _transcode(scratch, draft, gain)
         # Lossy codecs overshoot, by an amount that only decoding can tell.
         while suffix not in _LOSSLESS and (peak := _peak(draft)) > 1:
             gain *= 0.97 / peak
-            _transcode(scratch, draft, gain, path)
+            _transcode(scratch, draft, gain)
     return float(20 * np.log10(gain))
 
 
-def opus_bytes(audio: np.ndarray, sample_rate: int, bit_rate: int) -> bytes:
-    """(2, time) audio as an Ogg Opus file, for pages."""
+def encoded_bytes(audio: np.ndarray, sample_rate: int, suffix: str, bit_rate: int) -> bytes:
+    """(2, time) audio as an .mp3, .m4a or .opus file."""
     buffer = io.BytesIO()
-    _write_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[".opus"], bit_rate)
+    _write_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[suffix], bit_rate)
     return buffer.getvalue()
 
 
@@ -59,7 +60,7 @@ def _peak(path: Path) -> float:
         return max(float(np.abs(block).max(initial=0)) for block in file.blocks())
 
 
-def _transcode(source: Path, target: Path, gain: float, name: Path) -> None:
+def _transcode(source: Path, target: Path, gain: float) -> None:
     suffix = target.suffix.lower()
     with AudioFile(source) as file:
         rate = file.sample_rate
@@ -76,7 +77,7 @@ def _transcode(source: Path, target: Path, gain: float, name: Path) -> None:
                 _write_sndfile(target, blocks, rate, *_SNDFILE[suffix])
             except soundfile.SoundFileError as error:
                 raise InputError(
-                    f"{name}: writing failed ({first_line(error)}). Use .wav."
+                    f"{target}: writing failed ({first_line(error)}). Use .wav."
                 ) from error
 
 
@@ -84,8 +85,10 @@ def _write_sndfile(
     path: Path, blocks: Iterable[np.ndarray], rate: int, container: str, subtype: str
 ) -> None:
     with (
-        path.open("w+b") as file,
-        soundfile.SoundFile(file, "w", rate, 2, subtype, format=container) as sound,
+        path.open("w+b", buffering=0) as file,
+        soundfile.SoundFile(
+            file.fileno(), "w", rate, 2, subtype, format=container, closefd=False
+        ) as sound,
     ):
         for block in blocks:
             for start in range(0, block.shape[1], 8192):  # libvorbis crashes on long writes
@@ -113,5 +116,8 @@ def _write_ffmpeg(
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
             frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
             done += block.shape[1]
-            output.mux(stream.encode(frame))
-        output.mux(stream.encode(None))
+            with interrupts_held():
+                output.mux(stream.encode(frame))
+        with interrupts_held():
+            output.mux(stream.encode(None))
+            output.close()

@@ -20,6 +20,12 @@ def cut(blocks: Iterable[np.ndarray], length: int, overlap: int = 0) -> Iterator
         yield held
 
 
+def regroup(blocks: Iterable[np.ndarray], length: int) -> Iterator[np.ndarray]:
+    """Blocks of exactly `length`, and then what is left."""
+    for piece in cut(blocks, length):
+        yield from np.split(piece, [length], axis=-1) if piece.shape[-1] > length else [piece]
+
+
 def map_pieces(
     process: Callable[[np.ndarray], np.ndarray],
     blocks: Iterable[np.ndarray],

@@ -1,20 +1,33 @@
-"""A two-ear recording on disk: checked in one pass, then read in blocks as often as needed."""
+"""A two-ear recording on disk: checked once, then read in blocks as often as needed."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from regionsep.audio.decoders import BLOCK_FRAMES, Track
+from regionsep.audio.ears import Faults, check_ears
+from regionsep.audio.pieces import regroup
 from regionsep.audio.read import MAX_RATE, MIN_RATE, AudioFile
-from regionsep.errors import InputError
+from regionsep.audio.resample import fit_length
+from regionsep.errors import InputError, warn_of_each
 from regionsep.files import PathLike
 
-# A head shadows one ear by 25 dB at most, and makes the ears differ by far more than -50 dB.
-_DEAD_EAR_DB = -45.0
-_IDENTICAL_DB = -50.0
-# Below this, a recording holds only the dither of 16-bit silence.
-_SILENCE_RMS = 2.0**-15
+_LEAST_KILOBITS = 56.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where in a file the ears are, and whether to correct them."""
+
+    channels: Sequence[int] | None = None
+    """The left and right ears' positions, from zero."""
+    tracks: Sequence[int] | None = None
+    """One sound track, or a track for each ear, from one."""
+    fix_ears: bool = False
 
 
 @dataclass(frozen=True)
@@ -23,24 +36,35 @@ class Recording:
     sample_rate: int
     frames: int
     ears: tuple[int, int]
+    """Positions among the channels of all the `tracks`."""
+    tracks: tuple[int, ...]
+    corrections: Faults = Faults()
 
     @property
     def seconds(self) -> float:
         return self.frames / self.sample_rate
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """(2, time) blocks, left ear first."""
-        with AudioFile(self.path) as file:
-            for block in file.blocks():
-                yield block[list(self.ears)]
+    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        """(2, time) blocks, left ear first. What was wrong with the file is added to `problems`."""
+        with ExitStack() as stack:
+            files = [stack.enter_context(AudioFile(self.path, i, warn=False)) for i in self.tracks]
+            ears = (block[list(self.ears)] for block in _side_by_side(files))
+            yield from self.corrections.undone(ears, self.sample_rate)
+            if problems is not None:
+                problems += [line for file in files for line in file.problems]
 
 
-def open_recording(path: PathLike, channels: Sequence[int] | None = None) -> Recording:
-    """Check the whole file. `channels` are the left and right ears' positions, from zero."""
-    with AudioFile(path) as file:
-        ears = _choose_ears(file, channels)
-        frames = check_ears((block[list(ears)] for block in file.blocks()), str(file.path))
-        return Recording(file.path, file.sample_rate, frames, ears)
+def open_recording(path: PathLike, reading: Reading | None = None) -> Recording:
+    """Check the whole file, and warn of what is wrong with it."""
+    reading = reading or Reading()
+    with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
+        path, tracks = file.path, file.tracks
+    if reading.tracks or len(tracks) == 1:
+        recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading)
+    else:
+        recording, problems = _best_track(path, tracks, reading)
+    warn_of_each(dict.fromkeys(problems))
+    return recording
 
 
 def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
@@ -51,7 +75,10 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
         raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
     if not np.isfinite(array).all():
         raise InputError("The audio holds NaN or infinite samples. Replace them.")
-    check_ears([array], "The audio")
+    _, faults = check_ears(lambda: [array], sample_rate, "The audio")
+    warn_of_each(
+        faults.warnings("The audio", "Correct it first, as the commands' --fix-ears does.")
+    )
     return array
 
 
@@ -73,45 +100,94 @@ def check_rate(sample_rate: float) -> int:
     return int(sample_rate)
 
 
-def check_ears(blocks: Iterable[np.ndarray], name: str) -> int:
-    """Refuse two channels that carry no direction. Returns their length."""
-    frames, energy = 0, np.zeros(3)
-    for block in blocks:
-        left, right = block - block.mean(axis=1, keepdims=True, dtype=np.float64)
-        energy += [np.square(x).sum() for x in (left, right, left - right)]
-        frames += block.shape[1]
-    loudest = energy[:2].max()
-    if loudest <= frames * _SILENCE_RMS**2:
-        return frames
-    if energy[:2].min() < loudest * 10 ** (_DEAD_EAR_DB / 10):
-        raise InputError(
-            f"{name}: the {'left' if energy[0] < energy[1] else 'right'} ear is dead (silent "
-            "throughout). Check that microphone and its plug, and record again."
+def _checked(
+    path: Path, tracks: tuple[int, ...], reading: Reading
+) -> tuple[Recording, list[str], Faults]:
+    rates, channels = set(), 0
+    for track in tracks:
+        with AudioFile(path, track) as file:
+            rates.add(file.sample_rate)
+            channels, is_lossy = channels + file.channels, file.is_lossy
+    if len(rates) > 1:
+        raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
+    recording = Recording(
+        path, rates.pop(), 0, _choose_ears(path, channels, reading.channels), tracks
+    )
+    problems: list[str] = []
+    frames, faults = check_ears(
+        lambda: recording.blocks(problems), recording.sample_rate, str(path)
+    )
+    fix = "That was corrected." if reading.fix_ears else "Regions will be wrong; add --fix-ears."
+    recording = replace(
+        recording, frames=frames, corrections=faults if reading.fix_ears else Faults()
+    )
+    kilobits = 8e-3 * path.stat().st_size / recording.seconds
+    if is_lossy and kilobits < _LEAST_KILOBITS and not faults.flattened:
+        problems.append(
+            f"{path}: is compressed to {kilobits:.0f} kbit/s, where a codec loses the phase "
+            "between the ears, so regions may be wrong. Use the original, or export it at "
+            "128 kbit/s or more."
         )
-    if energy[2] < loudest * 10 ** (_IDENTICAL_DB / 10):
-        raise InputError(
-            f"{name}: its two channels are identical, so it is mono and has no directions. "
-            "Record or export in stereo, with a microphone at each ear."
-        )
-    return frames
+    return recording, problems + faults.warnings(str(path), fix), faults
 
 
-def _choose_ears(file: AudioFile, channels: Sequence[int] | None) -> tuple[int, int]:
-    if file.channels == 1:
+def _best_track(
+    path: Path, tracks: Sequence[Track], reading: Reading
+) -> tuple[Recording, list[str]]:
+    """The first that passes as a pair of ears, with the file's default track before the others."""
+    kinds = {0: "no decoder", 1: "mono", 2: "stereo"}
+    listed = ", ".join(
+        f"{x.number}: {kinds.get(x.channels, f'{x.channels} channels')}" for x in tracks
+    )
+    about = f"{path}: has {len(tracks)} sound tracks ({listed})"
+    usable, refusals = [], []
+    for track in sorted(tracks, key=lambda one: not one.is_default):
+        try:
+            if track.channels > 1:
+                usable.append(_checked(path, (track.number,), reading))
+        except InputError as error:
+            refusals.append(error)
+        if usable and usable[-1][2] == Faults():
+            usable.reverse()
+            break
+    if usable:
+        recording, problems, _ = usable[0]
+        taken = f"{about}, and track {recording.tracks[0]} was taken. --track N takes another."
+        return recording, [taken, *problems]
+    if refusals and sum(track.channels == 1 for track in tracks) < 2:
+        raise refusals[0]
+    raise InputError(
+        f"{about}, and none has both ears. Name the left and right ears' tracks: --track 1,2."
+    )
+
+
+def _side_by_side(files: Sequence[AudioFile]) -> Iterator[np.ndarray]:
+    """All the files' channels in each block. One that ends early goes on as silence."""
+    for blocks in zip_longest(*(regroup(file.blocks(), BLOCK_FRAMES) for file in files)):
+        filled = [
+            np.zeros((file.channels, 0), np.float32) if block is None else block
+            for file, block in zip(files, blocks, strict=True)
+        ]
+        length = max(block.shape[1] for block in filled)
+        yield np.concatenate([fit_length(block, length) for block in filled])
+
+
+def _choose_ears(path: Path, count: int, channels: Sequence[int] | None) -> tuple[int, int]:
+    if count == 1:
         raise InputError(
-            f"{file.path}: is mono, so it has no directions. "
+            f"{path}: is mono, so it has no directions. "
             "Record in stereo, with a microphone at each ear."
         )
     if channels is None:
-        if file.channels > 2:
+        if count > 2:
             raise InputError(
-                f"{file.path}: has {file.channels} channels. Name the left and right ears, "
+                f"{path}: has {count} channels. Name the left and right ears, "
                 "counting from zero: --channels 0,1."
             )
         return 0, 1
-    if len(channels) != 2 or len(set(channels) & set(range(file.channels))) != 2:
+    if len(channels) != 2 or len(set(channels) & set(range(count))) != 2:
         raise InputError(
-            f"{file.path}: has channels 0 to {file.channels - 1}. "
+            f"{path}: has channels 0 to {count - 1}. "
             "Give --channels two different ones, left ear first."
         )
     return channels[0], channels[1]

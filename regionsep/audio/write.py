@@ -15,7 +15,7 @@ _WAV_LIMIT_BYTES = 2**32 - 2**20
 
 @contextmanager
 def float_wav_writer(
-    path: PathLike, sample_rate: int, channels: int, frames: int
+    path: PathLike, sample_rate: int, channels: int, frames: int, software: str = ""
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yield a function that appends (channels, time) blocks. Past 4 GB, the file is RF64."""
     container = "RF64" if 4 * channels * frames > _WAV_LIMIT_BYTES else "WAV"
@@ -27,6 +27,8 @@ def float_wav_writer(
                 file.fileno(), "w", sample_rate, channels, "FLOAT", format=container, closefd=False
             ) as sound,
         ):
+            if software:
+                sound.software = software
             yield lambda block: sound.write(block.T)
     except soundfile.SoundFileError as error:
         raise InputError(

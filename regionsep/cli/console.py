@@ -1,10 +1,14 @@
 """What the commands print about users' files."""
 
+import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from regionsep.errors import InputError
+
+_FILE_NAME = re.compile(r"^\S+$|[/\\]|\.\w+(, line \d+)?$")
 
 
 def printable(text: object) -> str:
@@ -15,7 +19,13 @@ def printable(text: object) -> str:
 
 
 def report(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    """A line about a file starts with its name. Any other starts with its kind."""
+    subject, colon, rest = str(message).partition(": ")
+    if not (colon and (os.path.lexists(subject) or _FILE_NAME.search(subject))):
+        message = f"{kind}: {message}"
+    elif kind != "error":
+        message = f"{subject}: {kind}: {rest}"
+    print(printable(message), file=sys.stderr)
 
 
 class Failures:

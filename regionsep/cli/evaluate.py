@@ -10,10 +10,11 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import printable
+from regionsep.cli.options import add_device
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s --model M [--model M2 ...] --out DIR [OVERRIDES...]"
+    parser.usage = "%(prog)s --model M [--model M2 ...] --out DIR [--device D] [OVERRIDES...]"
     parser.add_argument(
         "--model",
         action="append",
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a shipped model, a classical method or a path",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+    add_device(parser)
     parser.set_defaults(overrides=[])
 
 
@@ -31,6 +33,8 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.inference.registry import DEFAULT_MODEL
 
     tune_process()
-    summary = evaluate(options.model or [DEFAULT_MODEL], options.out, options.overrides)
+    summary = evaluate(
+        options.model or [DEFAULT_MODEL], options.out, options.overrides, options.device
+    )
     for line in [*format_summary(summary).splitlines(), "", f"Results are in {options.out}"]:
         print(printable(line))

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_channels
+from regionsep.cli.options import add_reading, reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,14 +16,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--preset", choices=("default", "paper"), default="default", help="the tests' constants"
     )
-    add_channels(parser)
+    add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     from regionsep.personal.account import advice, describe_harvest, plot_itds
     from regionsep.personal.harvest import harvest
 
-    result = harvest(options.recordings, options.out, options.preset, options.channels)
+    result = harvest(options.recordings, options.out, options.preset, reading(options))
     failures = Failures()
     for error in result.errors:
         failures.add(error)

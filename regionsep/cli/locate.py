@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_channels, add_hrtf
+from regionsep.cli.options import add_hrtf, add_reading, reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="DIR", help="draw directions over time, a PNG per input"
     )
     add_hrtf(parser)
-    add_channels(parser)
+    add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -27,13 +27,13 @@ def run(options: argparse.Namespace) -> int:
     from regionsep.files import refuse_overwrite
     from regionsep.inference.locate import find_talkers, plot_bearings
     from regionsep.inference.stem_files import output_folders, read_with_progress
-    from regionsep.spatial.head_files import load_head
+    from regionsep.spatial.listener_head import load_listener_head
 
-    head = load_head(options.hrtf) if options.hrtf else None
+    head = load_listener_head(options.hrtf) if options.hrtf else None
     inputs, failures, results = expand_inputs(options.inputs), Failures(), []
     for path, place in zip(inputs, output_folders(inputs, options.plot or Path()), strict=True):
         with failures.caught():
-            recording = open_recording(path, options.channels)
+            recording = open_recording(path, reading(options))
             bearings = find_talkers(
                 read_with_progress(recording, True), recording.sample_rate, head
             )

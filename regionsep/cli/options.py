@@ -2,10 +2,12 @@
 
 import argparse
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from regionsep.audio.recording import Reading
     from regionsep.separator import Separator
 
 
@@ -16,6 +18,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         help="a shipped model (default), a classical method (duet, geometric, sparse-l1) or a path",
     )
     add_hrtf(parser)
+    add_device(parser)
     parser.add_argument(
         "--directions",
         type=_directions,
@@ -28,10 +31,34 @@ def add_hrtf(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hrtf", type=Path, metavar="FILE", help="the listener's measured head")
 
 
-def add_channels(parser: argparse.ArgumentParser) -> None:
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        default="auto",
+        metavar="D",
+        help="auto (a GPU if there is one), cpu, cuda or mps",
+    )
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--channels", type=_channels, metavar="L,R", help="the ears' channels, counted from zero"
     )
+    parser.add_argument(
+        "--track",
+        type=_tracks,
+        metavar="N",
+        help="the sound track, counted from one; L,R pairs two mono tracks",
+    )
+    parser.add_argument(
+        "--fix-ears", action="store_true", help="correct an inverted or late ear, or mid/side"
+    )
+
+
+def reading(options: argparse.Namespace) -> "Reading":
+    from regionsep.audio.recording import Reading
+
+    return Reading(options.channels, options.track, options.fix_ears)
 
 
 def add_gain(parser: argparse.ArgumentParser) -> None:
@@ -52,10 +79,12 @@ def add_stem_values(parser: argparse.ArgumentParser, flag: str, metavar: str, me
 
 def load_model(options: argparse.Namespace) -> "Separator":
     from regionsep.cpu import tune_process
+    from regionsep.device import on_device
     from regionsep.inference.registry import load
 
     tune_process()
-    return load(options.model, hrtf=options.hrtf, directions=options.directions)
+    separator = load(options.model, hrtf=options.hrtf, directions=options.directions)
+    return on_device(separator, options.device)
 
 
 def _stem_value(text: str) -> tuple[str, float]:
@@ -77,6 +106,12 @@ def _directions(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a list of degrees, as in -30,60"
         ) from None
+
+
+def _tracks(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r" *\d+ *(, *\d+ *)?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a track or two, as in 2 or 1,2")
+    return tuple(map(int, text.split(",")))
 
 
 def _channels(text: str) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_channels
+from regionsep.cli.options import add_reading, reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--minutes", type=float, default=15.0, metavar="N", help="wall time in all (default: 15)"
     )
-    add_channels(parser)
+    add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> int:
         options.out,
         options.model,
         options.minutes,
-        options.channels,
+        reading(options),
         say=lambda line: print(printable(line), flush=True),
         started=started,
     )

@@ -10,7 +10,14 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_channels, add_gain, add_model, add_stem_values, load_model
+from regionsep.cli.options import (
+    add_gain,
+    add_model,
+    add_reading,
+    add_stem_values,
+    load_model,
+    reading,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="warn when a moved stem would be further off than this (default: 10)",
     )  # fmt: skip
     add_model(parser)
-    add_channels(parser)
+    add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -32,15 +39,15 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.files import refuse_overwrite
     from regionsep.inference.remix import Remixer
     from regionsep.inference.stem_files import read_with_progress
-    from regionsep.spatial.head_files import load_head
+    from regionsep.spatial.listener_head import load_listener_head
 
     check_format(options.out)
     refuse_overwrite(options.out, [options.input])
-    head = load_head(options.hrtf) if options.hrtf else None
+    head = load_listener_head(options.hrtf) if options.hrtf else None
     remixer = Remixer(
         load_model(options), dict(options.gain), dict(options.move), head, options.tolerance
     )
-    recording = open_recording(options.input, options.channels)
+    recording = open_recording(options.input, reading(options))
     blocks = remixer.blocks(read_with_progress(recording, True), recording.sample_rate)
     gain_db = save_unclipped(options.out, blocks, recording.sample_rate, recording.frames)
     note = f", turned down by {-gain_db:.1f} dB so that it does not clip" if gain_db < -0.05 else ""

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_channels, add_model, load_model
+from regionsep.cli.options import add_model, add_reading, load_model, reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,24 +17,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--report", action="store_true", help="add report.html, a page to listen and look with"
     )
     add_model(parser)
-    add_channels(parser)
+    add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     from regionsep.audio.read import expand_inputs
     from regionsep.audio.recording import open_recording
-    from regionsep.files import refuse_overwrite
-    from regionsep.inference.stem_files import output_folders, write_stems
+    from regionsep.files import refuse_foreign
+    from regionsep.inference.stem_files import REPORT_NAME, output_folders, write_stems
+    from regionsep.report.page import is_own_page
     from regionsep.report.player import write_stem_page
 
     separator, failures = load_model(options), Failures()
     inputs = expand_inputs(options.inputs, skip=options.out)
     for path, folder in zip(inputs, output_folders(inputs, options.out), strict=True):
         with failures.caught():
-            recording = open_recording(path, options.channels)
+            recording = open_recording(path, reading(options))
+            if options.report:
+                refuse_foreign(folder / REPORT_NAME, is_own_page)
             files = write_stems(separator, recording, folder, inputs, progress=True)
             if options.report:
-                refuse_overwrite(folder / "report.html", inputs)
-                write_stem_page(folder / "report.html", path.name, files, recording.sample_rate)
+                write_stem_page(folder / REPORT_NAME, path.name, files, recording.sample_rate)
             print(printable(f"{path} -> {folder}"), flush=True)
     return failures.exit_code

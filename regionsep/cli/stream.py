@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_channels, add_gain, add_hrtf
+from regionsep.cli.options import add_gain, add_hrtf, add_reading, reading
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,25 +31,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_gain(parser)
     parser.add_argument("--model", metavar="M", help="a causal model or its .onnx file")
     add_hrtf(parser)
-    add_channels(parser)
+    add_reading(parser)
     parser.add_argument("--rate", type=int, metavar="HZ", help="of a pipe or a device")
     parser.add_argument("--format", choices=("s16le", "f32le"), default="s16le", help="of a pipe")
     parser.add_argument("--list-devices", action="store_true")
     for flag in ("--input-device", "--output-device"):
         parser.add_argument(flag, type=_device, metavar="D", help="a number, or part of a name")
+    parser.add_argument(
+        "--host-api", metavar="NAME", help="such as WASAPI or JACK (default: one with little delay)"
+    )
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.inference.live import device_rate, list_devices, play_live
+    from regionsep.inference.live import play_live
+    from regionsep.inference.sound_devices import choose_devices, list_devices
 
     if options.list_devices:
         print("\n".join(map(printable, list_devices())))
     elif (options.input is None) != (options.out is None):
         raise InputError("INPUT and --out go together. Give both, or neither for sound devices.")
     elif options.input is None:
-        devices = options.input_device, options.output_device
-        rate = device_rate(*devices)
-        play_live(_mix(options, options.rate or rate, live=True), *devices, _say)
+        devices = choose_devices(options.input_device, options.output_device, options.host_api)
+        play_live(_mix(options, options.rate or devices.sample_rate, live=True), devices, _say)
     else:
         _convert(options)
 
@@ -66,7 +69,7 @@ def _convert(options: argparse.Namespace) -> None:
         check_format(Path(options.out))
         refuse_overwrite(Path(options.out), [options.input])
     if options.input != _PIPE:
-        recording = open_recording(options.input, options.channels)
+        recording = open_recording(options.input, reading(options))
         rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
     elif options.rate is None:
         raise InputError("Raw samples do not say their rate. Add it, as in --rate 48000.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from regionsep.audio.read import audio_files_under
-from regionsep.data.librimix import LibriMix, find_lists, read_mixtures
+from regionsep.data.librimix import LibriMix, find_lists, read_mixtures, usable_lists
 from regionsep.data.noise import Noises
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
 from regionsep.errors import InputError, InputWarning, warn_of_each
@@ -88,11 +88,13 @@ class Catalog:
             if (number % _OTHER_VOICES_HELD_OUT_EVERY != 0) == (split == "train")
         }
 
-    def other_voices(self, split: str) -> Voices | None:
-        if speakers := self.other_voice_files(split):
-            return Corpus("other voices", speakers, self.cache)
-        self._do_without("voices")
-        return None
+    def other_voices(self) -> Voices:
+        """For training. The embedded voices join them, since synthetic speech is speech too."""
+        if not (speakers := self.other_voice_files("train")):
+            self._do_without("voices")
+        return Corpus(
+            "other voices", speakers | index_speakers(EMBEDDED_VOICES / "train"), self.cache
+        )
 
     def other_heads(self) -> list[Head]:
         """The heads in `root/hutubs`, less any that a split names."""
@@ -185,7 +187,11 @@ class Catalog:
         if given:
             name = ", ".join(map(str, given))
             if lists := [one for path in given for one in find_lists(path, split)]:
-                mixtures = [mixture for one in lists for mixture in read_mixtures(one, librispeech)]
+                mixtures = [
+                    mixture
+                    for one in usable_lists(lists, librispeech)
+                    for mixture in read_mixtures(one, librispeech)
+                ]
                 return LibriMix(name, mixtures, self.cache)
             return Corpus(name, _speakers_of(given), self.cache)
         if librispeech is None:

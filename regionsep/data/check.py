@@ -9,10 +9,18 @@ from tqdm import tqdm
 
 from regionsep.audio.read import AudioFile
 from regionsep.data.catalog import SPLITS, Catalog, head_files_under
-from regionsep.data.librimix import find_lists, read_mixtures
+from regionsep.data.librimix import find_lists, lacks_its_part, read_mixtures
 from regionsep.data.voices import index_speakers
 from regionsep.errors import InputError
 from regionsep.spatial.head_files import load_head
+
+_AUDIO_FOLDERS = {
+    "LibriSpeech/[!.]*/": "speakers",
+    "voices/[!.]*/": "speakers",
+    "sounds/[!.]*/": "kinds of sound",
+    "noise/": "ambiences",
+    "worn/[!.]*/": "recordings",
+}
 
 
 @dataclass(frozen=True)
@@ -24,8 +32,9 @@ class Finding:
 def check_folder(root: Path, decode: bool = False) -> Iterator[Finding]:
     """Audio is judged by its headers, or with `decode` by every sample."""
     catalog = Catalog(str(root))
-    for part in sorted(root.glob("LibriSpeech/[!.]*/")):
-        yield from _check_speech(part, decode)
+    for pattern, unit in _AUDIO_FOLDERS.items():
+        for part in sorted(root.glob(pattern)):
+            yield from _check_audio(part, unit, decode)
     for path in find_lists(root / "LibriMix"):
         yield _attempt(partial(_describe_mixtures, path, root))
     files = head_files_under(root)
@@ -46,25 +55,28 @@ def _attempt(describe: Callable[[], str]) -> Finding:
         return Finding(str(error), is_problem=True)
 
 
-def _check_speech(part: Path, decode: bool) -> Iterator[Finding]:
+def _check_audio(part: Path, unit: str, decode: bool) -> Iterator[Finding]:
     try:
-        speakers = index_speakers(part)
+        groups = index_speakers(part)
     except InputError as error:
         yield Finding(str(error), is_problem=True)
         return
-    files, seconds = [path for paths in speakers.values() for path in paths], 0.0
+    files, seconds = [path for paths in groups.values() for path in paths], 0.0
     for path in tqdm(files, desc=part.name, disable=None, leave=False):
         try:
-            with AudioFile(path) as file:
+            with AudioFile(path, warn=False) as file:
                 frames = None if decode else file.frames
                 frames = frames or sum(block.shape[-1] for block in file.blocks())
                 seconds += frames / file.sample_rate
+            yield from (Finding(problem, is_problem=True) for problem in file.problems)
         except InputError as error:
             yield Finding(str(error), is_problem=True)
-    yield Finding(f"{part}: {len(speakers)} speakers, {len(files)} files, {seconds / 3600:.2f} h")
+    yield Finding(f"{part}: {len(groups)} {unit}, {len(files)} files, {seconds / 3600:.2f} h")
 
 
 def _describe_mixtures(path: Path, root: Path) -> str:
+    if lacks_its_part(path, root / "LibriSpeech"):
+        return f"{path}: is not used, since its part of LibriSpeech is missing"
     mixtures = read_mixtures(path, root / "LibriSpeech")
     return f"{path}: {len(mixtures)} mixtures of {len(mixtures[0])} sources"
 

@@ -12,7 +12,7 @@ import numpy as np
 from regionsep.audio.read import audio_files_under
 from regionsep.audio.resample import fit_length
 from regionsep.data.voices import ClipCache
-from regionsep.errors import InputError
+from regionsep.errors import InputError, warn_of_each
 from regionsep.text import Row, read_table
 
 Mixture = tuple[tuple[str, float], ...]
@@ -68,6 +68,22 @@ def read_mixtures(path: Path, librispeech: Path | None) -> list[Mixture]:
     return mixtures
 
 
+def usable_lists(lists: Sequence[Path], librispeech: Path | None) -> list[Path]:
+    """Without the lists of LibriSpeech parts that are not there, as long as any list is left."""
+    absent = [one for one in lists if lacks_its_part(one, librispeech)]
+    kept = [one for one in lists if one not in absent]
+    if absent and kept:
+        used = ", ".join(one.name for one in kept)
+        warn_of_each([f"{absent[0]}: its part of LibriSpeech is missing, so only {used} is used."])
+    return kept or list(lists)
+
+
+def lacks_its_part(table: Path, librispeech: Path | None) -> bool:
+    if not (match := re.fullmatch(r"libri\dmix_(.+)\.csv", table.name)):
+        return False
+    return not (_librispeech_of(table, librispeech) / match[1]).is_dir()
+
+
 def speakers_in(mixtures: Sequence[Mixture]) -> set[str]:
     """LibriSpeech ids, which both kinds of file name carry."""
     names = (Path(path).stem for mixture in mixtures for path, _ in mixture)
@@ -99,11 +115,15 @@ def _read_row(row: Row, librispeech: Path | None) -> Mixture:
     return tuple((str(file), gain) for file, gain in sources)
 
 
+def _librispeech_of(table: Path, librispeech: Path | None) -> Path:
+    if librispeech is not None and librispeech.is_dir():
+        return librispeech
+    nearby = (parent / "LibriSpeech" for parent in table.absolute().parents)
+    return next((folder for folder in nearby if folder.is_dir()), table.parent)
+
+
 def _in_librispeech(written: PurePosixPath, table: Path, librispeech: Path | None) -> Path:
-    if librispeech is None or not librispeech.is_dir():
-        nearby = (parent / "LibriSpeech" for parent in table.absolute().parents)
-        librispeech = next((folder for folder in nearby if folder.is_dir()), table.parent)
-    file = librispeech / written
+    file = _librispeech_of(table, librispeech) / written
     return file if file.exists() else next(file.parent.glob(f"{file.stem}.*"), file)
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from regionsep.data.catalog import SPLITS, Catalog
+from regionsep.data.librimix import LibriMix
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import Voices
 from regionsep.data.world import World
-from regionsep.errors import InputError
+from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, region_names
 
@@ -77,13 +78,14 @@ class SupervisedData(SceneModule):
         if split not in self._scenes:
             training = split == "train"
             voices, heads = self.catalog.voices(split), self.catalog.heads(split)
+            recipe = _fitted(self.train_recipe if training else self.recipe, voices)
             if training:
                 self.catalog.check_apart()
                 voices, heads = self._varied(voices), self._with_other_heads(heads)
             self._scenes[split] = HeadScenes(
                 voices,
                 heads,
-                self.train_recipe if training else self.recipe,
+                recipe,
                 (self.seed if training else self.eval_seed, SPLITS.index(split)),
                 self.catalog.noises(split),
             )
@@ -95,7 +97,7 @@ class SupervisedData(SceneModule):
     def _varied(self, voices: Voices) -> Voices:
         if not (self._other_voice_share or self._changed_voice_share):
             return voices
-        others = self.catalog.other_voices("train") if self._other_voice_share else None
+        others = self.catalog.other_voices() if self._other_voice_share else None
         return VariedVoices(
             voices, others, self._other_voice_share, self._changed_voice_share, self.sample_rate
         )
@@ -104,3 +106,13 @@ class SupervisedData(SceneModule):
         """The first heads repeat until they are as many as the others, so neither set rules."""
         others = self.catalog.other_heads() if self._other_heads else []
         return heads * max(round(len(others) / len(heads)), 1) + others
+
+
+def _fitted(recipe: SceneRecipe, voices: Voices) -> SceneRecipe:
+    """LibriMix is published with two and three talkers, and larger sets are made by few."""
+    counts = [count for count in recipe.talkers if count <= voices.most_talkers]
+    if not isinstance(voices, LibriMix) or len(counts) in (0, len(recipe.talkers)):
+        return recipe
+    used = " and ".join(map(str, sorted(set(counts))))
+    warn_of_each([f"{voices.name}: has no larger mixtures, so scenes have {used} talkers."])
+    return replace(recipe, talkers=counts)

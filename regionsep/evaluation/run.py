@@ -7,6 +7,7 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from regionsep.config import build, compose, require_known_keys
+from regionsep.device import on_device
 from regionsep.errors import InputError
 from regionsep.evaluation.oracles import REFERENCES
 from regionsep.evaluation.score_page import write_score_page
@@ -20,7 +21,9 @@ from regionsep.text import write_table
 _KEYS = ("data", "split", "references", "true_directions", "true_head", "stoi", "tolerance_deg")
 
 
-def evaluate(models: Sequence[str], out: Path, overrides: Sequence[str] = ()) -> Summary:
+def evaluate(
+    models: Sequence[str], out: Path, overrides: Sequence[str] = (), device: str = "auto"
+) -> Summary:
     """Score `models` on the same scenes; write the scores, tables and page into `out`."""
     config = compose("evaluate", overrides)
     require_known_keys(config, _KEYS)
@@ -29,7 +32,7 @@ def evaluate(models: Sequence[str], out: Path, overrides: Sequence[str] = ()) ->
     data = build(config, "data")
     systems: dict[str, System] = {}
     for name in models:
-        separator = load(name)
+        separator = on_device(load(name), device)
         if count_regions(separator.stems) not in (0, data.recipe.regions):
             raise InputError(
                 f"{name}: has {count_regions(separator.stems)} regions and the scenes have "

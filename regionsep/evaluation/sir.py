@@ -39,10 +39,11 @@ def sir_scores(
     its true ITD. Leakage is found by least squares per frequency, as BSS Eval does.
     """
     scores = {name: np.full(len(targets), np.nan) for name in SIR_SCORES}
+    estimates, targets = estimates.cpu(), targets.cpu()
     active = active_stems(targets).cpu()
     if active.sum() < 2:
         return scores
-    estimates, targets = estimates.cpu()[active], targets.cpu()[active]
+    estimates, targets = estimates[active], targets[active]
     gains, powers = _leakage(estimates, targets)
     received = (np.abs(gains) ** 2 * powers[:, None]).sum(0)
     own = received.diagonal()

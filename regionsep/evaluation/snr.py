@@ -10,7 +10,8 @@ CAP_DB = 60.0
 
 
 def snr_db(reference: Tensor, estimate: Tensor) -> Tensor:
-    """Over the last axis, capped at `CAP_DB`."""
+    """Over the last axis, capped at `CAP_DB`. On the CPU, since Apple's GPUs have no float64."""
+    reference, estimate = reference.cpu(), estimate.cpu()
     energy = reference.double().square().sum(-1)
     error = (reference - estimate).double().square().sum(-1)
     return (10 * torch.log10(energy / error)).clamp(max=CAP_DB)
@@ -31,6 +32,7 @@ def snr_scores(estimates: Tensor, targets: Tensor, mixture: Tensor) -> dict[str,
     `s_snr_db` is for one active region and `snri_db` for more. `leakage_db` is the level of the
     loudest silent region's output against the mixture.
     """
+    estimates, targets, mixture = estimates.cpu(), targets.cpu(), mixture.cpu()
     active = active_stems(targets)
     scores = dict.fromkeys(("s_snr_db", "snri_db", "leakage_db"), math.nan)
     if active.sum() == 1:
@@ -51,7 +53,7 @@ def match_outputs(estimates: Tensor, talkers: Tensor) -> Tensor:
     from scipy.optimize import linear_sum_assignment
 
     pairs = snr_db(talkers[None], estimates[:, None]).mean(-1).nan_to_num(-CAP_DB, neginf=-CAP_DB)
-    matches = pairs.argmax(1).cpu()
-    outputs, chosen = linear_sum_assignment(pairs.cpu().numpy(), maximize=True)
+    matches = pairs.argmax(1)
+    outputs, chosen = linear_sum_assignment(pairs.numpy(), maximize=True)
     matches[outputs] = torch.from_numpy(chosen)
     return matches

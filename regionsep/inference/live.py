@@ -3,18 +3,19 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from regionsep.errors import InputError, first_line
+from regionsep.audio.ears import refuse_one_signal
+from regionsep.errors import InputError
 from regionsep.inference.remix import stem_gains
+from regionsep.inference.sound_devices import SLOW_HOST_APIS, Devices, sound_library
 from regionsep.inference.stream import Stream
-from regionsep.optional import require
 
 _RELEASE_DB_PER_SECOND = 20.0
-Device = int | str | None
+_WATCH_SECONDS = 2.0
 
 
 class LiveMix:
@@ -61,80 +62,63 @@ class SteadyMix:
         return ready
 
 
-def list_devices() -> list[str]:
-    with _sound() as sound:
-        devices = sound.query_devices()
-    if not devices:
-        raise InputError("There is no sound device. Plug one in, or stream a file or a pipe.")
-    return [
-        f"{number:3}  {one['name']}: {one['max_input_channels']} in, "
-        f"{one['max_output_channels']} out, {one['default_samplerate']:.0f} Hz"
-        for number, one in enumerate(devices)
-    ]
+class EarWatch:
+    """A system can offer one microphone as two channels, which only their sound gives away."""
+
+    def __init__(self, sample_rate: int) -> None:
+        self._moments, self._wanted = np.zeros((2, 2)), _WATCH_SECONDS * sample_rate
+
+    def hear(self, block: np.ndarray) -> None:
+        if self._wanted > 0 and block.size:
+            centred = block - block.mean(axis=1, keepdims=True, dtype=np.float64)
+            if centred.any():
+                self._moments += centred @ centred.T
+                self._wanted -= block.shape[1]
+
+    def check(self, name: str) -> None:
+        """Raises for mono or a dead ear, once enough has been heard."""
+        if self._wanted <= 0:
+            refuse_one_signal(self._moments, name)
 
 
-def device_rate(microphones: Device, earphones: Device) -> int:
-    """The microphones' own sample rate, after checking that both devices have two ears."""
-    list_devices()
-    with _sound() as sound:
-        found = {"input": microphones, "output": earphones}
-        facts = {kind: sound.query_devices(device, kind) for kind, device in found.items()}
-    for kind, device in facts.items():
-        if device[f"max_{kind}_channels"] < 2:
-            raise InputError(
-                f"{device['name']}: has one {kind} channel, and two ears need two. "
-                f"Choose another with --{kind}-device; --list-devices shows them."
-            )
-    return round(facts["input"]["default_samplerate"])
-
-
-def play_live(
-    mix: LiveMix, microphones: Device, earphones: Device, say: Callable[[str], object]
-) -> None:
+def play_live(mix: LiveMix, devices: Devices, say: Callable[[str], object]) -> None:
     """Run until Ctrl-C, or until the device goes away."""
     steady, finished, dropouts = SteadyMix(mix), threading.Event(), 0
+    watch = EarWatch(mix.stream.sample_rate)
 
     def on_block(heard: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
         nonlocal dropouts
         dropouts += bool(status)
+        watch.hear(heard.T)
         out[:] = steady(heard.T).T
 
     with (
-        _sound() as sound,
+        sound_library() as sound,
         sound.Stream(
             samplerate=mix.stream.sample_rate,
             blocksize=steady.block_size,
-            device=(microphones, earphones),
+            device=(devices.microphones, devices.earphones),
             channels=2,
             dtype="float32",
             latency="low",
+            extra_settings=devices.extra_settings,
             callback=on_block,
             finished_callback=finished.set,
         ) as device,
     ):
-        ours, theirs = 1000 * steady.latency_seconds, 1000 * sum(device.latency)
+        ours, inward, outward = (1000 * x for x in (steady.latency_seconds, *device.latency))
         say(
-            f"Live at {mix.stream.sample_rate} Hz. Latency {ours + theirs:.1f} ms: {ours:.1f} for "
-            f"separation and resampling, and {theirs:.1f} in the devices. Ctrl-C stops."
+            f"Live at {mix.stream.sample_rate} Hz through {devices.host_api}. "
+            f"Latency {ours + inward + outward:.1f} ms: {ours:.1f} for separation and resampling, "
+            f"and by the devices' own account {inward:.1f} in and {outward:.1f} out. Ctrl-C stops."
         )
+        if any(name in devices.host_api for name in SLOW_HOST_APIS):
+            say(f"{devices.host_api} adds more delay than it reports. Try --host-api WASAPI.")
+        lost = False
         with suppress(KeyboardInterrupt):
-            while not finished.wait(0.2):
-                pass
-        lost = finished.is_set()
+            while not lost:
+                lost = finished.wait(0.2)
+                watch.check(devices.name)
     say(f"{dropouts} dropouts.")
     if lost:
         raise InputError("The sound device stopped. Check its cable, and start again.")
-
-
-@contextmanager
-def _sound() -> Iterator[Any]:
-    sound = require("sounddevice", "Live sound")
-    try:
-        yield sound
-    except InputError:
-        raise
-    except (sound.PortAudioError, ValueError) as error:
-        raise InputError(
-            f"The sound device cannot be used ({first_line(error)}). Choose another, or another "
-            "--rate; --list-devices shows them."
-        ) from error

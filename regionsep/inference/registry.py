@@ -11,7 +11,7 @@ from regionsep.errors import InputError
 from regionsep.files import PathLike
 from regionsep.models.checkpoint import load_network
 from regionsep.separator import Separator
-from regionsep.spatial.head_files import load_head
+from regionsep.spatial.listener_head import load_listener_head
 
 DEFAULT_MODEL, LIVE_MODEL = "general", "streaming"
 SHIPPED = {path.stem: path for path in (Path(__file__).parents[1] / "weights").glob("*.ckpt")}
@@ -46,7 +46,7 @@ def load(
     else:
         separator = load_network(checkpoint_path(name))
     if hrtf is not None:
-        separator.adopt_heads([load_head(hrtf)])
+        separator.adopt_heads([load_listener_head(hrtf)])
     if directions is not None:
         separator.aim(directions)
     return separator.eval()

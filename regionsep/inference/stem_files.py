@@ -7,11 +7,15 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from regionsep.audio.own_stems import STEM_MARK, is_own_stem
 from regionsep.audio.recording import Recording
 from regionsep.audio.write import float_wav_writer
-from regionsep.files import refuse_overwrite
+from regionsep.files import is_among, refuse_foreign, refuse_overwrite
 from regionsep.inference.any_rate import separate_blocks
+from regionsep.report.page import is_own_page
 from regionsep.separator import Separator
+
+REPORT_NAME = "report.html"
 
 
 def output_folders(inputs: Sequence[Path], out: Path) -> list[Path]:
@@ -41,20 +45,31 @@ def write_stems(
     inputs: Iterable[Path] = (),
     progress: bool = False,
 ) -> dict[str, Path]:
-    """Write `folder/<stem>.wav`, never over the recording or any of the other `inputs`."""
+    """Write `folder/<stem>.wav`, and remove what an earlier run left there.
+
+    Nothing else is replaced or removed, least of all the recording or one of the other `inputs`.
+    """
     paths = {stem: folder / f"{stem}.wav" for stem in separator.stems}
     protected = [recording.path, *inputs]
     for path in paths.values():
         refuse_overwrite(path, protected)
+        refuse_foreign(path, is_own_stem)
+    stale = [
+        path for path in folder.glob("*.wav") if path not in paths.values() and is_own_stem(path)
+    ]
+    stale += filter(is_own_page, folder.glob(REPORT_NAME))
     rate = recording.sample_rate
     with ExitStack() as stack:
         writers = [
-            stack.enter_context(float_wav_writer(path, rate, 2, recording.frames))
+            stack.enter_context(float_wav_writer(path, rate, 2, recording.frames, STEM_MARK))
             for path in paths.values()
         ]
         for stems in separate_blocks(separator, read_with_progress(recording, progress), rate):
             for write, stem in zip(writers, stems, strict=True):
                 write(stem)
+    for path in stale:
+        if not is_among(path, protected):
+            path.unlink()
     return paths
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from regionsep.audio.pieces import cut
 from regionsep.audio.read import expand_inputs
-from regionsep.audio.recording import Recording, open_recording
+from regionsep.audio.recording import Reading, Recording, open_recording
 from regionsep.audio.resample import resample
 from regionsep.errors import InputError
 from regionsep.files import PathLike, make_folder
@@ -39,7 +39,7 @@ def harvest(
     recordings: Iterable[PathLike],
     out: PathLike,
     preset: str = "default",
-    channels: Sequence[int] | None = None,
+    reading: Reading | None = None,
     deadline: float = float("inf"),
 ) -> Harvest:
     """Add recordings, folders of them and other banks to the bank in `out`.
@@ -58,7 +58,7 @@ def harvest(
             bank.absorb(Bank(path))
         for path in tqdm(files, desc="Harvesting", unit="file", disable=None, leave=False):
             try:
-                for outcome, seconds in _clips(open_recording(path, channels), bank, settings):
+                for outcome, seconds in _clips(open_recording(path, reading), bank, settings):
                     result.seconds[outcome] += round(seconds)
                     if time.monotonic() > deadline:
                         result.out_of_time = True

@@ -4,10 +4,11 @@ import copy
 import hashlib
 import shutil
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from regionsep.audio.recording import Reading
 from regionsep.config import compose, quoted
 from regionsep.errors import InputError
 from regionsep.files import PathLike, refuse_overwrite, scratch_beside
@@ -46,7 +47,7 @@ def personalize(
     out: PathLike,
     model: PathLike | None = None,
     minutes: float = 15.0,
-    channels: Sequence[int] | None = None,
+    reading: Reading | None = None,
     say: Callable[[str], object] = lambda line: None,
     started: float | None = None,
 ) -> Personalized:
@@ -60,7 +61,7 @@ def personalize(
     with scratch_beside(out):  # an output that cannot be written should fail now, not at the end
         work = out.with_name(f"{out.name}.work")
     found = harvest(
-        recordings, work / "bank", channels=channels, deadline=started + _HARVEST_SHARE * budget
+        recordings, work / "bank", reading=reading, deadline=started + _HARVEST_SHARE * budget
     )
     if found.errors and not found.bank.entries:
         raise InputError(found.errors[0])

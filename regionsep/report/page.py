@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HERE = Path(__file__).parent
+_BRAND = '<p class="brand">regionsep</p>'
+_HEAD_BYTES = 1 << 16
 
 
 def text(value: object) -> str:
@@ -38,10 +40,17 @@ def write_page(path: Path, title: str, body: Iterable[str]) -> None:
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
             f"<title>{text(title)}</title>\n<style>{style}</style></head>\n"
-            f'<body><main><p class="brand">regionsep</p><h1>{text(title)}</h1>\n'
+            f"<body><main>{_BRAND}<h1>{text(title)}</h1>\n"
         )
         file.writelines(f"{part}\n" for part in body)
         file.write(f"</main><script>{script}</script></body></html>\n")
+
+
+def is_own_page(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _BRAND.encode() in file.read(_HEAD_BYTES)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

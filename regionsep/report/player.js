@@ -66,11 +66,14 @@ class Player {
   }
 
   partAt(seconds) {
-    return Math.min(this.edges.findLastIndex((edge) => edge <= seconds), this.parts.length - 1);
+    return Math.min(this.edges.filter((edge) => edge <= seconds).length, this.parts.length) - 1;
   }
 
   async play() {
     players.forEach((player) => player.pause());
+    // An iPhone's silent switch mutes Web Audio, unless the page says that it plays media.
+    if (navigator.audioSession) navigator.audioSession.type = "playback";
+    else if (/iPhone|iPad/.test(navigator.userAgent)) this.find(".bar .hint").textContent = "No sound? Turn off silent mode.";
     audio ??= new AudioContext();
     audio.resume();
     if (!this.gains) {
@@ -92,7 +95,7 @@ class Player {
         }
       }
     } catch {
-      this.find(".bar .hint").textContent = "This browser cannot decode Opus. Use another, or play the WAV files.";
+      this.find(".bar .hint").textContent = "This browser cannot decode the sound. Use another, or play the WAV files.";
     }
     if (this.run === run) this.pause();
   }

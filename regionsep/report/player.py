@@ -1,7 +1,8 @@
 """A player for a set of stems of any length.
 
-The sound is cut into parts of a few seconds, each embedded as Opus with its spectrograms. The
-browser decodes only the parts around the playhead, so an hour opens as easily as a minute.
+The sound is cut into parts of a few seconds, each embedded with its spectrograms as MP3, which
+every browser decodes. It decodes only the parts around the playhead, so an hour opens as easily as
+a minute.
 """
 
 import io
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from regionsep.audio.encode import opus_bytes
+from regionsep.audio.encode import encoded_bytes
 from regionsep.audio.pieces import cut
 from regionsep.audio.read import AudioFile
 from regionsep.plotting import spectrogram_db, stem_colours
@@ -23,7 +24,7 @@ _LEVELS_PER_SECOND = 10
 _RANGE_DB = 60.0
 _TOP_HZ = 8000
 _LONG_SECONDS = 600
-_BIT_RATE, _LONG_BIT_RATE = 80_000, 40_000
+_BIT_RATE, _LONG_BIT_RATE = 128_000, 64_000
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (stem, 2, time) blocks from the start, each time that it is called."""
@@ -52,7 +53,9 @@ def player(stems: Sequence[str], blocks: Blocks, sample_rate: int) -> Iterator[s
         part = {
             "start": number * (length - overlap) / sample_rate,
             "seconds": piece.shape[-1] / sample_rate,
-            "sounds": [encoded(opus_bytes(gain * one, sample_rate, bit_rate)) for one in piece],
+            "sounds": [
+                encoded(encoded_bytes(gain * one, sample_rate, ".mp3", bit_rate)) for one in piece
+            ],
             "pictures": [encoded(_picture(gain * one, sample_rate)) for one in piece],
         }
         yield f'<script type="application/json" data-start="{part["start"]}">{json.dumps(part)}'

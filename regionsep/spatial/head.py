@@ -52,11 +52,14 @@ class Head:
         """The directions in the planes through both ears that are tilted nearest to these angles.
 
         CIPIC is measured in such planes. Of another grid, what lies in the chosen ones is kept.
+        The order does not depend on the file's.
         """
         ahead, _, up = unit_vectors(self.azimuth_deg, self.elevation_deg).T
         tilt_deg = np.degrees(np.arctan2(up.round(6), np.abs(ahead)))
         misses = np.abs(tilt_deg[:, None] - np.asarray(rings_deg))
-        return self.select((misses <= misses.min(0) + _ELEVATION_ROUNDING_DEG).any(1))
+        kept = np.flatnonzero((misses <= misses.min(0) + _ELEVATION_ROUNDING_DEG).any(1))
+        keys = np.round([self.lateral_deg, tilt_deg, np.sign(ahead)], 1)[:, kept]
+        return self.select(kept[np.lexsort(keys)])
 
     def nearest(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> np.ndarray:
         """The index of the measured direction closest to each given one."""
@@ -94,6 +97,16 @@ def stretch_responses(hrirs: np.ndarray, factor: float, sample_rate: int) -> np.
     margin = round(_RINGING_SECONDS * sample_rate)
     padded = np.pad(hrirs, [(0, 0)] * (hrirs.ndim - 1) + [(margin, margin)])
     return resample(padded, sample_rate, sample_rate * factor) / np.float32(factor)
+
+
+def delayed(hrirs: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """Responses with (direction, 2) delays added, in samples and perhaps fractional."""
+    if not delays.any():
+        return hrirs
+    margin = 16
+    size = hrirs.shape[-1] + int(delays.max()) + 2 * margin
+    shift = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * (delays[..., None] + margin))
+    return np.fft.irfft(np.fft.rfft(hrirs, size) * shift, size).astype(np.float32)
 
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:

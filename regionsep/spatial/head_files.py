@@ -17,7 +17,7 @@ from regionsep.audio.resample import fit_length, resample
 from regionsep.errors import InputError, InputWarning, first_line
 from regionsep.files import PathLike, require_file
 from regionsep.spatial.cues import ild_db, itd_seconds
-from regionsep.spatial.head import Head, angles_deg, unit_vectors
+from regionsep.spatial.head import Head, angles_deg, delayed, unit_vectors
 
 MAX_FILE_BYTES = 2 << 30
 MAX_VALUES = 1 << 28
@@ -97,10 +97,7 @@ def _read_cipic_matlab(path: Path) -> Head:
 
 
 def _read_sofa(path: Path) -> Head:
-    import sofar
-
-    # The stream reads fields as they are: no verification, and any convention version.
-    with sofar.SofaStream(str(path)) as sofa:
+    with _sofa_stream(path) as sofa:
         convention = getattr(sofa, "GLOBAL_SOFAConventions", "unknown")
         responses = getattr(sofa, "Data_IR", None)
         if responses is None:
@@ -124,7 +121,21 @@ def _read_sofa(path: Path) -> Head:
     if not np.ptp(delays) <= _MAX_DELAY_SECONDS * rate:
         raise _no_head(path, f"its Data.Delay spans {np.ptp(delays):.0f} samples")
     azimuth, elevation = (np.broadcast_to(x, len(hrirs)).copy() for x in (azimuth, elevation))
-    return Head(head_name(path), rate, _delayed(hrirs, delays - delays.min()), azimuth, elevation)
+    return Head(head_name(path), rate, delayed(hrirs, delays - delays.min()), azimuth, elevation)
+
+
+def _sofa_stream(path: Path) -> Any:
+    """It reads fields as they are: no verification, and any convention version."""
+    import netCDF4
+    import sofar
+
+    class FromMemory(sofar.SofaStream):
+        def __enter__(self) -> "FromMemory":
+            self._file = netCDF4.Dataset("head.sofa", memory=path.read_bytes())
+            return self
+
+    # netCDF's C library takes a path in the system's code page on Windows, and so misses these.
+    return (sofar.SofaStream if str(path.absolute()).isascii() else FromMemory)(str(path))
 
 
 def _values(variable: Any) -> np.ndarray:
@@ -143,16 +154,6 @@ def _points(sofa: Any, name: str, default: list[float]) -> np.ndarray:
         points[:, :2] = np.degrees(points[:, :2])
     radius = np.where(points[:, 2:] > 0, points[:, 2:], np.linalg.norm(default))
     return np.asarray(radius * unit_vectors(points[:, 0], points[:, 1]))
-
-
-def _delayed(hrirs: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """Put back delays that the file stores apart, in samples and perhaps fractional."""
-    if not delays.any():
-        return hrirs
-    margin = 16
-    size = hrirs.shape[-1] + int(delays.max()) + 2 * margin
-    shift = np.exp(-2j * np.pi * np.fft.rfftfreq(size) * (delays[..., None] + margin))
-    return np.fft.irfft(np.fft.rfft(hrirs, size) * shift, size).astype(np.float32)
 
 
 def _with_left_on_the_left(head: Head, path: Path, warn: bool = True) -> Head:

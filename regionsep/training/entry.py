@@ -9,33 +9,28 @@ from pathlib import Path
 import hydra
 from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf, read_write
+from omegaconf import DictConfig, read_write
 
-from regionsep.config import CONF_DIR, config_errors, quoted
+from regionsep.config import CONF_DIR, config_errors, quoted, with_path_quoted
+from regionsep.config_files import Refusal, forgiving_files
 from regionsep.cpu import tune_process
 from regionsep.errors import InputError
-from regionsep.text import read_text
-
-
-class _Refusal(BaseException):
-    """An `InputError` on its way through Hydra, which adds lines of its own to any `Exception`."""
+from regionsep.training.run_folder import with_earlier_overrides
 
 
 def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
     """Hand `arguments` to Hydra. A run that is already in `out` keeps its earlier overrides."""
-    arguments = list(arguments)
+    arguments = [with_path_quoted(one) for one in arguments]
     if out is not None:
         sweeping = bool({"-m", "--multirun"} & set(arguments))
         place = f"hydra.{'sweep' if sweeping else 'run'}.dir={quoted(out.absolute())}"
-        arguments = [place, *_earlier_overrides(out, arguments), *arguments]
+        arguments = [place, *with_earlier_overrides(out, arguments)]
     original = sys.argv
     sys.argv = [original[0], *_flags_last(arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach our caller instead of Hydra's printer
     try:
-        with config_errors():
+        with config_errors(), forgiving_files():
             hydra.main(str(CONF_DIR), "train", version_base="1.3")(_job)()
-    except _Refusal as refusal:
-        raise InputError(str(refusal)) from refusal
     finally:
         sys.argv = original
 
@@ -54,7 +49,7 @@ def _job(config: DictConfig) -> float:
     try:
         return train(config, folder, list(runtime.overrides.task), partial(print, flush=True))
     except InputError as error:
-        raise _Refusal(str(error)) from error
+        raise Refusal(str(error)) from error
 
 
 def _config_dir_flags(runtime: HydraConf) -> list[str]:
@@ -66,19 +61,3 @@ def _flags_last(arguments: Sequence[str]) -> list[str]:
     """Hydra's parser takes overrides only in one unbroken run."""
     overrides = [one for one in arguments if not one.startswith("-") and ("=" in one or "~" in one)]
     return [*overrides, *(one for one in arguments if one not in overrides)]
-
-
-def _earlier_overrides(folder: Path, arguments: Sequence[str]) -> list[str]:
-    stored = folder / "overrides.yaml"
-    # A run that never reached a checkpoint may have failed on these very overrides.
-    if not stored.exists() or (arguments and not (folder / "checkpoints" / "last.ckpt").exists()):
-        return []
-
-    def key(override: str) -> str:
-        return override.partition("=")[0].lstrip("+~")
-
-    with config_errors():
-        earlier = OmegaConf.to_container(OmegaConf.create(read_text(stored)))
-    if not isinstance(earlier, list):
-        raise InputError(f"{stored}: is not a list of overrides. Restore or delete it.")
-    return [str(one) for one in earlier if key(str(one)) not in map(key, arguments)]

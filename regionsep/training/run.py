@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import lightning
-from lightning.pytorch.callbacks import ModelCheckpoint, TQDMProgressBar
+from lightning.pytorch.callbacks import TQDMProgressBar
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config import build, require_known_keys
 from regionsep.data.loading import SceneModule
 from regionsep.errors import InputError
-from regionsep.files import write_text
 from regionsep.inference.registry import load
 from regionsep.models.checkpoint import load_network, pack, save_network
 from regionsep.models.network import Network
+from regionsep.training.checkpointer import ModelCheckpoint
+from regionsep.training.run_folder import last_checkpoint, write_settings
 from regionsep.training.task import SeparationTask
 
 _KEYS = (
@@ -41,19 +42,25 @@ def train(
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
     data: SceneModule = build(config, "data")
+    last = last_checkpoint(folder)
+    network = _resumed(config, last) or _network(config, data)
     task = SeparationTask(
-        _network(config, data), build(config, "loss"), _optimizer(config), build(config, "schedule")
+        network, build(config, "loss"), _optimizer(config), build(config, "schedule")
     )
+    if (network.sample_rate, network.stems) != (data.sample_rate, data.stems):
+        raise InputError(
+            f"{config.init or last}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
+            "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
+            "or use borrow= in place of init=."
+        )
     if task.loss.per_talker != data.batching.per_talker:
         raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper_pit.")
-    best = _checkpointer(folder, "best", monitor="val/loss")
-    trainer = _trainer(config, folder, [best, _checkpointer(folder, "last")])
-    last = folder / "checkpoints" / "last.ckpt"
+    best = ModelCheckpoint(folder, "best", monitor="val/loss")
+    trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")])
     if last.exists():
         _require_same_network(last, task.network)
     if trainer.is_global_zero:
-        write_text(folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
-        write_text(folder / "overrides.yaml", OmegaConf.to_yaml(list(overrides)))
+        write_settings(folder, config, overrides)
         say(f"{'Resuming' if last.exists() else 'Training in'} {folder}")
     try:
         trainer.fit(task, data, ckpt_path=last if last.exists() else None, weights_only=True)
@@ -79,6 +86,22 @@ def quiet_lightning() -> None:
         warnings.filterwarnings("ignore", advice)
 
 
+def _resumed(config: DictConfig, last: Path) -> Network | None:
+    """The run's own network, where the model that it started from may have changed or gone."""
+    if not last.exists() or (config.init is None and config.borrow is None):
+        return None
+    network, settings = load_network(last), OmegaConf.to_container(config)
+    earlier = network.provenance.get("config", {})
+    assert isinstance(settings, dict)
+    if any(earlier.get(key) != settings[key] for key in ("init", "borrow")):
+        return None
+    if config.init is None:
+        wanted = build(config, "model", sample_rate=network.sample_rate, stems=network.stems)
+        _require_same_network(last, wanted)
+    network.provenance["config"] = settings
+    return network.train()
+
+
 def _network(config: DictConfig, data: SceneModule) -> Network:
     if config.init is None:
         network = build(config, "model", sample_rate=data.sample_rate, stems=data.stems)
@@ -86,12 +109,6 @@ def _network(config: DictConfig, data: SceneModule) -> Network:
             _borrow(network, config.borrow)
     else:
         network = _trained(config.init)
-        if (network.sample_rate, network.stems) != (data.sample_rate, data.stems):
-            raise InputError(
-                f"{config.init}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
-                "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
-                "or use borrow= in place of init=."
-            )
     if network.uses_head and (config.init is None or config.adopt_heads):
         if heads := data.training_heads():
             network.adopt_heads(heads)
@@ -128,17 +145,6 @@ def _optimizer(config: DictConfig) -> Any:
     except TypeError as error:
         raise InputError(f"Config 'optimizer': {error}. Correct that key.") from error
     return factory
-
-
-def _checkpointer(folder: Path, name: str, monitor: str | None = None) -> ModelCheckpoint:
-    return ModelCheckpoint(
-        folder / "checkpoints",
-        filename=name,
-        monitor=monitor,
-        enable_version_counter=False,
-        save_on_train_epoch_end=monitor is None,
-        save_on_exception=monitor is None,
-    )
 
 
 def _trainer(config: DictConfig, folder: Path, callbacks: list[Any]) -> lightning.Trainer:

@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from regionsep.audio.read import BLOCK_FRAMES, expand_inputs, read_audio
-from regionsep.audio.recording import open_recording
-from regionsep.errors import InputError
+from regionsep.audio.decoders import BLOCK_FRAMES
+from regionsep.audio.read import expand_inputs, read_audio
+from regionsep.audio.recording import Reading, open_recording
+from regionsep.errors import InputError, InputWarning
 from tests.helpers import encode, snr
 
+pytestmark = pytest.mark.filterwarnings("error::regionsep.InputWarning")
 RATE = 48_000
 SNDFILE = [
     ("WAV", "PCM_U8", 30), ("WAV", "PCM_16", 75), ("WAV", "PCM_24", 120), ("WAV", "PCM_32", 120),
@@ -36,8 +38,16 @@ def cut_in_half(path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
 
 
+def gives_its_first_part(path, whole):
+    with pytest.warns(InputWarning, match="cut off") as warned:
+        audio, _ = read_audio(path)
+    assert 0.2 < audio.shape[1] / whole.shape[1] < 0.55
+    assert snr(whole[:, : audio.shape[1] - 2000], audio[:, :-2000]) > 40
+    assert f"only {audio.shape[1] / RATE:.2f} s" in str(warned[0].message) and len(warned) == 1
+
+
 @pytest.mark.parametrize(("container", "subtype", "least_db"), SNDFILE)
-def test_formats_give_the_same_samples_and_are_refused_when_cut(
+def test_formats_give_the_same_samples_and_what_is_left_when_cut(
     tmp_path, tones, container, subtype, least_db
 ):
     save(tmp_path / "a", tones, container, subtype)
@@ -46,8 +56,7 @@ def test_formats_give_the_same_samples_and_are_refused_when_cut(
     assert (rate, audio.shape) == (RATE, tones.shape)
     assert snr(tones, audio) > least_db
     cut_in_half(path)
-    with pytest.raises(InputError, match="cut off"):
-        read_audio(path)
+    gives_its_first_part(path, audio)
 
 
 @pytest.mark.parametrize(("container", "codec", "video"), FFMPEG)
@@ -58,8 +67,11 @@ def test_ffmpeg_formats_keep_timing_and_length(tmp_path, tones, container, codec
     assert (rate, audio.shape) == (RATE, tones.shape)
     assert snr(tones, audio) > 20
     cut_in_half(path)
-    with pytest.raises(InputError, match="cut off"):
-        read_audio(path)
+    if container in ("ipod", "mp4", "mov"):  # their index comes last
+        with pytest.raises(InputError, match="cut off before its index"):
+            read_audio(path)
+    else:
+        gives_its_first_part(path, audio)
 
 
 @pytest.mark.parametrize("size", [b"\xff\xff\xff\xff", b"\0\0\0\0"])
@@ -101,10 +113,10 @@ def test_unusable_recordings_name_the_file_and_cause(tmp_path, audio, cause):
 
 def test_channels_pick_the_ears(tmp_path):
     soundfile.write(tmp_path / "four.wav", NOISE, 16_000, "FLOAT")
-    (block,) = open_recording(tmp_path / "four.wav", (3, 1)).blocks()
+    (block,) = open_recording(tmp_path / "four.wav", Reading((3, 1))).blocks()
     np.testing.assert_allclose(block, NOISE.T[[3, 1]], atol=1e-7)
     with pytest.raises(InputError, match="channels 0 to 3"):
-        open_recording(tmp_path / "four.wav", (1, 4))
+        open_recording(tmp_path / "four.wav", Reading((1, 4)))
 
 
 def test_folders_expand_without_results_hidden_files_or_repeats(tmp_path):

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from regionsep.data.catalog import Catalog
+from regionsep.data.catalog import SPLITS, Catalog
 from regionsep.data.module import SupervisedData
 from regionsep.data.torchaudio_ops import loudness_lufs
-from regionsep.errors import InputError
+from regionsep.errors import InputError, InputWarning
+from tests.helpers import write_sofa
 
 
 def save_level(path, level):
@@ -60,3 +61,22 @@ def test_the_official_lists_give_their_stated_loudness(real):
     assert [len(data.scenes("validation").scene(n).images) for n in (0, 1)] == [2, 3]
     voices = data.catalog.voices("validation").draw(np.random.default_rng(0), 3, 16_000 * 30)
     assert all(-35 < loudness_lufs(voice, 16_000) < -24 for voice in voices)
+
+
+def test_the_published_lists_work_with_only_train_100_at_hand(tmp_path):
+    parts = {"train-clean-100": 10, "train-clean-360": 20, "dev-clean": 30}
+    for part, first in parts.items():
+        files = [f"{part}/{first + k}/7/{first + k}-7-0.flac" for k in range(3)]
+        for name in files if "360" not in part else []:
+            save_level(tmp_path / "LibriSpeech" / name, 0.25)
+        for size in (2, 3):
+            table = tmp_path / f"LibriMix/metadata/Libri{size}Mix/libri{size}mix_{part}.csv"
+            table.parent.mkdir(parents=True, exist_ok=True)
+            header = ",".join(f"source_{k + 1}_path,source_{k + 1}_gain" for k in range(size))
+            table.write_text(f"{header}\n{','.join(f'{name},1' for name in files[:size])}\n")
+    heads = {"train": str(write_sofa()), "validation": str(write_sofa("other.sofa"))}
+    data = SupervisedData(str(tmp_path), dict.fromkeys(SPLITS, "LibriMix"), heads)
+    with pytest.warns(InputWarning) as warned:
+        assert [data.scenes("train").scene(number).talkers for number in range(4)] == [2, 3, 2, 3]
+    said = " ".join(str(one.message) for one in warned)
+    assert "only libri2mix_train-clean-100.csv" in said and "2 and 3 talkers" in said

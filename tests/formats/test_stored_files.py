@@ -12,6 +12,7 @@ from regionsep.personal.bank import Bank
 from tests.helpers import snr
 
 HERE = Path(__file__).parent
+ONNX = HERE / "onnx-1/causal_wiener.onnx"
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("checkpoint-*/*.ckpt")), ids=lambda p: p.stem)
@@ -27,3 +28,22 @@ def test_a_version_1_bank_opens_whole():
     assert [entry.region for entry in bank.entries] == ["left", "center", "right"]
     assert np.sign([entry.itd_us for entry in bank.entries]).tolist() == [1, 1, -1]
     assert all(bank.audio(entry).shape == (2, 16_000) for entry in bank.entries)
+
+
+def test_a_version_1_onnx_file_gives_what_its_checkpoint_gave():
+    stored, stream = np.load(HERE / "checkpoint-1/outputs.npz"), regionsep.Stream(ONNX)
+    stems = np.concatenate([stream.process(stored["mixture"]), stream.flush()], axis=-1)
+    assert snr(stored["causal_wiener"], stems) > 50
+
+
+def test_a_version_1_run_resumes_elsewhere_and_keeps_its_best_checkpoint(cli):
+    """It is a tiny `experiment=general`, a name that means another recipe today."""
+    run = Path(shutil.copytree(HERE / "run-1", "moved"))
+    best = (run / "checkpoints/best.ckpt").read_bytes()
+    for steps in (4, 6):  # at this rate, training can only do harm
+        settings = ["experiment=general", f"trainer.max_steps={steps}", "optimizer.lr=3"]
+        code, out, errors = cli("train", "--out", run, *settings)
+        assert code == 0 and "Resuming" in out, errors
+        assert regionsep.load(run / "checkpoints/last.ckpt").provenance["steps"] == steps
+    assert (run / "checkpoints/best.ckpt").read_bytes() == best
+    assert regionsep.load(run).provenance["steps"] == 2

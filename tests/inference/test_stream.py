@@ -16,7 +16,7 @@ import regionsep
 from regionsep.audio.live_resample import LiveResampler
 from regionsep.audio.low_delay_stft import LowDelayStft
 from regionsep.audio.resample import resample
-from regionsep.inference import export, live
+from regionsep.inference import export
 from regionsep.inference.live import LiveMix, SteadyMix
 from regionsep.models.wiener.past import decaying_sum
 from tests.helpers import snr
@@ -142,62 +142,3 @@ def test_a_file_streams_and_never_clips(cli, clip, scene):
     assert snr(scene.mixture, soundfile.read("same.wav")[0].T) > 90
     cli("stream", clip, "--out", "loud.wav", "--gain", "left=50")
     assert np.abs(soundfile.read("loud.wav")[0]).max() == pytest.approx(1, abs=1e-3)
-
-
-class FakeSound:
-    """A stand-in for sounddevice, whose device plays four blocks and is then unplugged."""
-
-    PortAudioError = OSError
-    latency = (0.002, 0.003)
-
-    def __init__(self, channels):
-        self.device = {"name": "Earphones", "default_samplerate": 48_000.0}
-        self.device |= {"max_input_channels": channels, "max_output_channels": 2}
-        self.devices = [self.device] * bool(channels)
-
-    def query_devices(self, device=None, kind=None):
-        return self.device if kind else self.devices
-
-    def Stream(self, blocksize, callback, finished_callback, **settings):
-        self.played = np.zeros((4, blocksize, 2), "f")
-        for number, out in enumerate(self.played):
-            callback(np.full_like(out, 0.25), out, blocksize, None, number == 2)
-        finished_callback()
-        return self
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        return None
-
-
-def test_a_device_reports_latency_and_dropouts(cli, monkeypatch):
-    sound = FakeSound(channels=2)
-    monkeypatch.setattr(live, "require", lambda *_: sound)
-    monkeypatch.setattr(export, "cached_export", lambda separator, say: separator)
-    assert "Earphones: 2 in" in cli("stream", "--list-devices")[1]
-    code, _, lines = cli("stream")
-    assert "Latency 19.0 ms" in lines[0] and lines[1] == "1 dropouts."
-    assert code == 1 and "device stopped" in lines[2]
-    np.testing.assert_allclose(sound.played[2:], 0.25, atol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("channels", "arguments", "cause"),
-    [
-        (0, [], "no sound device"),
-        (1, [], "one input channel"),
-        (2, ["--model", "anechoic"], "cannot run live"),
-        (2, ["--gain", "back=3"], "no stem"),
-        (2, ["--model", "bad.onnx"], "bad.onnx"),
-        (2, ["-", "--out", "-"], "--rate"),
-        (2, ["clip.wav"], "--out"),
-        (2, ["clip.wav", "--out", "clip.wav"], "replace an input"),
-    ],
-)
-def test_a_mistake_is_one_line(cli, clip, monkeypatch, channels, arguments, cause):
-    monkeypatch.setattr(live, "require", lambda *_: FakeSound(channels))
-    Path("bad.onnx").write_text("no model")
-    code, _, (error,) = cli("stream", *arguments)
-    assert code == 1 and cause in error

@@ -1,5 +1,6 @@
 import warnings
 
+import netCDF4
 import numpy as np
 import pytest
 import sofar
@@ -80,3 +81,24 @@ def test_the_copies_of_one_head_agree(real, copy):
     assert itds_us(head) == pytest.approx(
         itds_us(load_head(real("cipic/subject_003.sofa"))), abs=25
     )
+
+
+@pytest.mark.parametrize("name", ["Jürgen 頭.sofa", "latin-\udcfc.sofa"])
+def test_a_path_that_netcdf_cannot_open_still_loads(monkeypatch, name):
+    dataset = netCDF4.Dataset
+
+    def as_on_windows(path, *arguments, **keywords):
+        assert str(path).isascii()
+        return dataset(path, *arguments, **keywords)
+
+    path = write_sofa().rename(name)
+    monkeypatch.setattr(netCDF4, "Dataset", as_on_windows)
+    np.testing.assert_allclose(load_head(path).hrirs, spherical_head().hrirs)
+
+
+def test_the_rings_of_a_whole_cipic_head_are_those_of_a_thinned_one(real):
+    paths = ("hrtf-files/cipic-matlab/subject_003/hrir_final.mat", "cipic/subject_003.sofa")
+    whole, thin = (load_head(real(path)).on_rings([-22.5, 0, 22.5]) for path in paths)
+    assert len(whole.hrirs) == 150
+    np.testing.assert_allclose(whole.lateral_deg, thin.lateral_deg, atol=0.01)
+    np.testing.assert_allclose(whole.hrirs, thin.hrirs, atol=1e-3)

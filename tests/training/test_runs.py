@@ -124,3 +124,30 @@ def test_a_folder_refuses_another_model(cli):
     code, _, errors = cli(*TRAIN, "model.rounds=2", "--out", "run")
     assert code == 1 and "its own settings" in errors[-1]
     assert cli("train", "--out", "run")[0] == 0
+
+
+FAILING = """
+import lightning
+
+class OnOneRank(lightning.Callback):
+    def on_train_batch_start(self, trainer, *_):
+        if trainer.global_rank == 1 and trainer.global_step == 1:
+            raise RuntimeError("only here")
+"""
+
+
+def test_an_error_on_one_rank_ends_the_job_with_its_cause():
+    Path("failing.py").write_text(FAILING)
+    settings = ["trainer=ddp", "trainer.devices=2", "+callbacks.fail._target_=failing.OnOneRank"]
+    job = subprocess.run([*COMMAND, *TRAIN, *settings], capture_output=True, text=True, timeout=300)
+    assert job.returncode != 0 and "only here" in job.stderr
+
+
+@pytest.mark.parametrize("key", ["init", "borrow"])
+def test_a_run_resumes_without_the_model_that_it_started_from(cli, key):
+    cli(*TRAIN, "--out", "first")
+    Path("first/model.ckpt").rename("lr=1.ckpt")
+    assert cli(*TRAIN, f"{key}=lr=1.ckpt", "--out", "run")[0] == 0
+    Path("lr=1.ckpt").unlink()
+    assert cli("train", "trainer.max_steps=4", "--out", "run")[0] == 0
+    assert regionsep.load("run/checkpoints/last.ckpt").provenance["steps"] == 4

@@ -1,0 +1,49 @@
+"""Telling the stems that `separate` wrote from a user's own files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import soundfile
+
+STEM_MARK = "regionsep stem"
+"""In the software tag of each stem's WAV file."""
+_HEADER_BYTES = 256
+_REGIONS = ("left", "center", "right")
+_NAMES = (*_REGIONS, "far_left", "far_right", "ambient")
+
+
+def is_own_stem(path: Path) -> bool:
+    """For a file in a folder of stems."""
+    return _is_marked(path) or _is_one_of_a_set(path)
+
+
+def without_own_stems(paths: Sequence[Path]) -> list[Path]:
+    """An unmarked set counts as ours only in a folder that is named after another of the files."""
+    names = {path.stem for path in paths}
+    return [
+        path
+        for path in paths
+        if not (is_own_stem(path) if path.parent.name in names else _is_marked(path))
+    ]
+
+
+def _is_marked(path: Path) -> bool:
+    if path.suffix != ".wav" or not path.stem.isidentifier() or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return STEM_MARK.encode() in file.read(_HEADER_BYTES)
+    except OSError:
+        return False
+
+
+def _is_one_of_a_set(path: Path) -> bool:
+    """Version 0.1 marked nothing. Its stems are float WAVs of one length, one for every region."""
+    if path.suffix != ".wav" or path.stem not in _NAMES:
+        return False
+    try:
+        infos = [soundfile.info(path.with_stem(name)) for name in (path.stem, *_REGIONS)]
+    except soundfile.SoundFileError:
+        return False
+    forms = {(one.subtype, one.channels, one.samplerate, one.frames) for one in infos}
+    return len(forms) == 1 and forms.pop()[:2] == ("FLOAT", 2)

@@ -1,0 +1,56 @@
+"""The settings that a run keeps in its folder, and how a resumed run gets them back."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf
+
+from regionsep.config_files import read_yaml
+from regionsep.errors import InputError
+from regionsep.files import write_text
+
+FORMAT_VERSION = 2
+_RENAMED = {1: {"experiment=general": "experiment=rooms"}}
+"""By format version: overrides whose meaning then has another name today."""
+
+
+def last_checkpoint(folder: Path) -> Path:
+    return folder / "checkpoints" / "last.ckpt"
+
+
+def write_settings(folder: Path, config: DictConfig, overrides: Sequence[str]) -> None:
+    if not last_checkpoint(folder).exists():
+        write_text(folder / "format.yaml", f"format_version: {FORMAT_VERSION}\n")
+    write_text(folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
+    write_text(folder / "overrides.yaml", OmegaConf.to_yaml(list(overrides)))
+
+
+def with_earlier_overrides(folder: Path, arguments: Sequence[str]) -> list[str]:
+    """The overrides of the run in `folder` that `arguments` do not replace, then `arguments`."""
+    stored, resumes = folder / "overrides.yaml", last_checkpoint(folder).exists()
+    # A run that never reached a checkpoint may have failed on these very overrides.
+    if not stored.exists() or (arguments and not resumes):
+        return list(arguments)
+
+    def key(override: str) -> str:
+        return override.partition("=")[0].lstrip("+~")
+
+    earlier = OmegaConf.to_container(read_yaml(stored)[0])
+    if not isinstance(earlier, list):
+        raise InputError(f"{stored}: is not a list of overrides. Restore or delete it.")
+    kept = [str(one) for one in earlier if key(str(one)) not in map(key, arguments)]
+    renamed = _RENAMED.get(_format_version(folder), {}) if resumes else {}
+    return [renamed.get(one, one) for one in [*kept, *arguments]]
+
+
+def _format_version(folder: Path) -> int:
+    path = folder / "format.yaml"
+    if not path.exists():
+        return 1
+    version = OmegaConf.select(read_yaml(path)[0], "format_version")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path}: has run format {version}, and this regionsep reads up to {FORMAT_VERSION}. "
+            "Upgrade regionsep."
+        )
+    return int(version)

@@ -1,0 +1,17 @@
+- experiment=general
+- borrow=null
+- model.rounds=1
+- model.channels=8
+- model.blocks=1
+- model.slot_size=8
+- model.bands=[[32,4]]
+- data.train_seconds=0.5
+- data.eval_seconds=0.5
+- data.scenes_per_epoch=4
+- data.validation_scenes=4
+- trainer.max_steps=2
+- trainer.accelerator=cpu
+- trainer.enable_progress_bar=false
+- trainer.log_every_n_steps=1
+- logger=csv
+- callbacks=none
