@@ -1,6 +1,7 @@
 """The error of `locate` for talkers within 60 degrees of ahead, at least 15 degrees apart.
 
 Found directions are paired with true ones for the least error. A missed talker counts as 90.
+Then how often it finds a talker who is not there, or misses one, in measured rooms with noise.
 """
 
 import common
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import regionsep
+from regionsep.audio.read import read_audio
 from regionsep.data.example import example_scene
 
 options = common.start(__doc__, scenes=90, split="test", overrides=[])
@@ -30,3 +32,17 @@ for talkers in (1, 2, 3):
         counted.append(len(found) == talkers)
     rows.append([talkers, f"{np.median(errors):.1f}", f"{np.mean(counted):.0%}"])
 common.show(["talkers", "median error, degrees", "count right"], rows)
+
+rows = []
+for kind in ("recorded", "sound", "wind", "rumble"):
+    settings = [f"data.world.{kind}_share=1", "data.world.snr_db=[5,5]", "data.talkers=[0,1]"]
+    data = common.data("data=measured_rooms", "data.world.sound_snr_db=[5,5]", *settings)
+    noisy = data.scenes(options.split)
+    counts = np.array(
+        [len(regionsep.locate(noisy.scene(i).mixture, 16_000)) for i in range(options.scenes)]
+    )
+    alone, one = counts[::2], counts[1::2]
+    rows.append([kind, *(f"{np.mean(x):.0%}" for x in (alone > 0, one == 0, one > 1))])
+common.show(["noise", "alone: a talker", "one talker at 5 dB: none", "more than one"], rows)
+for path in noisy.noises.two_ear_files:
+    print(path.name, regionsep.locate(*read_audio(path)))

@@ -35,12 +35,15 @@ class OnsetVotes:
         turns = (hertz * np.interp(hertz, cues.frequencies_hz, cues.beta))[self._band]
         self._steering = np.exp(-2j * np.pi * np.outer(HISTOGRAM_SECONDS.numpy(), turns))
 
-    def __call__(self, audio: np.ndarray) -> np.ndarray:
-        """(2, time) audio at 16 kHz → a histogram over `HISTOGRAM_SECONDS`."""
+    def __call__(self, audio: np.ndarray, trust: np.ndarray | None = None) -> np.ndarray:
+        """(2, time) audio at 16 kHz → a histogram over `HISTOGRAM_SECONDS`.
+
+        `trust` has a weight for each (frequency, frame) bin of `STFT`.
+        """
         left, right = STFT(torch.from_numpy(audio).double()).numpy()[:, self._band]
         power, cross = np.abs(left) ** 2 + np.abs(right) ** 2, left * right.conj()
         # The slight weight on level lets speech outvote the hiss of a long pause.
-        weights = onset_weights(power) * power**0.05
+        weights = onset_weights(power) * power**0.05 * (1 if trust is None else trust[self._band])
         fits = (self._steering @ (weights * cross / (np.abs(cross) + 1e-300))).real
         fits, totals = (uniform_filter1d(x, _POOLED_FRAMES) for x in (fits, weights.sum(0)))
         agreement = (fits.max(0) / np.maximum(totals, 1e-12)).clip(0, 1)

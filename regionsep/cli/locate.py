@@ -24,11 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from regionsep.audio.read import expand_inputs
     from regionsep.audio.recording import open_recording
+    from regionsep.cpu import tune_process
     from regionsep.files import refuse_overwrite
     from regionsep.inference.locate import find_talkers, plot_bearings
     from regionsep.inference.stem_files import output_folders, read_with_progress
     from regionsep.spatial.listener_head import load_listener_head
 
+    tune_process()
     head = load_listener_head(options.hrtf) if options.hrtf else None
     inputs, failures, results = expand_inputs(options.inputs), Failures(), []
     for path, place in zip(inputs, output_folders(inputs, options.plot or Path()), strict=True):

@@ -13,7 +13,6 @@ from omegaconf import DictConfig, read_write
 
 from regionsep.config import CONF_DIR, config_errors, quoted, with_path_quoted
 from regionsep.config_files import Refusal, forgiving_files
-from regionsep.cpu import tune_process
 from regionsep.errors import InputError
 from regionsep.training.run_folder import with_earlier_overrides
 
@@ -36,6 +35,7 @@ def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
 
 
 def _job(config: DictConfig) -> float:
+    from regionsep.cpu import tune_process
     from regionsep.training.run import train
 
     tune_process()

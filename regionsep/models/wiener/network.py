@@ -71,16 +71,6 @@ class WienerNet(SteeredFilter):
                 )
             return stems, loss
 
-    def voice_shares(self, mixture: Tensor) -> Tensor:
-        """The first guess at the share of speech in each (batch, bin, frame) of `self.stft`.
-
-        It costs a small part of a separation. The network must have `voice_channels`.
-        """
-        assert self.voicing is not None
-        mixture, _ = unit_level(mixture)
-        seen = self._observe(split_complex(self.stft(mixture - _large_offset(mixture))), Past())
-        return self.bands.repeat(self.voicing.glance(seen).voice_logits[..., 0].sigmoid())
-
     def _separate(self, mixture: Tensor, heads: Sequence[Head | None]) -> tuple[Tensor, Steered]:
         mixture, gain = unit_level(mixture)
         # Nearly singular covariances need full precision, whatever the trainer's is.

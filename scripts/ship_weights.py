@@ -1,0 +1,40 @@
+"""Make a shipped model from a run: ship_weights.py NAME CHECKPOINT [CHECKPOINT ...]
+
+Several checkpoints of one run are averaged, which stands in for the fall of the learning rate in a
+run that has not ended. The largest tensors are stored in half precision until the file fits.
+"""
+
+import sys
+from pathlib import Path
+
+import torch
+
+import regionsep
+from regionsep.files import atomic
+from regionsep.models.checkpoint import pack
+
+MOST_WEIGHT_BYTES = 4_700_000
+
+
+def without_folders(value):
+    if isinstance(value, dict):
+        return {key: without_folders(one) for key, one in value.items()}
+    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
+
+
+name, *paths = sys.argv[1:]
+packs = sorted((pack(regionsep.load(path)) for path in paths), key=lambda x: x["training"]["steps"])
+content = packs[-1]
+content["training"] = without_folders(content["training"])
+if len(packs) > 1:
+    content["training"]["averaged_steps"] = [one["training"]["steps"] for one in packs]
+weights = content["weights"]
+for key in weights:
+    weights[key] = torch.stack([one["weights"][key] for one in packs]).mean(0)
+for key in sorted(weights, key=lambda key: -weights[key].numel()):
+    if sum(value.nbytes for value in weights.values()) > MOST_WEIGHT_BYTES:
+        weights[key] = weights[key].half()
+out = Path(regionsep.__file__).parent / "weights" / f"{name}.ckpt"
+with atomic(out) as draft, draft.open("wb") as file:
+    torch.save(content, file)
+print(f"{out}: {out.stat().st_size / 1e6:.2f} MB, {content['training']['steps']} steps")
