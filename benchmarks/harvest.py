@@ -1,42 +1,46 @@
-"""Stage 1 against the truth: which 3 s clips it keeps, and whether their regions are right."""
+"""The labellers against the truth: which 3 s clips they keep, and how pure what they bank is.
+
+A source's SNR is against the one true talker that it is nearest to, so two talkers who were banked
+as one count as impure, whatever their region. A pure source has 10 dB or more.
+"""
+
+import warnings
 
 import common
 import numpy as np
 
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.personal.boundary import find_boundary
-from regionsep.personal.clustering import PRESETS, Dropped, cluster
-from regionsep.personal.harvest import CLIP_SECONDS
-from regionsep.spatial.regions import lateral_deg, region_names
+from regionsep.personal.clips import CLIP_SECONDS
+from regionsep.personal.clustering import PRESETS, Dropped, Settings
+from regionsep.personal.labellers import make_labeller
+from regionsep.spatial.calibration import Calibration
+from regionsep.spatial.regions import region_names
 
-SPREAD_DEG = 20
-KINDS = ("one talker", "two talkers", "three to five, well spread")
-
-options = common.start(__doc__, clips=400, split="test", overrides=[])
+PURE_DB = 10.0
+options = common.start(__doc__, clips=90, split="test", overrides=[])
+warnings.filterwarnings("ignore", ".*mirrored")
 source = common.data(*options.overrides).scenes(options.split)
-recipe = SceneRecipe(CLIP_SECONDS, [1, 2, 3, 1, 2, 4, 3, 5], world=source.recipe.world)
-kept = {(preset, kind): [] for preset in PRESETS for kind in KINDS}
-right = {preset: [] for preset in PRESETS}
-for head in source.heads:
-    scenes, found = HeadScenes(source.voices, [head], recipe, [0]), {name: [] for name in PRESETS}
-    for scene in map(scenes.scene, range(options.clips)):
-        gaps = np.diff(np.sort(lateral_deg(scene.azimuth_deg)))
-        if scene.talkers > 2 and (gaps > SPREAD_DEG - 0.5).sum() < 2:
-            continue
-        for preset, settings in PRESETS.items():
-            sources = cluster(scene.mixture, settings)
-            kept[preset, KINDS[min(scene.talkers, 3) - 1]].append(not isinstance(sources, Dropped))
+recipe = SceneRecipe(CLIP_SECONDS, [1, 2, 3], world=source.recipe.world, skip_deg=[50])
+rows = []
+for preset in PRESETS:
+    labeller, kept, snrs_db, right = make_labeller(preset, Calibration()), [[], [], []], [], []
+    for number, head in enumerate(source.heads):
+        scenes, found = HeadScenes(source.voices, [head], recipe, [number], source.noises), []
+        for scene in map(scenes.scene, range(options.clips)):
+            sources = labeller(scene.mixture)
+            kept[scene.talkers - 1].append(not isinstance(sources, Dropped))
             for one in [] if isinstance(sources, Dropped) else sources:
-                truth = scene.region[np.square(scene.images - one.audio).sum((1, 2)).argmin()]
-                found[preset].append((one.itd_seconds, region_names()[truth]))
-    for preset, pairs in found.items():
-        boundary = find_boundary([itd for itd, _ in pairs])
-        right[preset] += [boundary.region(itd) == region for itd, region in pairs]
-columns = {name: [*(kept[name, kind] for kind in KINDS), right[name]] for name in PRESETS}
-common.show(
-    ["preset", *(f"kept: {kind}" for kind in KINDS), "sources in the right region"],
-    (
-        [name, *(f"{np.mean(x):.1%} of {len(x)}" if x else "" for x in row)]
-        for name, row in columns.items()
-    ),
-)
+                errors = np.square(scene.images - one.audio).sum((1, 2)) + 1e-12
+                talker = errors.argmin()
+                snrs_db.append(
+                    10 * np.log10(np.square(scene.images[talker]).sum() / errors[talker])
+                )
+                found.append((one, region_names()[scene.region[talker]]))
+        boundary = find_boundary([one.wide_itd_seconds for one, _ in found])
+        for one, region in found:
+            has_echoes = one.spread_seconds > Settings.max_spread_seconds
+            right.append(boundary.region(one.wide_itd_seconds, one.heard_as, has_echoes) == region)
+    shares = [*kept, np.array(snrs_db) >= PURE_DB, right]
+    rows.append([preset, *(f"{np.mean(x):.0%} of {len(x)}" if len(x) else "" for x in shares)])
+common.show(["preset", "kept: one talker", "two", "three", "pure", "in the right region"], rows)

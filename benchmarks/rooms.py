@@ -32,7 +32,8 @@ def describe(head):
 
 
 options = common.start(__doc__, rooms=20)
-measured = common.data("data=measured_rooms").catalog.heads("test")
+surrey = "data.heads.test=[rooms/UniS_Room_A_BRIR_16k.sofa,rooms/Room_C]"
+measured = common.data(surrey).catalog.heads("test")
 (dummy,) = common.data("data.heads.test=rooms/UniS_Anechoic_BRIR_16k.sofa").catalog.heads("test")
 rng, table = np.random.default_rng(0), []
 for head, t60_seconds in zip(measured, (0.32, 0.68), strict=True):

@@ -33,9 +33,9 @@ def encode(path, audio, rate, container, codec, video=False, options=None, bit_r
     with av.open(str(path), "w", format=container, options=options) as output:
         if video:
             picture = output.add_stream("mpeg4", rate=5)
-            picture.width = picture.height = 16
+            picture.codec_context.width = picture.codec_context.height = 16
         sound = output.add_stream(codec, rate=rate, layout="stereo")
-        sound.bit_rate = bit_rate or (320_000 if rate > 32_000 else 160_000)
+        sound.codec_context.bit_rate = bit_rate or (320_000 if rate > 32_000 else 160_000)
         if video:
             black = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), "rgb24")
             output.mux(picture.encode(black) + picture.encode(None))

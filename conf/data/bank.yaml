@@ -2,12 +2,13 @@
 _target_: regionsep.personal.module.BankData
 recordings: []  # files, folders or other banks, to harvest into `bank` first
 bank: ${hydra:runtime.output_dir}/bank
-preset: default  # or paper: the constants of stage 1
+# default: calibrate, and let `general` teach. untaught: our clustering alone. paper: Algorithm 1.
+preset: default
 # true: half of the scenes are rendered through a head estimated from the bank, and half add up
-# lone talkers as they were recorded. false: add up any sources, masked or not, as the paper does.
+# talkers as they were recorded. false: add up any sources, masked or not, as the paper does.
 render: true
-ambient: false  # for a model with that stem: rendered scenes get rooms and noise too
-second_opinion: null  # with render: a model that settles the regions of doubtful directions
+ambient: false  # for a model with that stem: scenes get rooms and noise too
+second_opinion: null  # has no effect: a bank holds its regions
 
 talkers: [2, 3, 4, 5]
 train_seconds: 2.5

@@ -2,9 +2,9 @@
 defaults:
   - librispeech
 
-talkers: [2, 3, 2, 1, 4, 2, 3, 2, 0, 5, 2, 3, 1, 2, 4, 3, 2]
+talkers: [2, 3, 2, 1, 4, 2, 3, 2, 0, 5, 2, 3, 1, 2, 4, 3, 2, 0, 2]
 world:
-  room_share: 0.88
+  room_share: 0.83
   t60_seconds: [0.1, 1.2]
   pause_share: 0.12
   turn_taking_share: 0.07
@@ -30,7 +30,7 @@ augment:
   head_size_spread: 0.07
   known_head_share: 0.12
   narrowband_share: 0.06
-  plain_share: 0.17
+  plain_share: 0.16
   rings_deg: [-22.5, 0.0, 22.5]
   skip_deg: [50]  # CIPIC has no direction there, and heads differ too much to place it
   other_heads: true

@@ -6,7 +6,7 @@ listener: "003"  # null: the first test head, which is a sphere when there is no
 minutes: 56
 recorded_talkers: [1, 2]  # recordings take these counts in turn
 
-preset: default
+preset: untaught
 render: false
 ambient: false
 talkers: [2, 3, 4, 5]

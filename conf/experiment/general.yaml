@@ -9,9 +9,9 @@ borrow: anechoic
 data:
   train_seconds: 3.0
   batch_size: 1  # two in turn suit a CPU's cache better than two at once
-  scenes_per_epoch: 1000
-  validation_scenes: 68
+  scenes_per_epoch: 400
+  validation_scenes: 76
 loss: {max_snr_db: 38.0}
-optimizer: {lr: 2.0e-3, convolutions: true}
-schedule: {decay_share: 0.7}
-trainer: {max_steps: 20000, accumulate_grad_batches: 2}
+optimizer: {lr: 1.3e-3, convolutions: true}
+schedule: {decay_share: 0.85}
+trainer: {max_steps: 15000, accumulate_grad_batches: 2, check_val_every_n_epoch: 5}

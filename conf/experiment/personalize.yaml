@@ -1,6 +1,6 @@
 # @package _global_
-# The fine-tuning inside `regionsep personalize`, which sets the bank, the time and `init`.
-# For a model with no `ambient` stem, it also sets data.ambient=false and loss=region_deep.
+# The steps of `regionsep personalize` without its check: give data.recordings or data.bank.
+# For a model with no `ambient` stem, set data.ambient=false and loss=region_deep.
 defaults:
   - override /data: bank
   - override /loss: region_noisy
@@ -9,7 +9,8 @@ defaults:
 
 init: general
 adopt_heads: true
-data: {scenes_per_epoch: 200, ambient: true, second_opinion: "${init}"}
-optimizer: {lr: 1.0e-3}
+data: {scenes_per_epoch: 200, ambient: true, talkers: [2, 3, 2, 4, 2, 3, 5]}
+loss: {max_snr_db: 40.0}
+optimizer: {lr: 4.0e-4, convolutions: true}
 schedule: {warmup_steps: 10, decay_share: 0.8}
 trainer: {max_steps: 5000, limit_val_batches: 0}

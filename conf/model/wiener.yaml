@@ -9,4 +9,4 @@ kernel: [9, 3]  # bands, frames
 slot_size: 64
 rooms: false    # add the cues and the diffuse field that reverberation and noise need
 refinements: 0  # further passes with a long window, which pay in rooms
-voice_channels: 0  # above 0: networks that tell voices from other sounds, for scenes with noise
+voice_channels: 0  # above 0: a network that tells voices from other sounds, for scenes with noise

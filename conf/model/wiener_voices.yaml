@@ -1,4 +1,5 @@
 defaults:
   - wiener_rooms
 
+refinements: 2
 voice_channels: 32

@@ -125,9 +125,10 @@ class FfmpegDecoder(Decoder):
         except Undecodable:
             self.close()
             raise
-        self.sample_rate, self.channels = self._stream.rate, self._stream.channels
+        codec = self._stream.codec_context
+        self.sample_rate, self.channels = codec.sample_rate, codec.channels
         self.frames = self._declared_frames()
-        self.is_lossy = not self._stream.codec_context.codec.lossless
+        self.is_lossy = not codec.codec.lossless
 
     def close(self) -> None:
         self._container.close()
@@ -152,7 +153,9 @@ class FfmpegDecoder(Decoder):
         self.tracks = [
             Track(
                 i,
-                one.channels if one.codec_context and one.rate else 0,
+                one.codec_context.channels
+                if one.codec_context and one.codec_context.sample_rate
+                else 0,
                 av.stream.Disposition.default in one.disposition,
             )
             for i, one in enumerate(streams, 1)
@@ -176,9 +179,9 @@ class FfmpegDecoder(Decoder):
         if "matroska" in container and tag:
             hours, minutes, seconds = map(float, tag.groups())
             start = float((stream.start_time or 0) * stream.time_base)
-            return round((3600 * hours + 60 * minutes + seconds - start) * stream.rate)
+            return round((3600 * hours + 60 * minutes + seconds - start) * self.sample_rate)
         if stream.duration and ("mp4" in container or container == "flac"):
-            return round(stream.duration * stream.time_base * stream.rate)
+            return round(stream.duration * stream.time_base * self.sample_rate)
         return None
 
     def _frames(self) -> Iterator[Any]:

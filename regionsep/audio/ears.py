@@ -22,14 +22,14 @@ _DEAD_EAR_DB, _IDENTICAL_DB = -45.0, -50.0
 _SILENCE_RMS = 2.0**-15
 _LEAST_SECONDS = 1.0
 _STFT_SIZE = 1024
-_BASS_HZ, _SPEECH_HZ = (90, 300), (200, 4000)
+_BASS_HZ, _HARMONICS_HZ, _SPEECH_HZ = (90, 300), (90, 600), (200, 4000)
 _OCTAVES_HZ = [(low, 2 * low) for low in (60, 125, 250, 500, 1000, 2000)]
 _PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
 # `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
 _INVERTED, _OUT_OF_PHASE = -0.25, 0.33
 _CHANCE_COHERENCE, _STEADY_DB, _HISS_GAP_DB = 0.25, 3.5, 15.0
 _MONO_COHERENCE, _MONO_MISFIT_NEPERS = 0.95, 0.015
-_SIDE_BELOW_MID_DB, _ALIKE = 5.5, 0.3
+_SIDE_BELOW_MID_DB, _ALIKE = (3.0, 6.0), 0.3
 _MOVED_DB, _FEW_BINS, _FLAT = 3.0, 0.04, 0.45
 
 
@@ -154,11 +154,10 @@ class _Cues:
 
     def is_mid_side(self) -> bool:
         """The second channel is a faint copy of the first in the bass, and out of phase with it."""
-        levels = np.log(self._power[:, self._in(_BASS_HZ)])
-        levels -= levels.mean(1, keepdims=True)
-        first, second = levels - levels.mean(2, keepdims=True)
-        alike = (first * second).sum() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
-        faint = self._mean(self._level_db, _BASS_HZ) > _SIDE_BELOW_MID_DB
+        alike = min(self._likeness(band) for band in (_BASS_HZ, _HARMONICS_HZ))
+        # A gust or a knock on one ear comes and goes, and the side is fainter all the time.
+        gaps_db = np.median(self._level_db[self._in(_BASS_HZ)], axis=0)
+        faint = np.all(np.percentile(gaps_db, [20, 50]) > _SIDE_BELOW_MID_DB)
         return bool(faint and alike > _ALIKE and abs(self.in_phase(_BASS_HZ)) < _OUT_OF_PHASE)
 
     def is_flat(self) -> bool:
@@ -170,6 +169,15 @@ class _Cues:
         return all(
             self._mean(flat, band) / (self._mean(moved, band) + _FEW_BINS) > _FLAT
             for band in _PHASE_BANDS_HZ
+        )
+
+    def _likeness(self, band_hz: tuple[int, int]) -> float:
+        """The correlation of the channels' fine structure, which wind and hiss do not share."""
+        levels = np.log(self._power[:, self._in(band_hz)])
+        levels -= levels.mean(1, keepdims=True)
+        first, second = levels - levels.mean(2, keepdims=True)
+        return float(
+            (first * second).sum() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
         )
 
     def _in(self, band_hz: tuple[int, int]) -> np.ndarray:

@@ -110,7 +110,7 @@ def _write_ffmpeg(
     with av.open(file, "w", format=container) as output:
         stream = output.add_stream(codec, rate=allowed, layout="stereo")
         assert isinstance(stream, av.AudioStream)
-        stream.bit_rate = min(bit_rate, 8 * allowed)
+        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed)
         done = 0
         for block in blocks:
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")

@@ -14,15 +14,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDINGS")
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the bank")
     parser.add_argument(
-        "--preset", choices=("default", "paper"), default="default", help="the tests' constants"
+        "--preset",
+        choices=("default", "paper"),
+        default="default",
+        help="paper: its Algorithm 1 alone",
     )
     add_reading(parser)
 
 
 def run(options: argparse.Namespace) -> int:
+    from regionsep.cpu import tune_process
     from regionsep.personal.account import advice, describe_harvest, plot_itds
     from regionsep.personal.harvest import harvest
 
+    tune_process()
     result = harvest(options.recordings, options.out, options.preset, reading(options))
     failures = Failures()
     for error in result.errors:

@@ -1,10 +1,12 @@
 """Fit a model to one wearer, from their own unlabelled recordings.
 
+It calibrates the microphones, and trains on the talkers that it finds.
 The result is checked on recordings that training did not see. If it is no better, the output is
 the base model. Nothing leaves this machine.
 """
 
 import argparse
+import math
 import time
 from pathlib import Path
 
@@ -40,7 +42,10 @@ def run(options: argparse.Namespace) -> int:
     failures = Failures()
     for error in result.errors:
         failures.add(error)
-    print(f"Before {result.before_db:.1f} dB, after {result.after_db:.1f} dB.")
+    if math.isnan(result.before_db):
+        print("The gain could not be measured.")
+    else:
+        print(f"Before {result.before_db:.1f} dB, after at least {result.after_db:.1f} dB.")
     what = "your model" if result.improved else "the base model, since there was no clear gain"
     print(printable(f"{result.path} holds {what}. Use it with --model."))
     return failures.exit_code

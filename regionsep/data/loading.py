@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader, Dataset, Sampler
 
 from regionsep.data.scenes import SceneSource
 from regionsep.errors import InputError
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT
 
@@ -77,6 +78,11 @@ class SceneModule(lightning.LightningDataModule):
     def __init__(self, batching: Batching) -> None:
         super().__init__()
         self.batching = batching
+
+    @property
+    def calibration(self) -> Calibration:
+        """Of the device that the scenes come from, where that is known to be odd."""
+        return Calibration()
 
     def scenes(self, split: str) -> SceneSource:
         raise NotImplementedError

@@ -36,7 +36,7 @@ def coded(rng: np.random.Generator, mixture: np.ndarray, rate: int) -> np.ndarra
     with av.open(buffer, "w", format=container) as output:
         stream = output.add_stream(codec, rate=_CODEC_RATE, layout="stereo")
         assert isinstance(stream, av.AudioStream)
-        stream.bit_rate = 1000 * int(rng.choice(kilobits))
+        stream.codec_context.bit_rate = 1000 * int(rng.choice(kilobits))
         frame = av.AudioFrame.from_ndarray(audio, "fltp", "stereo")
         frame.sample_rate, frame.time_base, frame.pts = _CODEC_RATE, Fraction(1, _CODEC_RATE), 0
         output.mux(stream.encode(frame) + stream.encode(None))

@@ -9,7 +9,7 @@ _TABLE_SIZE = 2048
 
 
 def synthesize(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
-    makers = (_knocks, _knocks, _engine, _engine, _rush, _rush, _alarm, _chirps, _bells)
+    makers = (_knocks, _knocks, _engine, _engine, _rush, _rush, _alarm, _chirps, _bells, _tune)
     return makers[int(rng.integers(len(makers)))](rng, samples, rate)
 
 
@@ -92,6 +92,16 @@ def _alarm(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
         beats = (np.arange(samples) / rate * log_uniform(rng, 0.8, 8) + rng.random()) % 1
         tone *= np.clip(60 * np.minimum(beats, rng.uniform(0.2, 0.8) - beats), 0, 1)
     return tone
+
+
+def _tune(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
+    """Notes in the range of a voice, but steadier than a voice can hold them."""
+    beats = np.arange(samples) * (log_uniform(rng, 0.7, 7) / rate) + rng.random()
+    semitones = rng.integers(13, size=int(beats[-1]) + 1)[beats.astype(int)]
+    tone = periodic(
+        rng, log_uniform(rng, 90, 700) * 2 ** (semitones / 12), rate, int(rng.integers(2, 30))
+    )
+    return np.asarray(tone * np.exp(-rng.choice([0, rng.uniform(0, 4)]) * (beats % 1)))
 
 
 def _chirps(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:

@@ -83,7 +83,8 @@ def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
     """The model's ONNX file in the user's cache folder, exported on first use."""
     network = require_causal(separator)
     digest = hashlib.blake2b(
-        repr((version("regionsep"), network.arguments)).encode(), digest_size=10
+        repr((version("regionsep"), network.arguments, network.calibration)).encode(),
+        digest_size=10,
     )
     for value in network.state_dict().values():
         digest.update(value.cpu().numpy().tobytes())

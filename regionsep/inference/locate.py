@@ -24,7 +24,7 @@ _MOST_TALKERS = 8
 # Chosen on the validation split.
 _STRICTNESS, _FLOOR = 4, 1e-4
 _VOTES_PER_SECOND = 1000.0
-_SPEECH_STEPS, _LEAST_SPEECH_SECONDS = 8, 0.1
+_SPEECH_STEPS, _LEAST_SPEECH_SECONDS = 8, 0.25
 
 
 @dataclass(frozen=True, eq=False)

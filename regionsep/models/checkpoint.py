@@ -1,6 +1,7 @@
 """The checkpoint format: plain data that loads with `weights_only=True` and runs no code."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from regionsep.models.network import Network
 from regionsep.models.tasnet import TasNet
 from regionsep.models.wiener.causal import CausalWienerNet
 from regionsep.models.wiener.network import WienerNet
+from regionsep.spatial.calibration import Calibration
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 2 << 30
 LIGHTNING_KEY = "regionsep"
 """A run's Lightning checkpoints hold a whole checkpoint of ours under this key."""
@@ -37,6 +39,7 @@ def pack(network: Network) -> dict[str, Any]:
         "sample_rate": network.sample_rate,
         "stems": list(network.stems),
         "weights": {name: value.cpu() for name, value in network.state_dict().items()},
+        "calibration": _plain(asdict(network.calibration)),
         "training": _plain(network.provenance),
     }
 
@@ -66,6 +69,7 @@ def load_network(path: PathLike) -> Network:
                 sample_rate=content["sample_rate"], stems=content["stems"], **content["arguments"]
             )
         network.load_state_dict(content["weights"])
+        network.calibrate(Calibration(**content.get("calibration", {})))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, RuntimeError) as error:

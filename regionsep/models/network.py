@@ -6,6 +6,7 @@ from typing import Any
 from torch import Tensor
 
 from regionsep.separator import Separator
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 
 
@@ -17,6 +18,11 @@ class Network(Separator):
         self.stems = tuple(stems)
         self.arguments = arguments
         self.provenance: dict[str, Any] = {}
+        self.calibration = Calibration()
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Expect this device. The stems stay in the input's own terms, and so keep their sum."""
+        self.calibration = calibration
 
     def practise(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]

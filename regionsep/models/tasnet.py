@@ -78,9 +78,11 @@ class TasNet(Network):
 
     def forward(self, mixture: Tensor) -> Tensor:
         mixture, gain = unit_level(mixture)
+        mixture = self.calibration.matched(mixture, self.sample_rate)
         encoded = self.encode(mixture)
         features = self.interaural_features(mixture).repeat_interleave(2, dim=0)
         masks = self.masker(torch.cat([encoded, features.to(encoded.dtype)], dim=1))
         ears: Tensor = self.decoder(masks * encoded[:, None])
         ears = ears.reshape(len(mixture), 2, len(self.stems), -1)
-        return gain * ears[..., self.hop : self.hop + mixture.shape[-1]].transpose(1, 2)
+        stems = ears[..., self.hop : self.hop + mixture.shape[-1]].transpose(1, 2)
+        return gain * self.calibration.as_recorded(stems, self.sample_rate)

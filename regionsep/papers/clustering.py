@@ -10,13 +10,14 @@ from regionsep.data.scenes import Scene
 from regionsep.data.voices import Voices
 from regionsep.evaluation.snr import snri_db
 from regionsep.papers.result import Result
+from regionsep.personal.clips import CLIP_SECONDS
 from regionsep.personal.clustering import PRESETS, Dropped, clip_spread_seconds, cluster
-from regionsep.personal.harvest import CLIP_SECONDS
 from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import spherical_head
 
 _GAPS_DEG = (20, 30, 45, 60, 90)
+_COMPARED = {name: PRESETS[name] for name in ("default", "paper")}
 
 
 def _scenes(voices: Voices | None, heads: Sequence[Head], gap_deg: int, clips: int) -> list[Scene]:
@@ -35,7 +36,7 @@ def figure_4(voices: Voices | None = None, heads: Sequence[Head] = (), clips: in
     cases = {"one talker": 0, "10 degrees apart": 10, "20 degrees apart": 20}
     figure, panels = new_figure(1, 2, size=(9, 3.5))
     numbers = {}
-    for axes, (preset, settings) in zip(panels, PRESETS.items(), strict=True):
+    for axes, (preset, settings) in zip(panels, _COMPARED.items(), strict=True):
         for case, gap in cases.items():
             scenes = _scenes(voices, heads, gap, clips)
             seconds = [clip_spread_seconds(scene.mixture, settings) for scene in scenes]
@@ -54,7 +55,7 @@ def figure_6(voices: Voices | None = None, heads: Sequence[Head] = (), clips: in
     figure, panels = new_figure(1, 2, size=(9, 3.5))
     scenes = [_scenes(voices, heads, gap, clips) for gap in _GAPS_DEG]
     numbers = {}
-    for preset in PRESETS:
+    for preset in _COMPARED:
         gains = [
             [g for scene in row if (g := _split_gain_db(scene, preset)) is not None]
             for row in scenes

@@ -1,5 +1,6 @@
 """What the wearer is told about a harvest: minutes kept, reasons, advice and a plot."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from regionsep.plotting import new_figure, save_figure
 from regionsep.spatial.regions import region_names
 
 LEAST_SECONDS_PER_REGION = 12.0
+_NEARLY_ALL = 0.9
 _WHERE = {
     "left": "at your left, out to straight beside your ear",
     "center": "in front of you",
@@ -18,14 +20,20 @@ _WHERE = {
 
 
 def describe_harvest(result: Harvest) -> list[str]:
-    lines = []
+    lines, bank = [str(result.estimate)] if result.estimate else [], result.bank
     for outcome, seconds in result.seconds.most_common():
         prefix = "" if outcome in (KEPT, KNOWN) else "dropped: "
         lines.append(f"{seconds / 60:6.1f} min {prefix}{outcome}")
-    if result.out_of_time:
-        lines.append("Time ran out before the end of the recordings; the rest was not read.")
-    held = ", ".join(f"{name} {value:.1f} min" for name, value in result.bank.minutes().items())
-    lines.append(f"The bank holds: {held}.")
+    if result.seconds.total() < _NEARLY_ALL * result.recorded_seconds:
+        lines.append(f"Those are a sample from all over {result.recorded_seconds / 60:.0f} min.")
+    if result.unread_files:
+        lines.append(f"Time ran out with {result.unread_files} files unread.")
+    held = ", ".join(f"{name} {value:.1f} min" for name, value in bank.minutes().items())
+    own_minutes = sum(entry.seconds for entry in bank.own_voice()) / 60
+    own = (
+        f" Of the center, {own_minutes:.1f} min seems to be your own voice." if own_minutes else ""
+    )
+    lines.append(f"The bank holds: {held}.{own}")
     boundary = result.bank.boundary()
     left, right = (1e6 * edge for edge in boundary.edges_seconds)
     lines.append(f"Center runs from an ITD of {left:+.0f} us (left) to {right:+.0f} us (right).")
@@ -39,12 +47,11 @@ def describe_harvest(result: Harvest) -> list[str]:
 
 def advice(bank: Bank) -> str | None:
     """What to record, if the bank is not enough to personalize from."""
-    unheard = bank.boundary().unheard_sides
-    lacking = [
-        region
-        for region, minutes in bank.minutes().items()
-        if 60 * minutes < LEAST_SECONDS_PER_REGION or region in unheard
-    ]
+    unheard, own = bank.boundary().unheard_sides, bank.own_voice()
+    seconds = Counter[str]()
+    for entry in set(bank.entries) - own:
+        seconds[entry.region] += round(entry.seconds)
+    lacking = [x for x in region_names(3) if seconds[x] < LEAST_SECONDS_PER_REGION or x in unheard]
     if not lacking:
         return None
     places = "; and ".join(_WHERE[region] for region in lacking)
@@ -58,7 +65,7 @@ def plot_itds(bank: Bank, path: Path) -> None:
     figure, (axes,) = new_figure(size=(8, 3.5))
     for region in region_names(3):
         entries = [entry for entry in bank.entries if entry.region == region]
-        itds, minutes = [e.itd_us for e in entries], [e.seconds / 60 for e in entries]
+        itds, minutes = [e.wide_itd_us for e in entries], [e.seconds / 60 for e in entries]
         axes.hist(itds, np.arange(-1000, 1001, 20), weights=minutes, label=region)
     for edge in bank.boundary().edges_seconds:
         axes.axvline(1e6 * edge, color="black", linestyle="--", linewidth=1)

@@ -1,18 +1,23 @@
 """Stage 2's raw material: bank sources as binaural images, or as dry voices."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import torch
 
+from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.scenes import Scene, SceneRecipe, SceneSource
 from regionsep.data.voices import LOUDNESS_RANGE_LUFS
 from regionsep.personal.bank import Bank, Entry, shuffled
 from regionsep.personal.clustering import SAMPLE_RATE
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 
 ENOUGH_CLEAN_PER_REGION = 3
-_HELD_BACK_SHARE = 0.15
+_HELD_BACK_SHARE = 0.2
 _STRETCH_SECONDS = 15.0
+_NOISY_SHARE, _SNR_DB = 0.6, (0.0, 20.0)
 
 
 def stretch(entry: Entry) -> tuple[str, int]:
@@ -57,16 +62,26 @@ class BankScenes:
     """The paper's stage 2: sources are added as they are, a random region at a time."""
 
     def __init__(
-        self, bank: Bank, entries: Sequence[Entry], recipe: SceneRecipe, seed: Sequence[int]
+        self,
+        bank: Bank,
+        entries: Sequence[Entry],
+        recipe: SceneRecipe,
+        seed: Sequence[int],
+        noise: SceneSource | None = None,
     ) -> None:
-        self.bank, self.recipe, self.seed = bank, recipe, tuple(seed)
+        """`noise` has scenes with no talkers, which are added to half of these."""
+        self.bank, self.recipe, self.seed, self.noise = bank, recipe, tuple(seed), noise
         self._pools = [[e for e in entries if e.region == name] for name in region_names(3)]
 
     def scene(self, number: int) -> Scene:
         rng, region, entries = self._draw(number)
         samples = round(self.recipe.seconds * SAMPLE_RATE)
         images = [_excerpt(rng, self.bank.audio(entry), samples) for entry in entries]
-        return Scene(np.stack(images), region, 3)
+        ambient = None
+        if self.noise is not None and rng.random() < _NOISY_SHARE:
+            level = np.sum(images, axis=0).std() * amplitude(-rng.uniform(*_SNR_DB))
+            ambient = level * unit_rms(self.noise.scene(number).noise)
+        return Scene(np.stack(images), region, 3, ambient=ambient)
 
     def sources(self, number: int) -> list[Entry]:
         return self._draw(number)[2]
@@ -91,6 +106,19 @@ class EitherScenes:
         return self.sources[which].scene(number)
 
 
+class ThroughDevice:
+    """Scenes from matched microphones, as a device would have recorded them."""
+
+    def __init__(self, source: SceneSource, calibration: Calibration) -> None:
+        self.source, self.calibration = source, calibration
+
+    def scene(self, number: int) -> Scene:
+        scene = self.source.scene(number)
+        parts = torch.from_numpy(np.concatenate([scene.images, scene.noise[None]]))
+        recorded = self.calibration.as_recorded(parts, SAMPLE_RATE).numpy()
+        return replace(scene, images=recorded[:-1], ambient=recorded[-1])
+
+
 class BankVoices:
     """Each source's nearer ear as a dry voice. Different clips stand in for different speakers."""
 
@@ -101,5 +129,5 @@ class BankVoices:
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
         chosen = (self.entries[i] for i in rng.choice(len(self.entries), talkers, replace=False))
-        ears = (self.bank.audio(entry)[int(entry.itd_us < 0)] for entry in chosen)
+        ears = (self.bank.matched_audio(entry)[int(entry.itd_us < 0)] for entry in chosen)
         return np.stack([_excerpt(rng, ear, samples) for ear in ears])

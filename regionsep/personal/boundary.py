@@ -1,16 +1,22 @@
-"""From an ITD to a region on an unknown head, using the wearer's own range of ITDs."""
+"""Each source's region on an unknown head. This is the one place that decides it.
+
+An ITD is judged against the wearer's own range of ITDs. Near the boundary no ITD is sure, and
+training would learn a wrong region unseen, so there the teacher's opinion stands.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-_CENTER_END = 0.76
-"""The share of the way to the largest ITDs that misplaces the fewest on CIPIC's training heads."""
-REACH_QUANTILE = 0.92
+# As shares of the way to the largest ITDs, from CIPIC's training heads.
+_CENTER_END = 0.70
+_DOUBTFUL, _DOUBTFUL_IN_A_ROOM = (0.65, 0.73), (0.5, 0.9)
+_SHARES = (0.0, 0.21, 0.44, 0.65, 0.80, 0.91, 1.0)
+_LATERAL_DEG = (0.0, 15.0, 30.0, 45.0, 55.0, 65.0, 80.0)
+_REACH_QUANTILE = 0.92
 """The very largest ITD of a side may be an error."""
-TYPICAL_REACH_SECONDS = 760e-6
-_LEAST_REACH_SECONDS = 520e-6
+_TYPICAL_REACH_SECONDS, _LEAST_REACH_SECONDS = 720e-6, 490e-6
 _FEWEST_PER_SIDE = 3
 
 
@@ -25,24 +31,42 @@ class Boundary:
     @property
     def edges_seconds(self) -> tuple[float, float]:
         """The ITDs between left and center, and between center and right."""
-        # The middle is not zero when a microphone is late or sits off-centre.
-        middle = (self.left_seconds + self.right_seconds) / 2
-        half_width = _CENTER_END * (self.left_seconds - middle)
-        return middle + half_width, middle - half_width
+        return self._itd_seconds(_CENTER_END), self._itd_seconds(-_CENTER_END)
 
-    def region(self, itd_seconds: float) -> str:
-        left, right = self.edges_seconds
-        return "left" if itd_seconds > left else "right" if itd_seconds < right else "center"
+    def region(self, itd_seconds: float, heard_as: str = "", has_echoes: bool = False) -> str:
+        share = self.share(itd_seconds)
+        side = "left" if share > 0 else "right"
+        low, high = _DOUBTFUL_IN_A_ROOM if has_echoes else _DOUBTFUL
+        if heard_as and (low < abs(share) < high or side in self.unheard_sides):
+            return heard_as
+        return side if abs(share) > _CENTER_END else "center"
+
+    def share(self, itd_seconds: float) -> float:
+        """From -1 at the far right to 1 at the far left. A late microphone moves the middle."""
+        middle = (self.left_seconds + self.right_seconds) / 2
+        return (itd_seconds - middle) / (self.left_seconds - middle)
+
+    def lateral_deg(self, itd_seconds: float) -> float:
+        share = self.share(itd_seconds)
+        return float(np.sign(share) * np.interp(abs(share), _SHARES, _LATERAL_DEG))
+
+    def itd_seconds(self, lateral_deg: float) -> float:
+        """This wearer's ITD at an angle that may not have been heard."""
+        share = np.sign(lateral_deg) * np.interp(abs(lateral_deg), _LATERAL_DEG, _SHARES)
+        return self._itd_seconds(float(share))
+
+    def _itd_seconds(self, share: float) -> float:
+        return ((1 + share) * self.left_seconds + (1 - share) * self.right_seconds) / 2
 
 
 def find_boundary(itds_seconds: Sequence[float]) -> Boundary:
     """A side that was hardly heard borrows the other side's reach, or else a typical head's."""
     reach = {}
     for side, sign in (("left", 1), ("right", -1)):
-        outward = np.sort(sign * np.asarray(itds_seconds, dtype=float))[::-1]
+        outward = sign * np.asarray(itds_seconds, dtype=float)
         outward = outward[outward > _LEAST_REACH_SECONDS]
         if len(outward) >= _FEWEST_PER_SIDE:
-            reach[side] = float(np.quantile(outward, REACH_QUANTILE))
-    fallback = max(reach.values(), default=TYPICAL_REACH_SECONDS)
+            reach[side] = float(np.quantile(outward, _REACH_QUANTILE))
+    fallback = max(reach.values(), default=_TYPICAL_REACH_SECONDS)
     unheard = tuple(side for side in ("left", "right") if side not in reach)
     return Boundary(reach.get("left", fallback), -reach.get("right", fallback), unheard)

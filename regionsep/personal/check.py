@@ -1,19 +1,31 @@
-"""Whether a model beats the base, on mixtures of sources that training never sees."""
+"""Whether a model beats the base, judged so that the labels' errors cannot pass for a gain.
+
+Training learns the bank's regions, wrong ones too, and a check with the same labels would reward
+that. So this one uses only what does not rest on them. It adds up two held-back recordings whose
+regions are beyond doubt, and scores how well each comes back. It cannot see what happens near a
+boundary, where it has no truth, and so tends to understate a gain.
+"""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from regionsep.data.scenes import Scene
-from regionsep.evaluation.snr import snr_scores
+from regionsep.data.scenes import Scene, SceneRecipe
+from regionsep.evaluation.snr import CAP_DB, snr_scores
+from regionsep.personal.bank import Entry
 from regionsep.personal.bank_scenes import BankScenes, stretch
+from regionsep.personal.lessons import Lessons, cleanest_by_region
 from regionsep.separator import Separator
+from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.sphere import spherical_head
 
-_SCENES = 160
-_LEAST_SCENES = 12
+_SCENES, _LEAST_SCENES, _LEAST_STRETCHES = 160, 12, 4
+_RECIPE = SceneRecipe(3.0, [2], one_per_region=True)
+_SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
+"""As shares of the way to the largest ITDs."""
 
 
 @dataclass(frozen=True)
@@ -24,32 +36,60 @@ class Verdict:
 
     @property
     def is_clear_gain(self) -> bool:
-        return self.gain_db > self.standard_error_db
+        return self.sure_gain_db > 0
+
+    @property
+    def sure_gain_db(self) -> float:
+        return max(self.gain_db - self.standard_error_db, 0.0)
 
 
-class Check:
-    def __init__(self, base: Separator, held_back: BankScenes, most_seconds: float) -> None:
-        """Scores the base on as many scenes as fit in the time."""
-        started = time.monotonic()
-        self.scenes: list[Scene] = []
-        before, stretches = [], []
-        for number in range(10 * _SCENES):
-            scene = held_back.scene(number)
-            if len(set(scene.region)) > 1:
-                self.scenes.append(scene)
-                before.append(_snri_db(base, scene))
-                stretches.append({stretch(entry) for entry in held_back.sources(number)})
-            self.seconds = time.monotonic() - started
-            if len(before) >= (_LEAST_SCENES if self.seconds > most_seconds else _SCENES):
-                break
-        self._before, self.before_db = np.array(before), float(np.mean(before))
-        everything = sorted(set().union(*stretches))
-        self._uses = np.array([[one in own for own in stretches] for one in everything])
+@dataclass(frozen=True, eq=False)
+class Exam:
+    scenes: list[Scene]
+    uses: np.ndarray
+    """(stretch of recording, scene): whether the one is heard in the other."""
+    base_db: np.ndarray
+    seconds: float
+    """How long the base took over it."""
 
-    def verdict(self, model: Separator) -> Verdict:
-        scores = np.array([_snri_db(model, scene) for scene in self.scenes])
-        gains = scores - self._before
-        return Verdict(float(scores.mean()), float(gains.mean()), standard_error(gains, self._uses))
+    def scores_db(self, model: Separator) -> np.ndarray:
+        return np.array([_snri_db(model, scene) for scene in self.scenes])
+
+    def verdict(self, scores_db: np.ndarray) -> Verdict:
+        gains = scores_db - self.base_db
+        return Verdict(
+            float(scores_db.mean()), float(gains.mean()), standard_error(gains, self.uses)
+        )
+
+
+def set_exam(base: Separator, lessons: Lessons, most_seconds: float) -> Exam | None:
+    """As many scenes as the base gets through in the time. None if too little is beyond doubt."""
+    started, entries = time.monotonic(), cleanest_by_region(_beyond_doubt(lessons))
+    if len({e.region for e in entries}) < 2 or len(set(map(stretch, entries))) < _LEAST_STRETCHES:
+        return None
+    # Not the estimated head, whose errors training has learned too.
+    noise = lessons.noise(spherical_head(), _RECIPE, (0, 3)) if AMBIENT in base.stems else None
+    source = BankScenes(lessons.bank, entries, _RECIPE, (0, 1), noise)
+    scenes: list[Scene] = []
+    scores, stretches = [], []
+    while len(scenes) < (_LEAST_SCENES if time.monotonic() > started + most_seconds else _SCENES):
+        stretches.append({stretch(entry) for entry in source.sources(len(scenes))})
+        scenes.append(source.scene(len(scenes)))
+        scores.append(_snri_db(base, scenes[-1]))
+    uses = np.array([[one in own for own in stretches] for one in sorted(set().union(*stretches))])
+    return Exam(scenes, uses, np.array(scores), time.monotonic() - started)
+
+
+def _beyond_doubt(lessons: Lessons) -> Sequence[Entry]:
+    """The ITD is far from a boundary, and the teacher agrees with it."""
+    boundary = lessons.bank.boundary()
+
+    def is_sure(entry: Entry) -> bool:
+        share = abs(boundary.share(1e-6 * entry.wide_itd_us))
+        is_far = share < _SURELY_CENTER if entry.region == "center" else share > _SURELY_SIDE
+        return is_far and entry.heard_as in ("", entry.region)
+
+    return [entry for entry in lessons.held_back if is_sure(entry)]
 
 
 def standard_error(gains: np.ndarray, uses: np.ndarray) -> float:
@@ -65,6 +105,8 @@ def standard_error(gains: np.ndarray, uses: np.ndarray) -> float:
 
 @torch.no_grad()
 def _snri_db(model: Separator, scene: Scene) -> float:
+    """An output that is not finite counts as the worst score."""
     mixture = torch.from_numpy(scene.mixture)
-    stems: Tensor = model(mixture[None])[0, : scene.regions]
-    return snr_scores(stems, torch.from_numpy(scene.targets), mixture)["snri_db"]
+    stems = model(mixture[None])[0, : scene.regions]
+    score = snr_scores(stems, torch.from_numpy(scene.targets), mixture)["snri_db"]
+    return score if np.isfinite(score) else -CAP_DB

@@ -17,7 +17,6 @@ from scipy.ndimage import gaussian_filter1d
 from regionsep.audio.stft import Stft
 from regionsep.classical.onsets import OnsetVotes, main_delay
 from regionsep.errors import InputError
-from regionsep.personal.boundary import TYPICAL_REACH_SECONDS
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.sphere import woodworth_lateral_deg
 
@@ -25,6 +24,7 @@ SAMPLE_RATE = 16_000
 _STFT = Stft(1024, 512)
 _FREQUENCIES_HZ = _STFT.frequencies_hz(SAMPLE_RATE).numpy()
 _ONSET_VOTES = OnsetVotes()
+_TYPICAL_REACH_SECONDS = 760e-6
 _EM_ITERATIONS = 15
 _MOST_RELAXATIONS = 15
 
@@ -56,6 +56,7 @@ class Settings:
 
 PRESETS = {
     "default": Settings(),
+    "untaught": Settings(),  # the same tests with no teacher, for training from nothing
     # Bins are weighted by energy even here. Unweighted, the test keeps almost nothing.
     "paper": Settings(
         lowest_hz=1.0,
@@ -74,7 +75,7 @@ PRESETS = {
 
 def preset(name: str) -> Settings:
     if name not in PRESETS:
-        raise InputError(f"There is no preset {name!r}. Use {' or '.join(PRESETS)}.")
+        raise InputError(f"There is no preset {name!r}. Use {', '.join(PRESETS)}.")
     return PRESETS[name]
 
 
@@ -83,6 +84,8 @@ class Dropped(Enum):
     CROWDED = "noise, three or more talkers, or two in a room"
     TOO_CLOSE = "two talkers too close together"
     LOPSIDED = "one of two talkers too faint"
+    NO_VOICE = "no voice, or one under loud noise"
+    UNSURE = "no talker who is clear, and in one place"
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +141,7 @@ def _lone_talker_in_room(
     if share < settings.min_onset_share:
         return Dropped.CROWDED
     # A bank holds low-frequency ITDs, which follow the sine of the angle.
-    itd = TYPICAL_REACH_SECONDS * np.sin(np.radians(woodworth_lateral_deg(delay)))
+    itd = _TYPICAL_REACH_SECONDS * np.sin(np.radians(woodworth_lateral_deg(delay)))
     return [Source(clip, float(itd), spread_seconds)]
 
 

@@ -1,28 +1,29 @@
-"""Stage 1 over whole recordings: cut them into clips, and bank the sources that pass."""
+"""From recordings to a bank: calibrate, label each clip, and keep the sources that pass."""
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
-from regionsep.audio.pieces import cut
 from regionsep.audio.read import expand_inputs
-from regionsep.audio.recording import Reading, Recording, open_recording
-from regionsep.audio.resample import resample
+from regionsep.audio.recording import Reading
 from regionsep.errors import InputError
-from regionsep.files import PathLike, make_folder
-from regionsep.personal.bank import MANIFEST, Bank, clip_name, is_bank
-from regionsep.personal.clustering import SAMPLE_RATE, Dropped, Settings, cluster
+from regionsep.files import PathLike
+from regionsep.personal.bank import MANIFEST, Bank, is_bank
+from regionsep.personal.calibrating import Estimate, estimate_calibration
+from regionsep.personal.clips import Clip, Sample, clips_of, sample_clips
+from regionsep.personal.clustering import Dropped
 from regionsep.personal.clustering import preset as named_preset
+from regionsep.personal.labellers import Labeller, make_labeller
 
-CLIP_SECONDS = 3.0
 KEPT, KNOWN = "kept", "already in the bank"
+_SAMPLED_CLIPS, _CALIBRATING_CLIPS = 1200, 400
+"""An hour, which takes 460 MB, and 20 minutes."""
+_READING_SHARE = 0.4
 _SAVE_EVERY_SECONDS = 5.0
-_SILENCE_RMS = 2.0**-15
 
 
 @dataclass
@@ -32,7 +33,10 @@ class Harvest:
     """Whole seconds of the recordings by outcome: `KEPT`, `KNOWN` or a reason to drop."""
     errors: list[str] = field(default_factory=list)
     """A line for each file that could not be used."""
-    out_of_time: bool = False
+    estimate: Estimate | None = None
+    """Where this harvest calibrated the bank."""
+    recorded_seconds: float = 0.0
+    unread_files: int = 0
 
 
 def harvest(
@@ -40,51 +44,74 @@ def harvest(
     out: PathLike,
     preset: str = "default",
     reading: Reading | None = None,
-    deadline: float = float("inf"),
+    seconds: float | None = None,
 ) -> Harvest:
     """Add recordings, folders of them and other banks to the bank in `out`.
 
-    It stops early once `time.monotonic()` passes `deadline`.
+    Given a limit of `seconds`, it labels a sample from all over the recordings.
     """
-    settings, given = named_preset(preset), [Path(path) for path in recordings]
-    result = Harvest(Bank(make_folder(out)))
-    bank, saved = result.bank, time.monotonic()
-    files = expand_inputs(path for path in given if not is_bank(path))
-    # A bank's own audio is no recording, wherever the bank lies.
-    files = [path for path in files if not (path.parent.parent / MANIFEST).exists()
-             or path.parent.name != "audio"]  # fmt: skip
+    named_preset(preset)
+    started, limit = time.monotonic(), float("inf") if seconds is None else seconds
+    given, bank = [Path(path) for path in recordings], Bank(Path(out))
+    others, files = [Bank(path) for path in given if is_bank(path)], _recordings_among(given)
+    if not (files or others):
+        return Harvest(bank)
+    most = _CALIBRATING_CLIPS if seconds is None else _SAMPLED_CLIPS
+    sample = sample_clips(files, reading, most, started + _READING_SHARE * limit)
+    recorded = sum(one.seconds for one in sample.recordings)
+    result = Harvest(bank, Counter(), sample.errors, None, recorded, sample.unread)
+    if not bank.entries:
+        if others and (others[0].calibration or not sample.clips):
+            bank.calibrate(others[0].calibration)
+        elif preset == "default" and sample.clips:
+            result.estimate = estimate_calibration(sample.clips[:_CALIBRATING_CLIPS])
+            bank.calibrate(result.estimate.calibration)
     try:
-        for path in filter(is_bank, given):
-            bank.absorb(Bank(path))
-        for path in tqdm(files, desc="Harvesting", unit="file", disable=None, leave=False):
-            try:
-                for outcome, seconds in _clips(open_recording(path, reading), bank, settings):
-                    result.seconds[outcome] += round(seconds)
-                    if time.monotonic() > deadline:
-                        result.out_of_time = True
-                        return result
-                    if time.monotonic() > saved + _SAVE_EVERY_SECONDS:
-                        bank.save()
-                        saved = time.monotonic()
-            except InputError as error:
-                result.errors.append(str(error))
+        for other in others:
+            bank.absorb(other)
+        if sample.recordings:
+            clips = _all_clips(sample, result.errors) if seconds is None else sample.clips
+            result.seconds = _label(
+                clips, make_labeller(preset, bank.calibration), bank, started + limit
+            )
     finally:
         bank.save()
     return result
 
 
-def _clips(recording: Recording, bank: Bank, settings: Settings) -> Iterable[tuple[str, float]]:
-    """Bank what passes, and yield each clip's outcome and length."""
-    rate, start = recording.sample_rate, 0.0
-    for piece in cut(recording.blocks(), round(CLIP_SECONDS * rate)):
-        name, seconds = clip_name(piece), piece.shape[-1] / rate
-        if name in bank:
-            yield KNOWN, seconds
+def _recordings_among(given: list[Path]) -> list[Path]:
+    """A bank's own audio is no recording, wherever the bank lies."""
+    files = expand_inputs(path for path in given if not is_bank(path))
+    return [
+        x for x in files if x.parent.name != "audio" or not (x.parent.parent / MANIFEST).exists()
+    ]
+
+
+def _all_clips(sample: Sample, errors: list[str]) -> Iterator[Clip]:
+    for recording in sample.recordings:
+        try:
+            yield from clips_of(recording)
+        except InputError as error:
+            errors.append(str(error))
+
+
+def _label(clips: Iterable[Clip], labeller: Labeller, bank: Bank, deadline: float) -> Counter[str]:
+    seconds: Counter[str] = Counter()
+    saved = time.monotonic()
+    for clip in tqdm(clips, "Labelling", unit=" clips", disable=None, leave=False):
+        if clip.name in bank:
+            outcome = KNOWN
+        elif isinstance(
+            found := Dropped.SILENT if clip.is_silent else labeller(clip.audio), Dropped
+        ):
+            outcome = found.value
         else:
-            audible = np.std(piece, axis=1).max() > _SILENCE_RMS
-            clip = resample(piece, rate, SAMPLE_RATE)
-            found = cluster(clip, settings) if audible else Dropped.SILENT
-            if not isinstance(found, Dropped):
-                bank.add(name, found, str(recording.path), start)
-            yield (found.value if isinstance(found, Dropped) else KEPT), seconds
-        start += seconds
+            bank.add(clip, found)
+            outcome = KEPT
+        seconds[outcome] += round(clip.seconds)
+        if time.monotonic() > deadline:
+            break
+        if time.monotonic() > saved + _SAVE_EVERY_SECONDS:
+            bank.save()
+            saved = time.monotonic()
+    return seconds

@@ -11,9 +11,10 @@ import numpy as np
 import torch
 from scipy.signal.windows import tukey
 
-from regionsep.personal.bank import Entry
+from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.clustering import SAMPLE_RATE
-from regionsep.personal.directions import FREQUENCIES_HZ, Direction, Survey
+from regionsep.personal.directions import Direction, find_directions
+from regionsep.personal.source_cues import FREQUENCIES_HZ
 from regionsep.spatial.covariance import rotate
 from regionsep.spatial.head import Head
 
@@ -24,14 +25,14 @@ _DELAY_SHARE = 0.92
 """A head's delay at high frequencies, which is what turns the phase, over its ITD."""
 
 
-def estimate_head(survey: Survey, entries: Sequence[Entry]) -> Head:
-    """The head that `entries` show. Every direction is taken as in front."""
-    found = survey.directions(entries)
+def estimate_head(bank: Bank, entries: Sequence[Entry]) -> Head:
+    """The head that `entries` show, with matched microphones. All directions count as in front."""
+    found, boundary = find_directions(bank, entries), bank.boundary()
     clean = [one for one in found if one.is_clean]
     heard = clean + [one for one in found if _is_gap(one.lateral_deg, clean)]
     heard.sort(key=lambda one: one.itd_seconds)
     gaps = [angle for angle in _WANTED_DEG if _is_gap(angle, heard)]
-    directions = heard + [_between(heard, survey.itd_seconds(angle), angle) for angle in gaps]
+    directions = heard + [_between(heard, boundary.itd_seconds(angle), angle) for angle in gaps]
     hrirs = np.stack([_ear_filters(one) for one in directions])
     azimuth = np.array([one.lateral_deg for one in directions]) % 360
     return Head("wearer", SAMPLE_RATE, hrirs, azimuth, np.zeros_like(azimuth))

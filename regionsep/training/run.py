@@ -109,6 +109,8 @@ def _network(config: DictConfig, data: SceneModule) -> Network:
             _borrow(network, config.borrow)
     else:
         network = _trained(config.init)
+    if data.calibration:
+        network.calibrate(data.calibration)
     if network.uses_head and (config.init is None or config.adopt_heads):
         if heads := data.training_heads():
             network.adopt_heads(heads)

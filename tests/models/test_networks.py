@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 import torch
 
+import regionsep
 from regionsep.config import build, compose, quoted
+from regionsep.data.curves import unit_rms
+from regionsep.data.disturbances import offset, rumble, wind
 from regionsep.data.example import example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.evaluation.snr import snr_scores
@@ -11,7 +14,9 @@ from regionsep.models.tasnet import TasNet
 from regionsep.models.wiener import evidence
 from regionsep.models.wiener.network import WienerNet
 from regionsep.spatial.covariance import covariance
+from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
+from tests.helpers import snr
 
 
 def test_tasnet_has_the_papers_size_and_takes_a_step():
@@ -95,3 +100,34 @@ def test_the_models_for_rooms_separate_in_measured_ones(real, name, least_db):
         source = data.scenes("validation")
     network = load(name)
     assert np.mean([scores(network, source.scene(i))["snri_db"] for i in range(12)]) > least_db
+
+
+def test_the_networks_for_voices_train_every_weight(scene):
+    network = WienerNet(
+        stems=(*region_names(), "ambient"), rounds=1, rooms=True, refinements=1, voice_channels=8
+    )
+    targets = torch.cat([torch.from_numpy(scene.targets), 0.01 * torch.randn(1, 2, 32_000)])[None]
+    stems, own_loss = network.practise(targets.sum(1), targets, [spherical_head()])
+    ((stems - targets).square().sum() + own_loss).backward()
+    assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
+
+
+@pytest.mark.parametrize("maker", [wind, rumble, offset])
+def test_the_default_model_gives_disturbances_to_ambient(scene, maker):
+    noises = (maker(np.random.default_rng(seed), 32_000, 16_000) for seed in range(4))
+    as_loud = [unit_rms(noise) * scene.mixture.std() for noise in noises]
+    found = [regionsep.separate(scene.mixture + noise, 16_000)["ambient"] for noise in as_loud]
+    assert snr(as_loud, found) > 8
+
+
+def test_a_tune_with_a_direction_is_ambient_and_no_talker():
+    head, seconds = spherical_head(), np.arange(48_000) / 16_000
+    notes = 330 * 2 ** (np.array([0, 4, 7, 12, 5, 2]).repeat(8000) / 12)
+    tune = sum(np.sin(2 * np.pi * k * notes * seconds) / k**2 for k in range(1, 6))
+    ears = 0.03 * np.stack(
+        [np.convolve(tune, ear, "same") for ear in head.hrirs[head.nearest(-60)]]
+    )
+    talker = example_scene([30.0], 3).mixture
+    assert snr(ears, regionsep.separate(ears, 16_000)["ambient"]) > 10
+    assert regionsep.locate(ears, 16_000) == []
+    assert regionsep.locate(ears + talker, 16_000) == pytest.approx([30], abs=5)

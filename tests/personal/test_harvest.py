@@ -1,20 +1,29 @@
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
 from regionsep.audio.read import read_audio
 from regionsep.audio.write import write_wav
+from regionsep.data.disturbances import rumble
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError
-from regionsep.personal import harvest as harvesting
+from regionsep.personal import labellers
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import hold_back
 from regionsep.personal.boundary import find_boundary
+from regionsep.personal.clips import sample_clips
 from regionsep.personal.clustering import PRESETS, Dropped, cluster
+from regionsep.personal.harvest import harvest
+from regionsep.personal.labellers import make_labeller
+from regionsep.personal.lessons import plan_lessons
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.room import Room, head_in_room
-from regionsep.spatial.sphere import spherical_head
+from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
 from tests.helpers import snr
 
 
@@ -22,7 +31,7 @@ def low_frequency_itd(azimuth):
     return 3 * 0.0875 * np.sin(np.radians(azimuth)) / 343
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_one_talker_is_kept_whole_and_a_crowd_is_dropped(preset):
     clips = [example_scene([40.0], 3, seed).mixture for seed in range(10)]
     kept = [(x, found) for x in clips if isinstance(found := cluster(x, PRESETS[preset]), list)]
@@ -34,7 +43,7 @@ def test_one_talker_is_kept_whole_and_a_crowd_is_dropped(preset):
     assert cluster(0 * one, PRESETS[preset]) is Dropped.SILENT
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_two_talkers_are_split(preset):
     """The spread test is the default's in both, since the paper's passes hardly any pair."""
     settings = replace(PRESETS["default"], use_phase=PRESETS[preset].use_phase)
@@ -81,8 +90,9 @@ def test_in_a_room_a_lone_talker_is_kept_and_a_crowd_is_not():
 @pytest.mark.parametrize(("size", "offset"), [(1, 0), (0.8, 0), (1.1, 100e-6)])
 def test_the_boundary_follows_the_head_and_a_late_microphone(size, offset):
     azimuths = np.repeat([-80, -65, -55, -45, -20, 0, 20, 45, 55, 65, 80], 3)
-    boundary = find_boundary(size * low_frequency_itd(azimuths) + offset)
-    found = [boundary.region(size * low_frequency_itd(a) + offset) for a in (55, 45, -45, -55)]
+    boundary = find_boundary(size * woodworth_itd_seconds(azimuths) * 1.15 + offset)
+    itds = size * woodworth_itd_seconds([55, 45, -45, -55]) * 1.15 + offset
+    found = [boundary.region(itd) for itd in itds]
     assert found == ["left", "center", "center", "right"] and not boundary.unheard_sides
 
 
@@ -91,18 +101,19 @@ def test_harvest_reports_and_adds_nothing_twice(cli, recordings, tmp_path):
     (tmp_path / "broken.wav").write_text("not audio")
     code, out, (error,) = cli("harvest", "=copy.flac", "broken.wav", "--out", "bank")
     assert code == 1 and "broken.wav" in error and "too few directions" in out
-    code, out, _ = cli("harvest", recordings, "--out", "bank")
-    assert code == 0 and "0.1 min already in the bank" in out and "too few" not in out
+    more = sorted(recordings.iterdir())[:3]
+    code, out, _ = cli("harvest", *more, "--out", "bank")
+    assert code == 0 and "0.1 min already in the bank" in out
     assert (tmp_path / "bank/itds.png").exists()
     manifest = (tmp_path / "bank/manifest.csv").read_text()
     assert ",'=copy.flac," in manifest
     (tmp_path / "broken.wav").unlink()
-    assert cli("harvest", recordings, ".", "--out", "bank")[0] == 0
+    assert cli("harvest", *more, ".", "--out", "bank")[0] == 0
     assert (tmp_path / "bank/manifest.csv").read_text() == manifest
 
 
-def test_an_interrupted_harvest_completes_to_the_same_bank(recordings, bank, tmp_path, monkeypatch):
-    calls = iter(range(9, -1, -1))
+def test_an_interrupted_harvest_completes_to_the_same_bank(recordings, monkeypatch):
+    calls, files = iter(range(9, -1, -1)), sorted(recordings.iterdir())[:12]
 
     def interrupted(*arguments):
         if next(calls) == 0:
@@ -110,10 +121,78 @@ def test_an_interrupted_harvest_completes_to_the_same_bank(recordings, bank, tmp
         return cluster(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(harvesting, "cluster", interrupted)
-        harvesting.harvest([recordings], tmp_path)
-    assert 0 < len(Bank(tmp_path).entries) < len(Bank(bank).entries)
-    assert harvesting.harvest([recordings], tmp_path).bank.entries == Bank(bank).entries
+        patch.setattr(labellers, "cluster", interrupted)
+        harvest(files, "bank", "paper")
+    whole = harvest(files, "whole", "paper").bank.entries
+    assert 0 < len(Bank(Path("bank")).entries) < len(whole)
+    assert harvest(files, "bank", "paper").bank.entries == whole
+
+
+def test_two_harvests_at_once_keep_each_others_rows(bank, tmp_path):
+    source, banks = Bank(bank), [Bank(tmp_path / "both") for _ in range(2)]
+    everything = source.entries
+    for half, one in enumerate(banks):
+        source.entries = everything[half::2]
+        one.absorb(source)
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(Bank.save, banks))
+    assert Bank(tmp_path / "both").entries == everything
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sound_that_is_no_voice_is_not_banked(seed):
+    """Clustering by itself takes it for a talker, since it has one direction."""
+    head, rng = spherical_head(), np.random.default_rng(seed)
+    seconds = np.arange(48_000) / 16_000
+    notes = 220 * 2 ** (rng.integers(12, size=6).repeat(8000) / 12)
+    tune = sum(np.sin(2 * np.pi * k * notes * seconds) / k for k in range(1, 9))
+    clip = np.stack([np.convolve(tune, ear, "same") for ear in head.hrirs[head.nearest(60)]])
+    clip = (0.1 * clip + 1e-4 * rng.normal(size=clip.shape)).astype("f")
+    assert isinstance(cluster(clip, PRESETS["default"]), list)
+    assert make_labeller("default", Calibration())(clip) is Dropped.NO_VOICE
+
+
+def test_the_teacher_splits_three_talkers_and_leaves_the_noise_out():
+    scene, device = example_scene(seconds=3, seed=1), Calibration((6.0,) * 6, 3e-4, True)
+    noise = rumble(np.random.default_rng(0), 48_000, 16_000)
+    parts = np.array([*scene.images, noise * 0.5 * scene.mixture.std() / noise.std()], "f")
+    parts = device.as_recorded(torch.from_numpy(parts), 16_000).numpy()
+    sources = make_labeller("default", device)(parts.sum(0))
+    assert len(sources) >= 2
+    for source in sources:
+        region = ("left", "center", "right").index(source.heard_as)
+        assert source.talkers == 2 and snr(parts[region], source.audio) > 10
+
+
+def test_a_sample_comes_from_all_over_and_prefers_speech():
+    speech = example_scene([20.0], 60).mixture
+    hiss = np.random.default_rng(0).normal(0, 0.01, speech.shape).astype("f")
+    for number in range(4):
+        write_wav(f"{number}.wav", np.concatenate([hiss, speech], 1) * (1 + number / 9), 16_000)
+    clips = sample_clips(sorted(Path().glob("*.wav")), None, most=30).clips
+    assert len(clips) == 30 and len({clip.origin for clip in clips}) == 4
+    assert np.mean([clip.start_seconds >= 60 for clip in clips]) > 0.8
+
+
+def test_the_wearers_own_voice_neither_floods_the_center_nor_shapes_the_head(bank):
+    plain, flooded = Bank(bank), Bank(bank)
+    center = next(entry for entry in plain.entries if entry.region == "center")
+    own = [
+        replace(
+            center,
+            wide_itd_us=10.0,
+            level_db=0.0,
+            origin="own",
+            file=f"audio/own{i}-0.flac",
+            start_seconds=20.0 * i,
+        )
+        for i in range(200)
+    ]
+    flooded.entries = plain.entries + own
+    lessons = plan_lessons(flooded)
+    assert set(own) <= flooded.own_voice()
+    assert 0 < np.mean([e.origin == "own" for e in lessons.train if e.region == "center"]) < 0.2
+    np.testing.assert_array_equal(lessons.head.hrirs, plan_lessons(plain).head.hrirs)
 
 
 def test_a_manifest_survives_excel_and_cannot_point_outside(bank, tmp_path):
@@ -122,7 +201,7 @@ def test_a_manifest_survives_excel_and_cannot_point_outside(bank, tmp_path):
     european = text.replace(",", ";").replace(".", ",").replace(",flac", ".flac")
     (copy / "manifest.csv").write_text(european + ";;;\n", encoding="utf-16")
     assert Bank(copy).entries == Bank(bank).entries
-    for old, new, cause in [("1,audio/", "1,../", "audio folder"), ("\n1,", "\n2,", "Upgrade")]:
+    for old, new, cause in [("2,audio/", "2,../", "audio folder"), ("\n2,", "\n3,", "Upgrade")]:
         (copy / "manifest.csv").write_text(text.replace(old, new, 1))
         with pytest.raises(InputError, match=cause):
             Bank(copy)

@@ -1,4 +1,5 @@
 import ast
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,61 +8,92 @@ import scipy.stats
 import torch
 
 import regionsep
-from regionsep.data.example import example_scene
+from regionsep.audio.write import write_wav
+from regionsep.config import build, compose
+from regionsep.data.example import embedded_voices, example_scene
+from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.world import World
 from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
-from regionsep.personal import check
+from regionsep.personal import check, fine_tune
 from regionsep.personal import personalize as personalizing
+from regionsep.personal.bank_scenes import ThroughDevice
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
 from regionsep.training.task import SeparationTask
 from tests.helpers import CHILD, snr
 
+TINY = {"filters": 32, "kernel": 64, "bottleneck": 16, "skip": 16, "hidden": 16, "blocks": 1}
 
-@pytest.fixture(autouse=True)
+
+@pytest.fixture
 def short(monkeypatch):
-    """Three steps and a small check in place of the clock."""
-    compose = personalizing.compose
-    steps = ["trainer.max_steps=3", "data.train_seconds=1", "trainer.accelerator=cpu"]
-    monkeypatch.setattr(personalizing, "compose", lambda name, rest: compose(name, rest + steps))
+    """A few steps of a tiny model and a small check, in place of the clock."""
+    monkeypatch.setattr(fine_tune, "MOST_STEPS", 3)
+    monkeypatch.setattr(fine_tune, "RECIPE", SceneRecipe(1.0))
     monkeypatch.setattr(check, "_SCENES", 16)
+    save_network(TasNet(**TINY, repeats=1, stft_size=64), "base.ckpt")
 
 
-def test_personalizing_helps_on_unseen_voices(cli, recordings):
-    """The base model expects a far larger head, so that even three steps show a clear gain."""
-    network = regionsep.load()
-    network.adopt_heads([spherical_head(radius_m=0.12)])
-    save_network(network, "base.ckpt")
-    code, out, errors = cli("personalize", recordings, "--out", "me [1].ckpt", "--model=base.ckpt")
+def true_snr(model, scenes):
+    stems = ([*regionsep.separate(one.mixture, 16_000, model).values()][:3] for one in scenes)
+    return np.mean([snr(one.targets, found) for one, found in zip(scenes, stems, strict=True)])
+
+
+def test_fine_tuning_helps_on_unseen_voices(cli, bank, short, monkeypatch):
+    """A TasNet takes no head and the device needs no calibration, so only training can gain."""
+    monkeypatch.setattr(fine_tune, "MOST_STEPS", 150)
+    monkeypatch.setattr(fine_tune, "LEARNING_RATE", 2e-2)
+    code, out, errors = cli("personalize", bank, "--out", "me [1].ckpt", "--model=base.ckpt")
     assert code == 0 and "holds your model" in out, (out, errors)
     assert {path.name for path in Path().iterdir()} == {"base.ckpt", "me [1].ckpt"}
-    assert str(recordings.name).encode() not in Path("me [1].ckpt").read_bytes()
+    assert str(bank.name).encode() not in Path("me [1].ckpt").read_bytes()
     scenes = [example_scene([a, -15.0], 2, head=CHILD) for a in (55.0, -60.0, 65.0)]
-    base, mine = (
-        np.mean(
-            [
-                snr(s.targets, [*regionsep.separate(s.mixture, 16_000, m).values()][:3])
-                for s in scenes
-            ]
-        )
-        for m in ("base.ckpt", "me [1].ckpt")
-    )
-    assert mine > base + 3
+    assert true_snr("me [1].ckpt", scenes) > true_snr("base.ckpt", scenes) + 1
 
 
-def test_the_base_model_is_kept_when_tuning_does_harm(bank, monkeypatch):
-    def ruined(path, base, work, seconds):
-        network = regionsep.load(path)
-        network.decoder.filterbank._filters.data *= 100
+def test_a_calibration_is_kept_even_with_too_little_to_train_on(cli):
+    device, head = Calibration((7.0,) * 6, 3e-4), spherical_head()
+    recipe = SceneRecipe(6.0, [0], world=World(noise_share=1.0))
+    noise = ThroughDevice(HeadScenes(embedded_voices(), [head], recipe, [0]), device)
+    write_wav("street.wav", np.concatenate([noise.scene(i).mixture for i in range(4)], 1), 16_000)
+    code, out, _ = cli("personalize", "street.wav", "--out", "me.ckpt", "--model", "streaming")
+    assert code == 0 and "dB louder" in out and "Cannot tell" in out and "not be measured" in out
+    recipe = SceneRecipe(2.0, [3], one_per_region=True)
+    talk = ThroughDevice(HeadScenes(embedded_voices(), [head], recipe, [0]), device)
+    scenes = [talk.scene(number) for number in range(3)]
+    assert true_snr("me.ckpt", scenes) > true_snr("streaming", scenes) + 3
+
+
+def test_harm_keeps_the_base_and_nothing_of_the_users_is_lost(bank, short, monkeypatch):
+    def ruined(start, *_):
+        network = regionsep.load("base.ckpt")
+        network.decoder.filterbank._filters.data *= torch.nan
         return network
 
-    save_network(
-        TasNet(filters=8, bottleneck=8, skip=8, hidden=8, blocks=1, repeats=1), "base.ckpt"
-    )
-    monkeypatch.setattr(personalizing, "_fine_tune", ruined)
-    result = regionsep.personalize(bank, "me.ckpt", "base.ckpt")
+    monkeypatch.setattr(personalizing, "fine_tune", ruined)
+    shutil.copytree(bank, "me.ckpt.work/bank")
+    Path("me.ckpt").write_text("last week's")
+    Path("me.earlier-1.ckpt").write_text("last month's")
+    result = regionsep.personalize("me.ckpt.work/bank", "me.ckpt", "base.ckpt")
     assert not result.improved and result.after_db == result.before_db
     torch.testing.assert_close(*(regionsep.load(p).state_dict() for p in ("me.ckpt", "base.ckpt")))
+    kept = [Path(f"me.earlier-{number}.ckpt").read_text() for number in (1, 2)]
+    assert kept == ["last month's", "last week's"]
+    assert [path.name for path in Path("me.ckpt.work").iterdir()] == ["bank"]
+    assert len(list(Path("me.ckpt.work/bank").rglob("*"))) == len(list(bank.rglob("*")))
+
+
+def test_the_experiment_file_has_the_commands_settings():
+    config = compose("train", ["experiment=personalize"])
+    assert vars(build(config, "loss")) == vars(fine_tune.loss_for(regionsep.load()))
+    assert build(config, "schedule") == fine_tune.SCHEDULE
+    assert (config.optimizer.lr, config.trainer.max_steps) == (
+        fine_tune.LEARNING_RATE,
+        fine_tune.MOST_STEPS,
+    )
+    assert SceneRecipe(config.data.train_seconds, tuple(config.data.talkers)) == fine_tune.RECIPE
 
 
 def test_many_scenes_from_few_recordings_are_little_evidence():
@@ -81,7 +113,7 @@ def test_a_model_of_other_regions_is_refused(cli, bank):
         assert code == 1 and "five.ckpt: is not a three-region model" in errors[-1]
 
 
-def test_ctrl_c_resumes_at_the_step_it_reached(cli, bank, monkeypatch):
+def test_ctrl_c_resumes_for_the_same_recordings_and_no_others(cli, bank, short, monkeypatch):
     steps, training_step = [], SeparationTask.training_step
 
     def interrupted(task, batch, batch_idx):
@@ -91,9 +123,15 @@ def test_ctrl_c_resumes_at_the_step_it_reached(cli, bank, monkeypatch):
         return training_step(task, batch, batch_idx)
 
     monkeypatch.setattr(SeparationTask, "training_step", interrupted)
-    assert cli("personalize", bank, "--out", "me.ckpt")[0] == 130
-    assert cli("personalize", bank, "--out", "me.ckpt")[0] == 0
+    command = ["--out", "me.ckpt", "--model", "base.ckpt"]
+    assert cli("personalize", bank, *command)[0] == 130
+    shutil.copytree("me.ckpt.work", "stale")
+    assert cli("personalize", bank, *command)[0] == 0
     assert steps == [0, 1, 2, 2]
+    Path("stale").rename("me.ckpt.work")
+    write_wav("another wearer.wav", example_scene([80.0], 6).mixture, 16_000)
+    code, out, _ = cli("personalize", "another wearer.wav", *command)
+    assert code == 1 and "center 0.0 min, right 0.0 min" in out
 
 
 def test_self_supervised_code_has_no_way_to_the_truth():

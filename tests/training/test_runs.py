@@ -36,7 +36,8 @@ def weights(path):
 )
 def test_every_config_builds(choice):
     config = compose("train", [choice])
-    assert build(config, "model").stems == ("left", "center", "right")
+    stems = ("left", "center", "right", *["ambient"] * bool(config.model.get("rooms")))
+    assert build(config, "model", stems=stems).stems == stems
     assert build(config, "loss").max_snr_db >= 30
     if config.data._target_.endswith("SupervisedData"):
         assert build(config, "data").sample_rate == 16_000

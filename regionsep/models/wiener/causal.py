@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -9,6 +10,7 @@ from regionsep.audio.low_delay_stft import LowDelayStft
 from regionsep.models.wiener.past import CHUNK_FRAMES, Past, State, frames_into_chunk
 from regionsep.models.wiener.steered import Steered, SteeredFilter
 from regionsep.separator import check_mixture
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
 
@@ -20,6 +22,8 @@ class CausalWienerNet(SteeredFilter):
     """An output sample depends on input up to `hop + overlap - 1` samples after it."""
 
     is_causal = True
+    to_matched: Tensor
+    to_recorded: Tensor
 
     def __init__(
         self,
@@ -45,6 +49,15 @@ class CausalWienerNet(SteeredFilter):
             raise ValueError(f"the kernel can span {CHUNK_FRAMES} frames at most")
         self.stft = LowDelayStft(stft_size, hop, overlap)
         self.delay = overlap
+        self.calibrate(Calibration())
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Bin by bin, which adds no latency."""
+        super().calibrate(calibration)
+        right = calibration.response(np.fft.rfftfreq(self.stft_size, 1 / self.sample_rate))[1]
+        for name, factors in (("to_matched", 1 / right), ("to_recorded", right)):
+            parts = torch.from_numpy(np.stack([factors.real, factors.imag])[..., None])
+            self.register_buffer(name, parts.float().to(self.bin_hz), persistent=False)
 
     def forward(self, mixture: Tensor) -> Tensor:
         check_mixture(mixture)
@@ -94,13 +107,22 @@ class CausalWienerNet(SteeredFilter):
             silence = samples.new_zeros(len(samples), 2, self.stft_size - self.hop)
             audio = torch.cat([past.recall("input", silence), samples], -1)
             past.keep("input", audio[..., samples.shape[-1] :])
-            steered = self._steer(_fold(self.stft(audio), past.chunks), heads, past)
-            pieces = self.stft.frames(steered.stems)
+            ears = _fold(self.stft(audio), past.chunks)
+            steered = self._steer(self._through(ears, self.to_matched), heads, past)
+            pieces = self.stft.frames(self._through(steered.stems, self.to_recorded))
             pieces = pieces.unflatten(0, (-1, past.chunks)).movedim(1, 3).flatten(3, 4)
             tail = past.recall("output", pieces[..., :1, : self.delay])
             stems, tail = self.stft.overlap_add(pieces, tail)
             past.keep("output", tail)
             return stems, past, steered
+
+    def _through(self, ears: Tensor, factors: Tensor) -> Tensor:
+        """Real (..., 4, bin, frame) spectra with the right ear times a complex factor per bin."""
+        if not self.calibration:
+            return ears
+        left_re, left_im, re, im = ears.unbind(-3)
+        right = re * factors[0] - im * factors[1], re * factors[1] + im * factors[0]
+        return torch.stack([left_re, left_im, *right], -3)
 
     def _padded(self, audio: Tensor, multiple: int) -> Tensor:
         return nn.functional.pad(

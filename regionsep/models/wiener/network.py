@@ -8,11 +8,10 @@ from torch import Tensor, nn
 from regionsep.audio.stft import Stft
 from regionsep.models.wiener.long_filter import DECIMATION
 from regionsep.models.wiener.past import Past
-from regionsep.models.wiener.reassignment import Reassignment
 from regionsep.models.wiener.refinement import Refinement
 from regionsep.models.wiener.steered import Steered, SteeredFilter
 from regionsep.models.wiener.voicing import glance_loss
-from regionsep.separator import unit_level
+from regionsep.separator import check_mixture, unit_level
 from regionsep.spatial.covariance import join_complex, split_complex
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
@@ -47,10 +46,7 @@ class WienerNet(SteeredFilter):
             raise ValueError(f"refinements need a size and hop divisible by {2 * DECIMATION}")
         self.stft = Stft(stft_size, hop)
         self.refinements = nn.ModuleList(
-            Reassignment(self.stft, len(stems), self.bands.count, channels, voice_channels)
-            if voice_channels
-            else Refinement(self.stft, len(stems), channels)
-            for _ in range(refinements)
+            Refinement(self.stft, len(stems), channels) for _ in range(refinements)
         )
 
     def forward(self, mixture: Tensor) -> Tensor:
@@ -72,7 +68,8 @@ class WienerNet(SteeredFilter):
             return stems, loss
 
     def _separate(self, mixture: Tensor, heads: Sequence[Head | None]) -> tuple[Tensor, Steered]:
-        mixture, gain = unit_level(mixture)
+        check_mixture(mixture)
+        mixture, gain = unit_level(self.calibration.matched(mixture, self.sample_rate))
         # Nearly singular covariances need full precision, whatever the trainer's is.
         with torch.autocast(mixture.device.type, enabled=False):
             offset = _large_offset(mixture) if self.voicing else torch.zeros_like(mixture[..., :1])
@@ -82,7 +79,8 @@ class WienerNet(SteeredFilter):
                 spectra = refinement(spectra, steered.belief.bin_state, self.bands)
             stems = self.stft.inverse(join_complex(spectra), mixture.shape[-1])
             in_last_stem = (0, 0, 0, 0, len(self.stems) - 1, 0)
-            return gain * (stems + nn.functional.pad(offset[:, None], in_last_stem)), steered
+            stems = gain * (stems + nn.functional.pad(offset[:, None], in_last_stem))
+            return self.calibration.as_recorded(stems, self.sample_rate), steered
 
 
 def _large_offset(mixture: Tensor) -> Tensor:

@@ -44,10 +44,7 @@ class _Up(nn.Module):
 
 
 class VoiceNet(nn.Module):
-    """(batch, stream, band, frame, feature) → the same with `outputs` features.
-
-    Streams are views of one clip, such as its stems. They share weights, and meet at the bottom.
-    """
+    """(batch, band, frame, feature) → the same with `outputs` features."""
 
     def __init__(self, bands: int, features: int, channels: int, outputs: int) -> None:
         super().__init__()
@@ -61,7 +58,7 @@ class VoiceNet(nn.Module):
         self.to_whole = _Conv(coarse, whole, (coarse_bands, 1))
         self.over_time = nn.ModuleList(_Residual(whole, 1, step) for step in _WHOLE_BAND_DILATIONS)
         self.context_norm = nn.LayerNorm(whole)
-        self.from_clip, self.from_streams = (quiet_linear(whole, whole, 0.5) for _ in range(2))
+        self.from_clip, self.from_frame = (quiet_linear(whole, whole, 0.5) for _ in range(2))
         self.from_whole = _Up(whole, coarse, coarse_bands)
         self.from_coarse = _Up(coarse, fine, _STRIDE)
         self.out_norm = nn.LayerNorm(fine)
@@ -70,23 +67,21 @@ class VoiceNet(nn.Module):
         self.to_outputs = quiet_linear(head, outputs, 0.2, bias=True)
 
     def forward(self, features: Tensor) -> Tensor:
-        clips_and_streams, features = features.shape[:2], features.flatten(0, 1)
         fine = self.fine_in(self.to_fine(features) + self.band_bias)
         coarse = self.coarse_in(self.to_coarse(fine))
         whole = self.to_whole(coarse)
         for number, block in enumerate(self.over_time):
             if number == len(self.over_time) // 2:
-                whole = self._with_context(whole.unflatten(0, clips_and_streams)).flatten(0, 1)
+                whole = self._with_context(whole)
             whole = block(whole)
         coarse = self.coarse_out(coarse + self.from_whole(whole))
         fine = self.fine_out(fine + self.from_coarse(coarse))
         head = self.from_features(features).add_(self.from_fine(self.out_norm(fine)))
         outputs: Tensor = self.to_outputs(head.relu_())
-        return outputs.unflatten(0, clips_and_streams)
+        return outputs
 
     def _with_context(self, whole: Tensor) -> Tensor:
-        """Tell each frame of its stream's whole clip, and of the other streams at that moment."""
+        """Tell each frame of the whole clip."""
         seen = self.context_norm(whole).relu()
-        clip: Tensor = self.from_clip(seen.mean(3, keepdim=True))
-        streams: Tensor = self.from_streams(seen.mean(1, keepdim=True))
-        return whole + clip + streams
+        context: Tensor = self.from_clip(seen.mean(2, keepdim=True)) + self.from_frame(seen)
+        return whole + context

@@ -53,7 +53,7 @@ class Voicing(nn.Module):
     def glance(self, seen: Observation) -> Glance:
         level_difference, in_phase, _ = seen.points.unbind(2)
         ears = torch.stack([level_difference.abs(), in_phase], -1)
-        features = self.net(torch.cat([seen.levels.mT, ears], -1)[:, None])[:, 0]
+        features = self.net(torch.cat([seen.levels.mT, ears], -1))
         return Glance(OUTPUT_GAIN * features[..., :1], self.to_state(features))
 
     def noise_in_slots(self, belief: Belief, glance: Glance, seen: Observation) -> Tensor:

@@ -1,0 +1,54 @@
+"""The files that `personalize` makes beside its output. It removes those, and nothing else."""
+
+import hashlib
+import re
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from regionsep.files import atomic, files_under, write_text
+from regionsep.models.checkpoint import save_network
+from regionsep.models.network import Network
+
+_MARK = "made-by-regionsep.txt"
+_NAME = re.compile(r"regionsep-[0-9a-f]{16}")
+
+
+class Workspace:
+    """A folder in `<out>.work` that is named after the inputs, so that no other's is picked up."""
+
+    def __init__(self, out: Path, inputs: Iterable[Path], settings: object) -> None:
+        self._parent = out.with_name(f"{out.name}.work")
+        digest = hashlib.blake2b(repr(settings).encode(), digest_size=8)
+        for given in inputs:
+            for path in files_under(given) if given.is_dir() else [given]:
+                if path.is_file() and not self._is_ours(path, out):
+                    facts = path.resolve(), path.stat().st_size, path.stat().st_mtime_ns
+                    digest.update(ascii(facts).encode())
+        self.folder = self._parent / f"regionsep-{digest.hexdigest()}"
+        write_text(self.folder / _MARK, "`regionsep personalize` deletes this folder as it ends.\n")
+
+    def remove(self) -> None:
+        """This run's folder, and any that an interrupted one left."""
+        for folder in self._parent.iterdir():
+            if _NAME.fullmatch(folder.name) and (folder / _MARK).is_file():
+                shutil.rmtree(folder)
+        with suppress(OSError):
+            self._parent.rmdir()
+
+    def _is_ours(self, path: Path, out: Path) -> bool:
+        return path.resolve() == out.resolve() or any(_NAME.fullmatch(x) for x in path.parts)
+
+
+def save_beside_earlier(network: Network, out: Path) -> Path | None:
+    """Save to `out`. Returns the new name of the file that was there."""
+    earlier = None
+    if out.exists():
+        names = (out.with_name(f"{out.stem}.earlier-{n}{out.suffix}") for n in count(1))
+        earlier = next(name for name in names if not name.exists())
+        with atomic(earlier) as draft:
+            shutil.copy2(out, draft)
+    save_network(network, out)
+    return earlier
