@@ -13,7 +13,7 @@ from regionsep.personal.simulation import record
 
 options = common.start(__doc__, model="anechoic")
 rows = []
-for name in ("librispeech", "real_life"):
+for name in ("librispeech", "real_life", "everyday"):
     source = common.data(f"data={name}").scenes("test")
     taken = common.seconds(lambda: [source.scene(i).targets for i in range(63)], 2)  # noqa: B023
     rows.append([f"scenes, data={name}", f"{63 * 4 / taken:.0f}"])

@@ -26,6 +26,7 @@ _BASS_HZ, _HARMONICS_HZ, _SPEECH_HZ = (90, 300), (90, 600), (200, 4000)
 _OCTAVES_HZ = [(low, 2 * low) for low in (60, 125, 250, 500, 1000, 2000)]
 _PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
 # `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
+_RUMBLE_HZ, _RUMBLE_TREBLE = (15, 300), 0.03
 _INVERTED, _OUT_OF_PHASE = -0.25, 0.33
 _CHANCE_COHERENCE, _STEADY_DB, _HISS_GAP_DB = 0.25, 3.5, 15.0
 _MONO_COHERENCE, _MONO_MISFIT_NEPERS = 0.95, 0.015
@@ -76,6 +77,8 @@ def check_ears(blocks: Blocks, sample_rate: int, name: str) -> tuple[int, Faults
         cues = _Cues(survey(without_lag(blocks(), lag, sample_rate), sample_rate))
     if (ear := cues.hissing_ear()) is not None:
         raise _dead(name, ear, "it holds only hiss or hum")
+    if cues.is_rumble():  # alike at both ears by nature
+        return frames, Faults(lag)
     if cues.is_mono():
         raise _mono(name, "hold one signal")
     if cues.is_mid_side():
@@ -141,6 +144,17 @@ class _Cues:
         swings, gap = highs - lows, np.ptp(highs)
         overshadowed = gap > _HISS_GAP_DB or swings[1 - quiet] > 3 * _STEADY_DB
         return quiet if unrelated and swings[quiet] < _STEADY_DB and overshadowed else None
+
+    def is_rumble(self) -> bool:
+        above = self._power[:, self._hertz >= _PHASE_BANDS_HZ[0][0]].sum()
+        bass = self._power[:, self._in(_RUMBLE_HZ)].sum()
+        return bool(above < _RUMBLE_TREBLE * bass and self._is_steady())
+
+    def _is_steady(self) -> bool:
+        """Whether the spectrum keeps its shape from frame to frame, as that of speech does not."""
+        octaves = [self._power[:, self._in(band)].sum((0, 1)) for band in _OCTAVES_HZ[2:]]
+        decibels = 10 * np.log10(octaves)
+        return bool((decibels - decibels.mean(0)).std(1).max() < _STEADY_DB)
 
     def is_mono(self) -> bool:
         """One gain relates the channels at every frequency, but for a codec's noise."""

@@ -8,6 +8,7 @@ from regionsep.audio.lag import Lag, without_lag
 from regionsep.audio.read import audio_files_under, read_audio
 from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.write import write_wav
+from regionsep.data.disturbances import rumble
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError, InputWarning
 from regionsep.spatial.head_files import load_head
@@ -99,6 +100,11 @@ def test_stereo_with_levels_but_no_phase_is_flattened(ears):
 def test_healthy_ears_raise_no_alarm(ears):
     odd_device = delayed(ears, 1, 8) * [[1], [3]]
     assert faults_of(ears) == faults_of(odd_device) == faults_of(ears + 0.3) == Faults()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rumble_is_not_taken_for_mono(seed):
+    assert faults_of(rumble(np.random.default_rng(seed), 4 * RATE, RATE)) == Faults()
 
 
 def test_real_recordings_raise_no_alarm(real):

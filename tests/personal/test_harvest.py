@@ -144,8 +144,8 @@ def test_a_sound_that_is_no_voice_is_not_banked(seed):
     """Clustering by itself takes it for a talker, since it has one direction."""
     head, rng = spherical_head(), np.random.default_rng(seed)
     seconds = np.arange(48_000) / 16_000
-    notes = 220 * 2 ** (rng.integers(12, size=6).repeat(8000) / 12)
-    tune = sum(np.sin(2 * np.pi * k * notes * seconds) / k for k in range(1, 9))
+    notes = 330 * 2 ** (rng.integers(12, size=6).repeat(8000) / 12)
+    tune = sum(np.sin(2 * np.pi * k * notes * seconds) / k**2 for k in range(1, 6))
     clip = np.stack([np.convolve(tune, ear, "same") for ear in head.hrirs[head.nearest(60)]])
     clip = (0.1 * clip + 1e-4 * rng.normal(size=clip.shape)).astype("f")
     assert isinstance(cluster(clip, PRESETS["default"]), list)
