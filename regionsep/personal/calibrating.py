@@ -39,7 +39,7 @@ _OTHER_DEVICE_DB, _OTHER_DEVICE_SECONDS = 3.0, 200e-6
 class Estimate:
     calibration: Calibration
     reference: str | None
-    """What it was measured on. None if nothing would serve, and the calibration is then neutral."""
+    """What it was measured on. None if nothing would serve, and then only the polarity is set."""
     is_mixed: bool = False
     """Whether the recordings seem to come from more than one device."""
 
@@ -51,6 +51,7 @@ class Estimate:
             )
         if self.reference is None:
             return (
+                f"{'One microphone is wired backwards. ' * self.calibration.inverted}"
                 "Cannot tell whether the microphones match: nothing in the recordings is known to "
                 "come from no side. Add two minutes from a room or a street."
             )
@@ -150,7 +151,7 @@ def _estimate(patches: _Patches, floors: _Patches) -> Estimate:
         return Estimate(replace(own, inverted=inverted), "your own voice")
     if rough is not None:
         return Estimate(replace(rough, inverted=inverted), reference)
-    return Estimate(Calibration(inverted=inverted), "the bass alone" if inverted else None)
+    return Estimate(Calibration(inverted=inverted), None)
 
 
 def _from_noise(floors: _Patches) -> Calibration | None:

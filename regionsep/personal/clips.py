@@ -3,7 +3,6 @@
 import hashlib
 import heapq
 import time
-import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -74,9 +73,7 @@ def sample_clips(
         if best and time.monotonic() > deadline:
             break
         try:
-            with warnings.catch_warnings():  # calibration finds that too, and the model keeps it
-                warnings.filterwarnings("ignore", "(?s).*one ear is inverted")
-                recording = open_recording(path, reading)
+            recording = open_recording(path, reading)
             for clip in clips_of(recording):
                 if not clip.is_silent and clip.name not in best:
                     best[clip.name] = clip
