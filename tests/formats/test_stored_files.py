@@ -1,5 +1,6 @@
 """Files as releases stored them. Add to these folders, and never regenerate them."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -9,13 +10,16 @@ import torch
 
 import regionsep
 from regionsep.personal.bank import Bank
+from regionsep.spatial.calibration import Calibration
 from tests.helpers import snr
 
 HERE = Path(__file__).parent
 ONNX = HERE / "onnx-1/causal_wiener.onnx"
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("checkpoint-*/*.ckpt")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("checkpoint-*/*.ckpt")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
 def test_a_checkpoint_gives_what_it_gave_when_it_was_saved(path):
     stored = np.load(path.parent / "outputs.npz")
     with torch.no_grad():
@@ -28,6 +32,22 @@ def test_a_version_1_bank_opens_whole():
     assert [entry.region for entry in bank.entries] == ["left", "center", "right"]
     assert np.sign([entry.itd_us for entry in bank.entries]).tolist() == [1, 1, -1]
     assert all(bank.audio(entry).shape == (2, 16_000) for entry in bank.entries)
+
+
+def test_a_version_2_bank_opens_whole():
+    bank = Bank(Path(shutil.copytree(HERE / "bank-2", "bank")))
+    assert bank.calibration == Calibration((3.0,) * 6, 1e-4)
+    assert [entry.heard_as for entry in bank.entries] == ["left", "center", "right"]
+    assert [entry.wide_itd_us for entry in bank.entries] == [718.6, 117.7, -705.8]
+    assert all(bank.audio(entry).shape == (2, 19_200) for entry in bank.entries)
+
+
+def test_version_1_scenes_score_as_they_did():
+    overrides = [f"scenes={HERE / 'scenes-1'}", "stoi=false", "tolerance_deg=null"]
+    regionsep.evaluate("duet", "scores", overrides)
+    with Path("scores/scenes.csv").open() as file:
+        scores = {row["system"]: float(row["snri_db"]) for row in csv.DictReader(file)}
+    assert scores["oracle mask"] == pytest.approx(14.7, abs=0.06)
 
 
 def test_a_version_1_onnx_file_gives_what_its_checkpoint_gave():
@@ -54,3 +74,11 @@ def test_a_version_1_run_resumes_elsewhere_and_keeps_its_best_checkpoint(cli):
         assert regionsep.load(run / "checkpoints/last.ckpt").provenance["steps"] == steps
     assert (run / "checkpoints/best.ckpt").read_bytes() == best
     assert regionsep.load(run).provenance["steps"] == 2
+
+
+def test_a_version_2_run_resumes_elsewhere(cli):
+    run = Path(shutil.copytree(HERE / "run-2", "moved"))
+    code, out, errors = cli("train", "--out", run, "trainer.max_steps=4")
+    assert code == 0 and "Resuming" in out, errors
+    network = regionsep.load(run / "checkpoints/last.ckpt")
+    assert (network.provenance["steps"], network.arguments["filters"]) == (4, 8)

@@ -18,6 +18,7 @@ from regionsep.data.example import example_scene
 from tests.helpers import encode, snr
 
 SITE = Path(__file__).parents[2] / "site"
+STORED = Path(__file__).parents[1] / "formats/onnx-1"
 NAME = "<img src=x onerror=alert(1)> & $x$.wav"
 STEMS = ("left", "center", "right", "ambient")
 
@@ -149,6 +150,16 @@ def test_a_model_of_ones_own_replaces_the_shipped_one(visit, scene):
     assert snr(expected, resample(center, rate, 16_000)[:, : expected.shape[1]]) > 15
 
 
+def test_a_stored_offline_model_runs(visit, clip, scene):
+    """It gives its stems 50, 30 and 20% of the mixture."""
+    page = visit()
+    page.set_input_files("#file .model input", STORED / "fixed_shares.onnx")
+    page.wait_for_selector("text=Model: fixed_shares.onnx")
+    page.set_input_files("#recording", clip)
+    assert not outcome(page)
+    assert snr(0.3 * scene.mixture, download(page, "center.wav")[0]) > 60
+
+
 TAP = """
 const connect = AudioNode.prototype.connect, devices = navigator.mediaDevices;
 const ask = devices.getUserMedia.bind(devices), wait = ms => new Promise(r => setTimeout(r, ms));
@@ -191,7 +202,7 @@ def go_live(visit, audio, model=None):
 
 def test_live_starts_quietly_on_raw_ears_and_turns_a_talker_down(visit):
     """On a tiny model, so that a busy machine keeps up."""
-    tiny = Path(__file__).parents[1] / "formats/onnx-1/causal_wiener.onnx"
+    tiny = STORED / "causal_wiener.onnx"
     page = go_live(visit, example_scene([75.0], seconds=3).mixture, tiny)
     page.wait_for_selector("#figures:not(:empty)")
     assert re.fullmatch(
