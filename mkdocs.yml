@@ -26,7 +26,6 @@ plugins:
             show_bases: false
             separate_signature: true
             merge_init_into_class: true
-            filters: ["!^_", "!^on_", "!_step$", "!^prepare_data$", "!^lessons$"]
 
 nav:
   - Home: index.md
