@@ -1,7 +1,7 @@
 """From numbered scenes to batches, across workers and ranks."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import lightning
@@ -12,12 +12,14 @@ from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from regionsep.data.scenes import SceneSource
 from regionsep.errors import InputError
+from regionsep.plain_data import plain_data
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT
 
 Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
+_NO_SETTINGS = ("self", "__class__", "batching")
 _SPLITS_OF_STAGE = {"fit": ("train", "validation"), "validate": ("validation",), "test": ("test",)}
 
 
@@ -77,9 +79,13 @@ class SceneModule(lightning.LightningDataModule):
     sample_rate: int
     stems: tuple[str, ...]
 
-    def __init__(self, batching: Batching) -> None:
+    def __init__(self, batching: Batching, arguments: Mapping[str, Any] | None = None) -> None:
+        """`arguments` are a subclass's `locals()`, which are logged as hyperparameters."""
         super().__init__()
         self.batching = batching
+        if arguments:
+            given = {k: x for k, x in arguments.items() if k not in _NO_SETTINGS}
+            self.save_hyperparameters(plain_data(given | asdict(batching)))
 
     @property
     def calibration(self) -> Calibration:

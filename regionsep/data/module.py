@@ -12,7 +12,6 @@ from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import Voices
 from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
-from regionsep.plain_data import plain_data
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, region_names
 
@@ -44,11 +43,7 @@ class SupervisedData(SceneModule):
         recorded: Mapping[str, Any] | None = None,
         **batching: Any,
     ) -> None:
-        given = {
-            key: x for key, x in locals().items() if key not in ("self", "__class__", "batching")
-        }
-        super().__init__(Batching(**batching))
-        self.save_hyperparameters(plain_data(given | batching))
+        super().__init__(Batching(**batching), locals())
         self.catalog = Catalog(
             root, speech, heads, listener, sample_rate, cache_megabytes, noise, sounds, recorded
         )

@@ -37,11 +37,15 @@ def separate_blocks(
     if separator.is_causal:
         streamed = cut(_with_stems(Stream(separator, sample_rate), blocks), length, overlap)
         pairs = ((both[0], both[1:]) for both in streamed)
-    elif separator.is_thread_safe and _device(separator).type == "cpu":
+    elif goes_to_workers(separator):
         pairs = InOrder(separated, cut(blocks, length, overlap))
     else:
         pairs = map(separated, cut(blocks, length, overlap))
     return cross_faded(starmap(finish, pairs), overlap)
+
+
+def goes_to_workers(separator: Separator) -> bool:
+    return not separator.is_causal and separator.is_thread_safe and _device(separator).type == "cpu"
 
 
 def _device(separator: Separator) -> torch.device:

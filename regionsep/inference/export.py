@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import torch
@@ -28,6 +29,7 @@ from regionsep.optional import require
 from regionsep.separator import Separator
 
 _OPSET = 18
+_LIBRARIES = ("onnx", "onnxruntime", "onnxscript.optimizer")
 
 
 class _Hop(nn.Module):
@@ -63,19 +65,22 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
         raise InputError("A classical method has no network to export. Name a trained model.")
     if Path(path).suffix.lower() != ".onnx":
         raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx.")
-    network, onnx = copy.deepcopy(separator).cpu().eval(), require("onnx", "Export")
+    onnx, runtime, optimizer = (require(name, "Export") for name in _LIBRARIES)
+    network = copy.deepcopy(separator).cpu().eval()
     with atomic(path) as draft:
         if isinstance(network, Causal):
             hop = _Hop(network)
             sizes = {"hop": network.hop, "delay": network.delay, "state_size": sum(hop.sizes)}
             inputs = {"samples": torch.zeros(2, network.hop), "state": torch.zeros(sum(hop.sizes))}
-            model = _traced(hop, inputs, ["stems", "next_state"], draft)
+            model = _traced(hop, inputs, ["stems", "next_state"])
         else:
             # A calibration transforms the whole piece, and runtimes round badly at other lengths.
             piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
             sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
             inputs = {"mixture": torch.zeros(2, sizes["piece"])}
-            model = _traced(_Piece(network), inputs, ["stems"], draft)
+            model = _traced(_Piece(network), inputs, ["stems"])
+        _fold(model, runtime, draft)
+        model = _tidied(onnx.load(draft), optimizer)
         facts = {
             "format_version": ONNX_FORMAT_VERSION,
             "sample_rate": network.sample_rate,
@@ -86,10 +91,7 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
         draft.write_bytes(model.SerializeToString())
 
 
-def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], draft: Path) -> Any:
-    """The module's graph, with its constants folded and in standard operators alone."""
-    runtime = require("onnxruntime", "Export")
-    require("onnxscript", "Export")
+def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
     for chatty in ("torch.onnx", "onnxscript"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     with warnings.catch_warnings():
@@ -105,20 +107,23 @@ def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], dr
                 "Keep its forward pass to operations that ONNX has, with no branch on the sound."
             ) from error
     assert program is not None
-    # The runtime folds in a second what the exporter's own optimizer takes a minute over.
+    return program.model_proto
+
+
+def _fold(model: Any, runtime: ModuleType, path: Path) -> None:
+    """The runtime folds in a second the constants that the exporter takes a minute over."""
     options = runtime.SessionOptions()
     options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
-    options.optimized_model_filepath, options.log_severity_level = str(draft), 4
-    content = program.model_proto.SerializeToString()
-    runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
-    model, tidying = (
-        require("onnx", "Export").load(draft),
-        require("onnxscript.optimizer", "Export"),
-    )
+    options.optimized_model_filepath, options.log_severity_level = str(path), 4
+    runtime.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
+
+
+def _tidied(model: Any, optimizer: ModuleType) -> Any:
+    """In standard operators alone, and with nothing in it but the computation."""
     # This turns sequences of tensors into plain splits. The whole optimizer would also drop each
     # sum with a tiny constant, as if that were zero, and silence would then give NaN.
-    tidying.fold_constants(model, onnx_shape_inference=True)
-    tidying.remove_unused_nodes(model)
+    optimizer.fold_constants(model, onnx_shape_inference=True)
+    optimizer.remove_unused_nodes(model)
     graph = model.graph
     standard = [one for one in model.opset_import if not one.domain]
     del graph.value_info[:], model.opset_import[:]

@@ -14,7 +14,7 @@ from regionsep.audio.recording import Recording
 from regionsep.audio.write import float_wav_writer
 from regionsep.errors import InputError
 from regionsep.files import is_among, refuse_foreign, refuse_overwrite
-from regionsep.inference.any_rate import separate_blocks
+from regionsep.inference.any_rate import goes_to_workers, separate_blocks
 from regionsep.inference.workers import worker_count
 from regionsep.report.page import is_own_page
 from regionsep.separator import Separator
@@ -47,7 +47,7 @@ def started_ahead(
 ) -> Iterator[tuple[Recording, Path, Iterable[np.ndarray] | None]]:
     """Each with its stems, if it is so short that the workers need the next ones to stay busy."""
     waiting: deque[tuple[Recording, Path, Iterable[np.ndarray] | None]] = deque()
-    enough = 2 * worker_count()
+    enough = 2 * worker_count() if goes_to_workers(separator) else 0
 
     def pieces(recording: Recording) -> int:
         return math.ceil(recording.seconds / separator.piece_seconds)
@@ -58,7 +58,7 @@ def started_ahead(
             with suppress(InputError):  # it will be read again, and named in its turn
                 stems = separate_blocks(separator, list(recording.blocks()), recording.sample_rate)
         waiting.append((recording, folder, stems))
-        while sum(pieces(one[0]) for one in waiting) >= enough:
+        while waiting and sum(pieces(one[0]) for one in waiting) >= enough:
             yield waiting.popleft()
     yield from waiting
 

@@ -95,6 +95,8 @@ def arguments_of(network: nn.Module) -> dict[str, Any] | None:
 def _entry_point_of(kind: type[nn.Module]) -> metadata.EntryPoint | None:
     """Only those in the class's own package are loaded to compare."""
     package = kind.__module__.partition(".")[0]
+    if package == "regionsep":
+        return None
     for point in metadata.entry_points(group=ENTRY_POINTS):
         if point.module.partition(".")[0] == package and point.load() is kind:
             return point

@@ -14,7 +14,6 @@ from regionsep.personal.account import advice
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.harvest import harvest
 from regionsep.personal.lessons import Lessons, plan_lessons
-from regionsep.plain_data import plain_data
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
@@ -40,11 +39,7 @@ class BankData(SceneModule):
         seed: int = 0,
         **batching: Any,
     ) -> None:
-        given = {
-            key: x for key, x in locals().items() if key not in ("self", "__class__", "batching")
-        }
-        super().__init__(Batching(**batching))
-        self.save_hyperparameters(plain_data(given | batching))
+        super().__init__(Batching(**batching), locals())
         self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
         if second_opinion is not None:  # a bank has its regions, so this only has to be valid
             require_three_regions(load(second_opinion), second_opinion)
