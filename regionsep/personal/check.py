@@ -1,46 +1,53 @@
-"""Whether a model beats the base, judged so that the labels' errors cannot pass for a gain.
+"""Whether one model beats another, judged so that the labels' errors cannot pass for a gain.
 
 Training learns the bank's regions, wrong ones too, and a check with the same labels would reward
-that. So this one uses only what does not rest on them. It adds up two held-back recordings whose
-regions are beyond doubt, and scores how well each comes back. It cannot see what happens near a
-boundary, where it has no truth.
+that. So this one uses only what does not rest on them. It adds up recordings whose regions are
+beyond doubt, and scores how well each comes back. Near a boundary it has no truth, so it claims no
+gain for the share of scenes that would have a talker there.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import torch
 
 from regionsep.data.scenes import Scene, SceneRecipe
 from regionsep.evaluation.snr import snr_scores
-from regionsep.personal.bank import Entry
+from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import BankScenes, stretch
-from regionsep.personal.lessons import Lessons, cleanest_by_region
+from regionsep.personal.lessons import Lessons
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.sphere import spherical_head
 
 _SCENES, _LEAST_SCENES, _LEAST_STRETCHES = 160, 12, 4
-_RECIPE = SceneRecipe(3.0, [2], one_per_region=True)
+_RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
 _SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
 """As shares of the way to the largest ITDs."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    snri_db: float
-    gain_db: float
+    change_db: float
     standard_error_db: float
-
-    @property
-    def is_clear_gain(self) -> bool:
-        return self.sure_gain_db > 0
+    judged_share: float
+    """Of the scenes that the wearer meets."""
 
     @property
     def sure_gain_db(self) -> float:
-        return max(self.gain_db - self.standard_error_db, 0.0)
+        return self.judged_share * max(self.change_db - self.standard_error_db, 0.0)
+
+    @property
+    def is_clear_harm(self) -> bool:
+        return self.change_db < -self.standard_error_db
+
+    def __str__(self) -> str:
+        if self.sure_gain_db:
+            return f"gains at least {self.sure_gain_db:.1f} dB"
+        return "does harm" if self.is_clear_harm else "makes no clear difference"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +55,25 @@ class Exam:
     scenes: list[Scene]
     uses: np.ndarray
     """(stretch of recording, scene): whether the one is heard in the other."""
+    judged_share: float
     base_db: np.ndarray
     seconds: float
     """How long the base took over it."""
 
-    def scores_db(self, model: Separator) -> np.ndarray:
-        return np.array([_snri_db(model, scene) for scene in self.scenes])
-
-    def verdict(self, scores_db: np.ndarray) -> Verdict:
-        gains = scores_db - self.base_db
-        return Verdict(
-            float(scores_db.mean()), float(gains.mean()), standard_error(gains, self.uses)
-        )
+    def verdict(self, model: Separator) -> Verdict:
+        gains = np.array([_snri_db(model, scene) for scene in self.scenes]) - self.base_db
+        return Verdict(float(gains.mean()), standard_error(gains, self.uses), self.judged_share)
 
 
-def set_exam(base: Separator, lessons: Lessons, most_seconds: float) -> Exam | None:
-    """As many scenes as the base gets through in the time. None if too little is beyond doubt."""
-    started, entries = time.monotonic(), cleanest_by_region(_beyond_doubt(lessons))
+def set_exam(
+    base: Separator, lessons: Lessons, unseen: Sequence[Entry], most_seconds: float
+) -> Exam | None:
+    """As many scenes as the base gets through in the time. None if too little is beyond doubt.
+
+    `unseen` are the sources from which the models to be judged have learned nothing.
+    """
+    started, sure = time.monotonic(), _beyond_doubt(lessons.bank)
+    entries = [entry for entry in unseen if entry in sure]
     if len({e.region for e in entries}) < 2 or len(set(map(stretch, entries))) < _LEAST_STRETCHES:
         return None
     # Not the estimated head, whose errors training has learned too.
@@ -77,19 +86,28 @@ def set_exam(base: Separator, lessons: Lessons, most_seconds: float) -> Exam | N
         scenes.append(source.scene(len(scenes)))
         scores.append(_snri_db(base, scenes[-1]))
     uses = np.array([[one in own for own in stretches] for one in sorted(set().union(*stretches))])
-    return Exam(scenes, uses, np.array(scores), time.monotonic() - started)
+    share = judged_share(lessons.others, sure)
+    return Exam(scenes, uses, share, np.array(scores), time.monotonic() - started)
 
 
-def _beyond_doubt(lessons: Lessons) -> Sequence[Entry]:
+def _beyond_doubt(bank: Bank) -> set[Entry]:
     """The ITD is far from a boundary, and the teacher agrees with it."""
-    boundary = lessons.bank.boundary()
+    boundary = bank.boundary()
 
     def is_sure(entry: Entry) -> bool:
         share = abs(boundary.share(1e-6 * entry.wide_itd_us))
         is_far = share < _SURELY_CENTER if entry.region == "center" else share > _SURELY_SIDE
         return is_far and entry.heard_as in ("", entry.region)
 
-    return [entry for entry in lessons.held_back if is_sure(entry)]
+    return set(filter(is_sure, bank.entries))
+
+
+def judged_share(entries: Sequence[Entry], sure: Container[Entry]) -> float:
+    """The chance that a scene, with its talkers in different regions, has only sure ones."""
+    regions = {entry.region for entry in entries}
+    shares = [np.mean([e in sure for e in entries if e.region == name]) for name in sorted(regions)]
+    counts = (min(count, len(shares)) for count in _RECIPE.talkers)
+    return float(np.mean([np.prod(list(combinations(shares, k)), axis=1).mean() for k in counts]))
 
 
 def standard_error(gains: np.ndarray, uses: np.ndarray) -> float:

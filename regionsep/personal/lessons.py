@@ -37,6 +37,12 @@ class Lessons:
     head: Head | None
     """The wearer's, with matched microphones. The paper's stage 2 estimates none."""
 
+    @property
+    def others(self) -> list[Entry]:
+        """All sources but the wearer's own voice."""
+        own = self.bank.own_voice()
+        return shuffled([entry for entry in self.bank.entries if entry not in own])
+
     def training_scenes(self, recipe: SceneRecipe, ambient: bool, seed: int) -> SceneSource:
         """In the device's own terms."""
         if self.head is None:

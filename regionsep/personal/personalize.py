@@ -19,7 +19,7 @@ from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_pa
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
 from regionsep.personal.account import advice, describe_harvest
-from regionsep.personal.check import Exam, set_exam
+from regionsep.personal.check import Exam, Verdict, set_exam
 from regionsep.personal.fine_tune import RECIPE, fine_tune
 from regionsep.personal.harvest import harvest
 from regionsep.personal.lessons import Lessons, plan_lessons
@@ -29,10 +29,11 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import AMBIENT
 
 _CHECK_SHARE, _HARVEST_SHARE = 0.05, 0.3
-"""The most of the budget that each of the four checks, and the harvest, may take."""
+"""The most of the budget that each of up to five passes over a check, and the harvest, may take."""
 _LEAST_HARVEST_SECONDS, _LEAST_TRAINING_SECONDS = 15.0, 5.0
 _CLEAR_GAIN_DB, _CLEAR_DELAY_SECONDS = 2.0, 110e-6
 """Microphones that differ by more are worth calibrating even where no check can confirm it."""
+_CANNOT_TELL = "Cannot tell whether training would help, so there was none: there is"
 Say = Callable[[str], object]
 
 
@@ -40,9 +41,9 @@ Say = Callable[[str], object]
 class Personalized:
     path: Path
     before_db: float
-    """The base model's mean SNRi on mixtures of held-back sources; NaN if it cannot be told."""
+    """The base model's mean SNRi on mixtures of the wearer's sources; NaN if it cannot be told."""
     after_db: float
-    """The same for the model in `path`, less the standard error of its gain."""
+    """That, plus the least that the model in `path` was found to gain."""
     improved: bool
     """If not, `path` holds the base model."""
     errors: tuple[str, ...] = ()
@@ -50,9 +51,12 @@ class Personalized:
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
+class _Best:
+    """The best model so far, the base's score, and what the one surely gains over the other."""
+
     network: Network
-    scores_db: np.ndarray
+    before_db: float = math.nan
+    gain_db: float = 0.0
 
 
 def personalize(
@@ -82,73 +86,68 @@ def personalize(
     for line in describe_harvest(found):
         say(line)
     calibrated = _calibrated(base, bank.calibration)
-    best = calibrated if _is_clear(bank.calibration) else base
-    if problem and best is base:
+    best = _Best(calibrated if _is_clear(bank.calibration) else base)
+    if problem and best.network is base:
         work.remove()
         raise InputError(f"{', '.join(map(str, given[:3]))}: {problem}")
-    lessons = None if problem else plan_lessons(bank)
-    exam = lessons and set_exam(base, lessons, _CHECK_SHARE * budget)
-    before_db = after_db = math.nan
     if found.estimate and found.estimate.is_mixed:
         say("Cannot tell what would help this wearer, so nothing was trained.")
-    elif lessons and exam:
-        winner = _best(base, calibrated, lessons, exam, started + budget, work.folder, say)
-        best, before_db = winner.network, float(exam.base_db.mean())
-        after_db = before_db + exam.verdict(winner.scores_db).sure_gain_db
+    elif problem:
+        say(f"{_CANNOT_TELL} {problem}")
     else:
-        lack = problem or "too little speech that is clearly in one region. Record more."
-        say(f"Cannot tell whether training would help, so there was none: there is {lack}")
-    if earlier := save_beside_earlier(best, out):
+        lessons, seconds = plan_lessons(bank), _CHECK_SHARE * budget
+        # A calibration has learned nothing from the labels, so all sources can judge it.
+        if calibrated is not base and (exam := set_exam(base, lessons, lessons.others, seconds)):
+            best = _with_calibration(base, calibrated, exam, say)
+        if exam := set_exam(best.network, lessons, lessons.held_back, seconds):
+            best = _with_training(best, lessons, exam, started + budget, work.folder, say)
+        else:
+            say(f"{_CANNOT_TELL} too little speech that is clearly in one region. Record more.")
+    if earlier := save_beside_earlier(best.network, out):
         say(f"The model that was in {out} is now {earlier}.")
     work.remove()
-    return Personalized(out, before_db, after_db, best is not base, tuple(found.errors))
+    after_db, improved = best.before_db + best.gain_db, best.network is not base
+    return Personalized(out, best.before_db, after_db, improved, tuple(found.errors))
 
 
-def _best(
-    base: Network,
-    calibrated: Network,
-    lessons: Lessons,
-    exam: Exam,
-    deadline: float,
-    folder: Path,
-    say: Say,
-) -> _Candidate:
-    """Each step starts from the best so far, and is kept only if it clearly beats the base."""
-    best = _Candidate(base, exam.base_db)
-    say(f"Before: {exam.base_db.mean():.1f} dB SNRi on {len(exam.scenes)} held-back mixtures.")
+def _with_calibration(base: Network, calibrated: Network, exam: Exam, say: Say) -> _Best:
+    verdict = exam.verdict(calibrated)
+    say(f"Calibrating {verdict}, on {len(exam.scenes)} mixtures of your recordings.")
+    is_trusted = _is_clear(calibrated.calibration) and not verdict.is_clear_harm
+    kept = calibrated if verdict.sure_gain_db or is_trusted else base
+    return _Best(kept, float(exam.base_db.mean()), verdict.sure_gain_db)
 
-    def consider(network: Network, name: str, is_trusted: bool = False) -> float:
-        nonlocal best
-        scores_db = exam.scores_db(network)
-        verdict = exam.verdict(scores_db)
-        say(
-            f"{name}: {verdict.snri_db:.1f} dB, a change of {verdict.gain_db:+.1f} "
-            f"with a standard error of {verdict.standard_error_db:.1f}."
-        )
-        is_better = verdict.is_clear_gain and verdict.snri_db > best.scores_db.mean()
-        if is_better or (is_trusted and verdict.gain_db > -verdict.standard_error_db):
-            best = _Candidate(network, scores_db)
-        return verdict.snri_db
 
-    start, start_db = calibrated, float(exam.base_db.mean())
-    if calibrated is not base:
-        start_db = consider(calibrated, "Calibrated", _is_clear(calibrated.calibration))
-    if base.uses_head and lessons.head:
-        fitted = copy.deepcopy(calibrated)
+def _with_training(
+    best: _Best, lessons: Lessons, exam: Exam, deadline: float, folder: Path, say: Say
+) -> _Best:
+    """`exam` is on the held-back sources, and its base is the best model so far."""
+    start, gains_db = best.network, {best.network: 0.0}
+
+    def consider(network: Network, name: str) -> Verdict:
+        verdict = exam.verdict(network)
+        say(f"{name} {verdict}, on {len(exam.scenes)} held-back mixtures.")
+        gains_db[network] = verdict.sure_gain_db
+        return verdict
+
+    if start.uses_head and lessons.head:
+        fitted = copy.deepcopy(start)
         fitted.adopt_heads([lessons.head])
-        fitted.provenance = {"head": "estimated from recordings", "base": base.provenance}
-        start = fitted if consider(fitted, "Started from your head") > start_db else start
+        fitted.provenance = {"head": "estimated from recordings", "base": start.provenance}
+        start = fitted if consider(fitted, "Starting from your head").change_db > 0 else start
     seconds = deadline - time.monotonic() - 1.3 * exam.seconds
     if seconds < _LEAST_TRAINING_SECONDS:
         say("No time was left to fine-tune; allow more minutes.")
-        return best
-    say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
-    scenes = lessons.training_scenes(RECIPE, AMBIENT in base.stems, seed=0)
-    tuned = fine_tune(start, scenes, seconds, folder)
-    steps = tuned.provenance.get("steps")
-    tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base.provenance}
-    consider(tuned, "Fine-tuned")
-    return best
+    else:
+        say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
+        scenes = lessons.training_scenes(RECIPE, AMBIENT in start.stems, seed=0)
+        tuned = fine_tune(start, scenes, seconds, folder)
+        steps, base = tuned.provenance.get("steps"), best.network.provenance
+        tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base}
+        consider(tuned, "Fine-tuning")
+    winner = max(gains_db, key=gains_db.__getitem__)
+    before_db = float(exam.base_db.mean()) if math.isnan(best.before_db) else best.before_db
+    return _Best(winner, before_db, best.gain_db + gains_db[winner])
 
 
 def _base_model(model: PathLike | None) -> tuple[Path, Network]:

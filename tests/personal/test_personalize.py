@@ -17,6 +17,7 @@ from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
 from regionsep.personal import check, fine_tune
 from regionsep.personal import personalize as personalizing
+from regionsep.personal.bank import Entry
 from regionsep.personal.bank_scenes import ThroughDevice
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
@@ -101,6 +102,15 @@ def test_many_scenes_from_few_recordings_are_little_evidence():
     means = np.array([3.0, -1.0, 0.5, 1.5])
     uses = np.repeat(np.eye(4, dtype=bool), 40, axis=1)
     assert check.standard_error(np.repeat(means, 40), uses) == pytest.approx(scipy.stats.sem(means))
+
+
+def test_no_gain_is_claimed_for_scenes_with_a_talker_near_a_boundary():
+    """Half of the left is in doubt: so is a third of the pairs, and half of the triples."""
+    regions = ["left", "left", "center", "right"]
+    entries = [Entry(str(i), name, 0, 0, 1, 3, "", 0) for i, name in enumerate(regions)]
+    share = check.judged_share(entries, entries[1:])
+    assert share == pytest.approx(np.mean([2 / 3, 2 / 3, 1 / 2]))
+    assert check.Verdict(5.0, 1.0, share).sure_gain_db == pytest.approx(4 * share)
 
 
 def test_a_model_of_other_regions_is_refused(cli, bank):
