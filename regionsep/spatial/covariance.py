@@ -49,9 +49,10 @@ def wiener_filter(ears: Tensor, shares: Tensor, vectors: Tensor) -> Tensor:
     total = vectors.sum(1, keepdim=True)
     ears = ears[:, None]
     whitened = (ears - _times(total, ears)) / (1 - total.square().sum(2, keepdim=True))
-    stems = shares[:, :, None] * whitened + _times(vectors, whitened)
+    # Sums are made in place, here and below, since most of the time goes to memory.
+    stems = _times(vectors, whitened).addcmul_(shares[:, :, None], whitened)
     # The inverse is ill-conditioned near the surface; hand its rounding error back to the stems.
-    return stems + shares[:, :, None] * (ears - stems.sum(1, keepdim=True))
+    return stems.addcmul_(shares[:, :, None], ears - stems.sum(1, keepdim=True))
 
 
 def _times(vectors: Tensor, ears: Tensor) -> Tensor:
@@ -59,10 +60,10 @@ def _times(vectors: Tensor, ears: Tensor) -> Tensor:
     level, real, imag = vectors.unbind(2)
     left_re, left_im, right_re, right_im = ears.unbind(2)
     parts = [
-        level * left_re + real * right_re - imag * right_im,
-        level * left_im + real * right_im + imag * right_re,
-        real * left_re + imag * left_im - level * right_re,
-        real * left_im - imag * left_re - level * right_im,
+        (level * left_re).addcmul_(real, right_re).addcmul_(imag, -right_im),
+        (level * left_im).addcmul_(real, right_im).addcmul_(imag, right_re),
+        (real * left_re).addcmul_(imag, left_im).addcmul_(level, -right_re),
+        (real * left_im).addcmul_(imag, -left_re).addcmul_(level, -right_im),
     ]
     return torch.stack(parts, dim=2)
 

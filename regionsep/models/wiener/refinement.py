@@ -37,14 +37,18 @@ class Refinement(LongFilter):
             before, after, moved = (x.square().sum(2) for x in (stems, stems + change, change))
             before, after, moved = (x / total + _FLOOR for x in (before, after, moved))
             held = Past().smooth("held", before * total, _HOLD_FRAMES, axis=3)
-            features = torch.stack([before, after, moved, held / held.sum(1, keepdim=True)], -1)
+            features = torch.stack([before, after, moved, held / held.sum(1, keepdim=True)])
             features = _LOG_SCALE * features.log() + 1
-        hidden = self.from_stem(features).add_(self.from_state(state)[:, None]).add_(self.stem_bias)
+        # Both ends have few channels, and are over twice as quick with those first in memory.
+        hidden = self.from_stem(features.flatten(1).T).view(*before.shape, -1)
+        hidden = hidden.add_(self.from_state(state)[:, None]).add_(self.stem_bias)
         hidden = self.first(hidden.flatten(0, 1), Past()).unflatten(0, hidden.shape[:2])
-        hidden = hidden + self.from_others(hidden.amax(1, keepdim=True))
+        others = self.from_others(hidden.amax(1, keepdim=True))
+        hidden = hidden + others if hidden.requires_grad else hidden.add_(others)
         hidden = self.second(hidden.flatten(0, 1), Past()).unflatten(0, hidden.shape[:2])
-        keep, scale, claim = self.to_gains(hidden).movedim(-1, 2).split(1, 2)
-        change = (1 + keep) * change + scale.tanh() * stems
+        gains = self.to_gains.weight @ hidden.flatten(0, -2).T + self.to_gains.bias[:, None]
+        keep, scale, claim = gains.view(-1, *before.shape).unsqueeze(3)
+        change = ((1 + keep) * change).addcmul_(scale.tanh(), stems)
         claims = (_CLAIM_GAIN * claim + after[:, :, None].log()).softmax(1)
         trust = gate(self.to_gate(state), _GATE_START_LOGIT)[:, None, None, ..., 0]
         low = stems + trust * (change - claims * change.sum(1, keepdim=True))
