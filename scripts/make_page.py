@@ -25,7 +25,7 @@ def noisy_room() -> np.ndarray:
     world = {"room_share": 1.0, "t60_seconds": [0.3, 0.3], "sound_share": 1.0, "noise_share": 1.0}
     levels = {"snr_db": [12.0, 12.0], "sound_snr_db": [3.0, 3.0]}
     data = SupervisedData(talkers=[2], one_per_region=True, eval_seconds=8.0, world=world | levels)
-    return data.scenes("test").scene(0).mixture
+    return data.scenes("test").scene(1).mixture
 
 
 def main(site: Path) -> None:

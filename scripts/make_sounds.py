@@ -89,6 +89,9 @@ def render(clips, folder):
                 soundfile.write(folder / f"{number:03}.flac", 0.9 * clip / peak, 2 * RATE)
 
 
+# fluidsynth would go on without a font, and play other instruments in place of its effects.
+if missing := [path for path in (*map(Path, FONTS), SAMPLES) if not path.exists()]:
+    raise SystemExit(f"{missing[0]}: is missing. Install the packages that this script names.")
 out = Path(os.environ["REGIONSEP_DATA"], "sounds", "train")
 render([part(0, program) for program in INSTRUMENTS for _ in range(5)], out / "instruments")
 render([band() for _ in range(200)], out / "bands")
