@@ -2,9 +2,11 @@
 
 Each wearer (see `wearers.py`; `a+b` mixes two, and scores the first) is recorded for --recorded
 minutes, and only those files are personalized from. --supervised also fine-tunes for that many
-minutes on the true scenes, which is the limit. --plot draws printed against true gains.
+minutes on the true scenes, which is the limit. Results stay in --folder, so runs of different
+lengths add up; the table and --plot have all of them.
 """
 
+import json
 import tempfile
 import warnings
 from dataclasses import replace
@@ -16,6 +18,7 @@ import torch
 from wearers import Wearer
 
 from regionsep.errors import InputError
+from regionsep.files import atomic
 from regionsep.inference.registry import DEFAULT_MODEL, load
 from regionsep.personal.fine_tune import RECIPE, fine_tune
 from regionsep.personal.personalize import personalize
@@ -23,7 +26,7 @@ from regionsep.plotting import new_figure, save_figure
 
 options = common.start(
     __doc__, wearers=["003:odd", "003:matched"], recorded=20, minutes=15.0, supervised=0.0,
-    scenes=90, model=DEFAULT_MODEL, split="test", threads=1, folder="", plot="",
+    scenes=90, model=DEFAULT_MODEL, split="test", threads=1, folder="runs/wearers", plot="",
 )  # fmt: skip
 torch.set_num_threads(options.threads)
 warnings.simplefilter("ignore")
@@ -60,18 +63,29 @@ def run(text, folder):
     return printed_db, before, gains
 
 
-rows, points = [], []
-with tempfile.TemporaryDirectory() as scratch:
-    for text in options.wearers:
-        printed_db, before, gains = run(text, Path(options.folder or scratch))
-        said = "cannot tell" if np.isnan(printed_db) else f"{printed_db:+.1f}"
-        rows.append([text, f"{before.mean():.1f}", said, *map(common.mean, gains)])
-        points.append((gains[0].mean(), printed_db))
-        print(*rows[-1], sep=" | ", flush=True)
-common.show(["wearer", "base", "printed", "true gain", "supervised"][: len(rows[0])], rows)
+def row(text, folder):
+    printed_db, before, gains = run(text, folder)
+    said = "cannot tell" if np.isnan(printed_db) else f"{printed_db:+.1f}"
+    scores = [f"{before.mean():.1f}", said, *map(common.mean, gains), ""][:4]
+    return {"cells": [text, *settings, *scores], "point": [float(gains[0].mean()), printed_db]}
+
+
+folder = Path(options.folder, options.split)
+settings = Path(options.model).stem, options.recorded, f"{options.minutes:g}"
+for text in options.wearers:
+    name = "-".join(map(str, [*text.split(":"), *settings, options.supervised, options.scenes]))
+    if not (path := folder / f"{name}.json").exists():
+        content = json.dumps(row(text, folder))
+        with atomic(path) as draft:
+            draft.write_text(content)
+results = [json.loads(path.read_text()) for path in sorted(folder.glob("*.json"))]
+common.show(
+    ["wearer", "model", "recorded", "minutes", "base", "printed", "true gain", "supervised"],
+    (one["cells"] for one in results),
+)
 if options.plot:
     figure, (axes,) = new_figure(size=(5, 4.5))
-    true_db, printed_db = np.transpose(points)
+    true_db, printed_db = np.transpose([one["point"] for one in results])
     axes.axline((0, 0), slope=1, color="black", linewidth=0.8)
     axes.axline((0, 1), slope=1, color="black", linewidth=0.8, linestyle="--", label="1 dB over")
     axes.plot(true_db, printed_db, "o", label="a run")

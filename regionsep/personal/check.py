@@ -6,6 +6,7 @@ beyond doubt, and scores how well each comes back. Near a boundary it has no tru
 gain for the share of scenes that would have a talker there.
 """
 
+import math
 import time
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,10 @@ _SCENES, _LEAST_SCENES, _LEAST_STRETCHES = 160, 12, 4
 _RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
 _SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
 """As shares of the way to the largest ITDs."""
+CALIBRATION_CEILING_DB = 15.0
+"""The teacher has cleaned the check's sources, so they come apart some 4 dB better than real ones.
+A talker whom a calibration puts right would gain that much too much, if scores above this counted.
+"""
 
 
 @dataclass(frozen=True)
@@ -35,18 +40,26 @@ class Verdict:
     standard_error_db: float
     judged_share: float
     """Of the scenes that the wearer meets."""
+    most_db: float = math.inf
+    """What is left of the change, less its error, when no score counts above a ceiling."""
 
     @property
     def sure_gain_db(self) -> float:
-        return self.judged_share * max(self.change_db - self.standard_error_db, 0.0)
+        least_db = min(self.change_db - self.standard_error_db, self.most_db)
+        return self.judged_share * max(least_db, 0.0)
+
+    @property
+    def is_clear_gain(self) -> bool:
+        return self.change_db > self.standard_error_db
 
     @property
     def is_clear_harm(self) -> bool:
         return self.change_db < -self.standard_error_db
 
     def __str__(self) -> str:
-        if self.sure_gain_db:
-            return f"gains at least {self.sure_gain_db:.1f} dB"
+        if self.is_clear_gain:
+            amount_db = round(self.sure_gain_db, 1)
+            return f"gains at least {amount_db} dB" if amount_db else "gains a little"
         return "does harm" if self.is_clear_harm else "makes no clear difference"
 
 
@@ -60,9 +73,13 @@ class Exam:
     seconds: float
     """How long the base took over it."""
 
-    def verdict(self, model: Separator) -> Verdict:
-        gains = np.array([_snri_db(model, scene) for scene in self.scenes]) - self.base_db
-        return Verdict(float(gains.mean()), standard_error(gains, self.uses), self.judged_share)
+    def verdict(self, model: Separator, ceiling_db: float = math.inf) -> Verdict:
+        scores_db = np.array([_snri_db(model, scene) for scene in self.scenes])
+        gains = scores_db - self.base_db
+        capped = scores_db.clip(max=ceiling_db) - self.base_db.clip(max=ceiling_db)
+        most_db = float(capped.mean()) - standard_error(capped, self.uses)
+        error_db = standard_error(gains, self.uses)
+        return Verdict(float(gains.mean()), error_db, self.judged_share, most_db)
 
 
 def set_exam(

@@ -19,7 +19,7 @@ from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_pa
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
 from regionsep.personal.account import advice, describe_harvest
-from regionsep.personal.check import Exam, Verdict, set_exam
+from regionsep.personal.check import CALIBRATION_CEILING_DB, Exam, Verdict, set_exam
 from regionsep.personal.fine_tune import RECIPE, fine_tune
 from regionsep.personal.harvest import harvest
 from regionsep.personal.lessons import Lessons, plan_lessons
@@ -111,10 +111,10 @@ def personalize(
 
 
 def _with_calibration(base: Network, calibrated: Network, exam: Exam, say: Say) -> _Best:
-    verdict = exam.verdict(calibrated)
+    verdict = exam.verdict(calibrated, CALIBRATION_CEILING_DB)
     say(f"Calibrating {verdict}, on {len(exam.scenes)} mixtures of your recordings.")
     is_trusted = _is_clear(calibrated.calibration) and not verdict.is_clear_harm
-    kept = calibrated if verdict.sure_gain_db or is_trusted else base
+    kept = calibrated if verdict.is_clear_gain or is_trusted else base
     return _Best(kept, float(exam.base_db.mean()), verdict.sure_gain_db)
 
 

@@ -113,6 +113,19 @@ def test_no_gain_is_claimed_for_scenes_with_a_talker_near_a_boundary():
     assert check.Verdict(5.0, 1.0, share).sure_gain_db == pytest.approx(4 * share)
 
 
+@pytest.mark.parametrize(
+    ("before_db", "claim_db", "words"),
+    [(3, 12, "gains at least 12.0 dB"), (20, 0, "gains a little")],
+)
+def test_scores_above_the_ceiling_show_a_gain_but_add_none_to_the_claim(before_db, claim_db, words):
+    scene = example_scene([60.0, -10.0], 1)
+    targets = torch.from_numpy(scene.targets)
+    exam = check.Exam([scene] * 4, np.eye(4, dtype=bool), 1.0, np.full(4, before_db, float), 0)
+    verdict = exam.verdict(lambda mixture: targets[None], ceiling_db=15)
+    assert verdict.is_clear_gain and str(verdict) == words
+    assert verdict.sure_gain_db == pytest.approx(claim_db)
+
+
 def test_a_model_of_other_regions_is_refused(cli, bank):
     save_network(TasNet(stems=region_names(5), filters=8, blocks=1, repeats=1), "five.ckpt")
     for command in (
