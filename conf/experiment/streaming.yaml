@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped `streaming` model.
+# A live model of the default network's own layers. The shipped `streaming` is from `live`.
 defaults:
   - override /data: real_life
   - override /model: causal_wiener
