@@ -12,4 +12,4 @@ data:
 loss: {inactive_weight: 0.2}
 optimizer: {lr: 2.5e-3, weight_decay: 0.05, convolutions: true}
 schedule: {decay_share: 0.85}
-trainer: {max_steps: 36000, precision: bf16-mixed, check_val_every_n_epoch: 2}
+trainer: {max_steps: 40000, precision: bf16-mixed, check_val_every_n_epoch: 2}
