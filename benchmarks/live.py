@@ -13,6 +13,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 import regionsep
+from regionsep.audio.matrix_dft import MatrixDft
 from regionsep.audio.resample import resample
 from regionsep.inference.engines import OnnxEngine
 from regionsep.inference.export import cached_export
@@ -41,18 +42,22 @@ def shares(jobs, rate):
     return found
 
 
+def multiply_adds(job, *inputs):
+    with FlopCounterMode(display=False) as counter:
+        job(*inputs)
+    return counter.get_total_flops() / 2
+
+
 def size_of(name):
     if is_onnx(name):
         return ["", ""]
     model = regionsep.load(name).requires_grad_(False)
-    with FlopCounterMode(display=False) as counter:
-        model.advance(torch.zeros(1, 2, model.hop), {})
-    with FlopCounterMode(display=False) as twice:  # the difference leaves out what export folds
-        model.advance(torch.zeros(1, 2, 2 * model.hop), {})
-    # An exported hop also does its Fourier transform as a matrix product.
-    per_hop = (twice.get_total_flops() - counter.get_total_flops()) / 2 + 2 * model.stft_size * (
-        model.stft_size + 2
+    # The difference leaves out what export folds, and the FFT, for which a hop has matrices.
+    two, three = (
+        multiply_adds(model.advance, torch.zeros(1, 2, n * model.hop), {}) for n in (2, 3)
     )
+    size = model.stft_size
+    per_hop = three - two + multiply_adds(MatrixDft(size), torch.zeros(2, size))
     parameters = sum(one.numel() for one in model.parameters())
     return [parameters, f"{per_hop * model.sample_rate / model.hop / 1e6:.0f} M"]
 

@@ -8,10 +8,11 @@ arithmetic, which any ONNX runtime has.
 import torch
 from torch import Tensor, nn
 
+from regionsep.audio.matrix_dft import MatrixDft
+
 
 class LowDelayStft(nn.Module):
     window: Tensor
-    analysis: Tensor
     synthesis: Tensor
 
     def __init__(self, size: int, hop: int, overlap: int, fade: int | None = None) -> None:
@@ -21,28 +22,29 @@ class LowDelayStft(nn.Module):
         if not 0 < overlap <= hop <= size // 2:
             raise ValueError("it needs overlap <= hop, and a size of two hops or more")
         self.size, self.hop, self.overlap = size, hop, overlap
+        self.dft = MatrixDft(size)
         window = torch.cat([_rise(size - fade), _rise(fade).flip(0)])
         ramp = _rise(fade).square()
         product = torch.cat(
             [ramp, torch.ones(hop - fade), ramp.flip(0), torch.zeros(overlap - fade)]
         )
-        waves = torch.fft.rfft(torch.diag(window))
         units = torch.eye(size // 2 + 1, dtype=torch.cdouble)
         inverse = torch.fft.irfft(torch.cat([units, 1j * units]))[:, -len(product) :]
-        buffers = {
-            "window": window,
-            "analysis": torch.cat([waves.real, waves.imag], 1),
-            "synthesis": inverse * product / window[-len(product) :],
-        }
+        buffers = {"window": window, "synthesis": inverse * product / window[-len(product) :]}
         for name, value in buffers.items():
             self.register_buffer(name, value.float(), persistent=False)
 
     def forward(self, audio: Tensor) -> Tensor:
         """(..., 2, time), of which `size - hop` is history → real (..., 4, bin, frame)."""
         if audio.shape[-1] == self.size:
-            return (audio @ self.analysis).reshape(*audio.shape[:-2], 4, -1, 1)
+            return self.one_frame(audio).reshape(*audio.shape[:-2], 4, -1, 1)
         spectra = torch.fft.rfft(audio.unfold(-1, self.size, self.hop) * self.window).mT
         return torch.stack([spectra.real, spectra.imag], -3).flatten(-4, -3)
+
+    def one_frame(self, audio: Tensor) -> Tensor:
+        """(..., size) → (..., 2 * bin), real parts first."""
+        spectra: Tensor = self.dft(audio * self.window)
+        return spectra
 
     def frames(self, ears: Tensor) -> Tensor:
         """Real (..., 4, bin, frame) → (..., 2, frame, hop + overlap) windowed samples."""

@@ -54,7 +54,7 @@ class Block(nn.Module):
         parts = nn.functional.linear(seen, self.inward.weight, self.inward.bias + self.shift)
         gate, new, now = parts.chunk(3, -1)
         kept = gate.contiguous().sigmoid()
-        past = memory.fading_sum(self.name, new - kept * new, kept)
+        past = memory.fading_mean(self.name, new, kept)
         result: Tensor = tokens + self.outward(torch.cat([past, now], -1).relu())
         return result
 

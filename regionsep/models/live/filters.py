@@ -42,10 +42,13 @@ class Filters(nn.Module):
 
     def forward(self, matrices: Tensor, ears: Tensor) -> Tensor:
         """The real (..., 4, bin) mixture → (..., stem * ear, 2 * bin), real parts first."""
-        weights = (matrices @ self.interpolating).reshape(*ears.shape[:-2], -1, 4, ears.shape[-1])
-        operands = from_left(self.to_operands, ears).unsqueeze(-3)
-        # Term by term, since all of the products at once would not fit a CPU's cache.
-        (weight, operand), *others = zip(weights.chunk(4, -2), operands.chunk(4, -2), strict=True)
+        *frames, _, bins = ears.shape
+        weights = (matrices @ self.interpolating).reshape(*frames, -1, 4, 1, bins)
+        operands = from_left(self.to_operands, ears).reshape(*frames, 1, 4, 2, bins)
+        if not frames:
+            return (weights * operands).sum(-3).flatten(-2)
+        # Term by term, since the products of many frames at once would not fit a CPU's cache.
+        (weight, operand), *others = zip(weights.unbind(-3), operands.unbind(-3), strict=True)
         stems = weight * operand
         for weight, operand in others:
             stems = stems.addcmul_(weight, operand)

@@ -41,7 +41,7 @@ class Framing(nn.Module):
         if memory.has_frames:
             ears = self.stft(audio).permute(3, 0, 1, 2).contiguous()
         else:
-            ears = (audio @ self.stft.analysis).reshape(4, -1)
+            ears = self.stft.one_frame(audio).reshape(4, -1)
         return _times(ears, self.to_matched), audio[..., self.history - self.delay : -self.delay]
 
     def synthesize(self, spectra: Tensor, late: Tensor, memory: Memory) -> Tensor:

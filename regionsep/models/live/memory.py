@@ -37,6 +37,12 @@ class Memory:
         self.keep(name, sums[-1])
         return sums
 
+    def fading_mean(self, name: str, values: Tensor, kept: Tensor) -> Tensor:
+        """The fading sum of (1 - kept) values, which for one hop takes an operation less."""
+        if not self.has_frames:
+            return self.keep(name, values + kept * (self.recall(name, values) - values))
+        return self.fading_sum(name, values - kept * values, kept)
+
 
 class _Scan(torch.autograd.Function):
     """The gradient is the same recurrence backwards, which is far quicker than autograd's."""
