@@ -1,12 +1,14 @@
 """`regionsep separate` on more cores, beside a busy one, and from a cold start. For Linux.
 
-Speeds leave out the start, which the last rows time. Each is the best of a few runs.
+Speeds leave out the start, which the last rows time. The cases take turns, so that a machine whose
+speed drifts slows them alike, and each figure is a median.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,7 +20,7 @@ from regionsep.audio.resample import resample
 from regionsep.audio.write import write_wav
 
 RATE, SHORT_SECONDS = 48_000, 4
-options = common.start(__doc__, model="general", seconds=160, repeats=2)
+options = common.start(__doc__, model="general", seconds=160, repeats=3)
 cores = sorted(os.sched_getaffinity(0))
 environment = {key: value for key, value in os.environ.items() if not key.endswith("NUM_THREADS")}
 
@@ -27,17 +29,16 @@ def on(count):
     return {"preexec_fn": lambda: os.sched_setaffinity(0, cores[:count]), "env": environment}
 
 
-def timed(count, *arguments, repeats=options.repeats):
+def timed(count, *arguments):
+    started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
-    run = subprocess.run
-    return common.seconds(
-        lambda: run(command, check=True, stdout=subprocess.DEVNULL, **on(count)), repeats
-    )
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **on(count))
+    return time.perf_counter() - started
 
 
-def separating(count, name, **settings):
+def separating(count, name):
     command = ["separate", folder / name, "--out", folder / "out", "--model", options.model]
-    return timed(count, "-m", "regionsep", *command, **settings)
+    return timed(count, "-m", "regionsep", *command)
 
 
 @contextmanager
@@ -50,6 +51,13 @@ def one_core_busy():
             other.kill()
 
 
+def one_round(name):
+    counts = [2**power for power in range(len(cores).bit_length())]
+    times = {f"{count} core(s)": separating(count, name) for count in counts}
+    with one_core_busy():
+        return times | {"2 cores, one of them busy": separating(2, name)}
+
+
 scene = common.data("data.talkers=[3]", "data.eval_seconds=20").scenes("test").scene(0)
 audio = np.tile(resample(scene.mixture, 16_000, RATE), options.seconds // 20)
 with tempfile.TemporaryDirectory() as scratch:
@@ -59,14 +67,19 @@ with tempfile.TemporaryDirectory() as scratch:
         write_wav(folder / "short" / f"{number}.wav", clip, RATE)
     model = regionsep.load(options.model)
     own = common.seconds(lambda: regionsep.separate(clip, RATE, model))
-    torch_alone = timed(len(cores), "-c", "import torch", repeats=7)
-    start = separating(len(cores), "short/0.wav", repeats=7) - own
-    rows = []
+    torch_alone, one_file = np.median(
+        [
+            (timed(len(cores), "-c", "import torch"), separating(len(cores), "short/0.wav"))
+            for _ in range(7)
+        ],
+        axis=0,
+    )
+    start, rows = one_file - own, []
     for name in ("long.wav", "short"):
-        counts = [2**power for power in range(len(cores).bit_length())]
-        speeds = {f"{n} core(s)": seconds / (separating(n, name) - start) for n in counts}
-        with one_core_busy():
-            speeds["2 cores, one of them busy"] = seconds / (separating(2, name) - start)
+        rounds = [one_round(name) for _ in range(options.repeats)]
+        speeds = {
+            case: seconds / (np.median([one[case] for one in rounds]) - start) for case in rounds[0]
+        }
         one = speeds["1 core(s)"]
         rows += [[name, case, f"{x:.1f}", f"{x / one:.2f}"] for case, x in speeds.items()]
 common.show(["input", "on", "x real time", "over one core"], rows)
