@@ -1,5 +1,6 @@
 """libsndfile and FFmpeg behind one interface. Each reads one part of a file as far as it can."""
 
+import gc
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -132,6 +133,7 @@ class FfmpegDecoder(Decoder):
 
     def close(self) -> None:
         self._container.close()
+        free_filter_graphs()
 
     def blocks(self) -> Iterator[Block]:
         import av
@@ -249,3 +251,8 @@ def _silence_like(frame: Any, seconds: float) -> Any:
     for plane in silence.planes:
         plane.update(bytes(plane.buffer_size))
     return silence
+
+
+def free_filter_graphs() -> None:
+    """PyAV leaves each in a reference cycle, with threads and a frame that Python cannot see."""
+    gc.collect(1)

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
+from regionsep.audio.decoders import free_filter_graphs
 from regionsep.audio.read import AudioFile
 from regionsep.audio.write import float_wav_writer
 from regionsep.errors import InputError, first_line
@@ -52,6 +53,7 @@ def encoded_bytes(audio: np.ndarray, sample_rate: int, suffix: str, bit_rate: in
     """(2, time) audio as an .mp3, .m4a or .opus file."""
     buffer = io.BytesIO()
     _write_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[suffix], bit_rate)
+    free_filter_graphs()
     return buffer.getvalue()
 
 

@@ -3,7 +3,7 @@
 soxr's streams hold back tens of milliseconds, by an amount that varies from block to block.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import gcd
 
 import numpy as np
@@ -28,7 +28,7 @@ class LiveResampler:
         taps = np.pad(self.up * taps, (0, -len(taps) % self.up)).astype(np.float32)
         self._phases = taps.reshape(-1, self.up).T.copy()
         # A steady stream needs the same few matrices again and again.
-        self._matrix = lru_cache(_KEPT_MATRICES)(self._make_matrix)
+        self._matrix = lru_cache(_KEPT_MATRICES)(partial(_matrix, self._phases, self.down))
         self._most = _MOST_OUTPUTS // self.up * self.up or _MOST_OUTPUTS
         self._history: np.ndarray | None = None
         self._taken = self._given = 0
@@ -49,12 +49,11 @@ class LiveResampler:
         self._history, self._given = audio[..., -width:], ready
         return np.concatenate(parts, axis=-1)
 
-    def _make_matrix(self, phase: int, count: int) -> np.ndarray:
-        """(input, output) weights for `count` outputs, the first of which has this phase."""
-        steps, phases = np.divmod(phase + self.down * np.arange(count), self.up)
-        width = self._phases.shape[1]
-        matrix = np.zeros((steps[-1] + width, count), dtype=np.float32)
-        matrix[steps[:, None] + np.arange(width)[::-1], np.arange(count)[:, None]] = self._phases[
-            phases
-        ]
-        return matrix
+
+def _matrix(taps: np.ndarray, down: int, phase: int, count: int) -> np.ndarray:
+    """(input, output) weights from (phase, tap) taps, for `count` outputs from this phase on."""
+    up, width = taps.shape
+    steps, phases = np.divmod(phase + down * np.arange(count), up)
+    matrix = np.zeros((steps[-1] + width, count), dtype=np.float32)
+    matrix[steps[:, None] + np.arange(width)[::-1], np.arange(count)[:, None]] = taps[phases]
+    return matrix
