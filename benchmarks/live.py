@@ -20,7 +20,7 @@ from regionsep.inference.export import cached_export
 from regionsep.inference.live import LiveMix, SteadyMix
 from regionsep.inference.stream import is_onnx
 
-options = common.start(__doc__, models=["streaming"], seconds=30)
+options = common.start(__doc__, models=["streaming", "streaming-4ms"], seconds=30)
 source = common.data("data.talkers=[3]", f"data.eval_seconds={options.seconds}").scenes("test")
 audio = source.scene(0).mixture
 files = {

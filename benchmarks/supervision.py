@@ -18,7 +18,7 @@ from regionsep.inference.registry import load
 from regionsep.training.run import train
 
 options = common.start(
-    __doc__, model="anechoic", heads=["003", "012", "135"], steps=600, recorded=280, scenes=240,
+    __doc__, model="tasnet", heads=["003", "012", "135"], steps=600, recorded=280, scenes=240,
     parts=["table", "figure"], folder="runs/supervision", overrides=[],
 )  # fmt: skip
 SHORT_RUN = [

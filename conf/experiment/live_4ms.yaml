@@ -1,5 +1,5 @@
 # @package _global_
-# The live network at 4 ms. It learns far sooner with borrow= a model from `live`.
+# The shipped `streaming-4ms` model. It learns far sooner with borrow=streaming.
 defaults:
   - live
 

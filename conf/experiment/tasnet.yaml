@@ -1,5 +1,5 @@
 # @package _global_
-# TasNet for five core-hours. On a CPU with no bfloat16 of its own, set trainer.precision=32-true.
+# The shipped `tasnet`. On a CPU with no bfloat16 of its own, set trainer.precision=32-true.
 defaults:
   - override /model: tasnet_wide
   - override /loss: region

@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 import regionsep
 from regionsep.audio.live_resample import LiveResampler
 from regionsep.audio.low_delay_stft import LowDelayStft
+from regionsep.audio.matrix_dft import MatrixDft
 from regionsep.audio.resample import resample
 from regionsep.inference import export
 from regionsep.inference.live import LiveMix, SteadyMix
@@ -47,6 +48,13 @@ def test_decaying_sums_match_scipy(steps):
     np.testing.assert_allclose(decaying_sum(series, 0.97, before), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("size", [2, 64, 75, 200, 512])
+def test_the_transform_by_matrices_matches_numpys(size):
+    frames = torch.randn(3, 2, size)
+    expected = np.fft.rfft(frames.double().numpy())
+    assert snr(np.concatenate([expected.real, expected.imag], -1), MatrixDft(size)(frames)) > 120
+
+
 def test_the_low_delay_stft_inverts():
     stft, audio = LowDelayStft(512, 128, 64), torch.randn(2, 1280)
     frames = stft.frames(stft(torch.nn.functional.pad(audio, (384, 0))))
@@ -62,12 +70,15 @@ def test_the_live_resampler_gives_the_same_tone(rates):
     assert snr(expected[200 : len(result)], result[200:]) > 55
 
 
-@pytest.mark.parametrize("change", [4096, 4223, 9000])
-def test_the_latency_is_12_ms(model, scene, change):
-    other = scene.mixture.copy()
+@pytest.mark.parametrize("change", [4224, 4223, 9000])  # a hop's first sample, its last, another
+@pytest.mark.parametrize(("name", "milliseconds"), [("streaming", 12), ("streaming-4ms", 4)])
+@torch.no_grad()
+def test_the_future_is_heard_no_sooner_than_the_latency(scene, name, milliseconds, change):
+    model, audio = regionsep.load(name), scene.mixture[:, :12_000]
+    other = audio.copy()
     other[:, change:] = np.random.default_rng(0).normal(size=other[:, change:].shape)
-    differs = np.abs(whole(model, other) - whole(model, scene.mixture)).max((0, 1)) > 0
-    assert 0 < change - differs.argmax() < 0.012 * 16_000
+    differs = np.abs(whole(model, other) - whole(model, audio)).max((0, 1)) > 0
+    assert 0 < change - differs.argmax() < milliseconds * 16
 
 
 def test_blocks_of_any_size_give_the_whole_file_result(model, scene):
@@ -98,15 +109,14 @@ def test_a_stream_recovers(model, scene, fault):
     assert snr(targets, after) > snr(targets, whole(model, audio)[:3, :, -16_000:]) - 2
 
 
-@pytest.mark.parametrize(
-    ("rate", "milliseconds"), [(16_000, 12), (48_000, 14), (44_100, 14), (22_050, 14)]
-)
-def test_a_device_hears_the_input_after_the_printed_latency(model, rate, milliseconds):
-    steady = SteadyMix(LiveMix(regionsep.Stream(model, rate), {}))
+@pytest.mark.parametrize(("rate", "added"), [(16_000, 0), (48_000, 2), (44_100, 2), (22_050, 2)])
+@pytest.mark.parametrize(("name", "milliseconds"), [("streaming", 12), ("streaming-4ms", 4)])
+def test_a_device_hears_the_input_after_the_printed_latency(name, milliseconds, rate, added):
+    steady = SteadyMix(LiveMix(regionsep.Stream(name, rate), {}))
     audio = np.random.default_rng(0).normal(0, 0.1, (2, 14 * steady.block_size)).astype("f")
     out = np.stack([steady(block) for block in np.split(audio, 14, axis=1)], 1).reshape(2, -1)
     lag = round(steady.latency_seconds * rate) - steady.block_size
-    assert 1000 * steady.latency_seconds == pytest.approx(milliseconds, abs=0.04)
+    assert 1000 * steady.latency_seconds == pytest.approx(milliseconds + added, abs=0.04)
     assert snr(audio[:, :-lag], out[:, lag:]) > 80
 
 
@@ -140,6 +150,13 @@ def test_export_runs_as_torch_does_everywhere(cli, model, scene, monkeypatch):
     np.testing.assert_allclose(
         np.frombuffer(out.getvalue(), "f").reshape(-1, 2).T, focused, atol=1e-4
     )
+
+
+def test_the_4_ms_model_exports(scene):
+    regionsep.export("streaming-4ms", "model.onnx")
+    expected = regionsep.separate(scene.mixture, 16_000, "streaming-4ms")
+    result = streamed(regionsep.Stream("model.onnx"), scene.mixture)
+    np.testing.assert_allclose(result, list(expected.values()), atol=1e-4)
 
 
 def test_a_file_streams_and_never_clips(cli, clip, scene):

@@ -13,7 +13,7 @@ from regionsep.spatial.regions import region_names
 from tests.helpers import snr
 
 NEW = {
-    "tasnet": lambda: TasNet(filters=16, bottleneck=8, skip=8, hidden=8, blocks=2, repeats=1),
+    "tasnet-tiny": lambda: TasNet(filters=16, bottleneck=8, skip=8, hidden=8, blocks=2, repeats=1),
     "live": LiveNet,
     "wiener-5": lambda: WienerNet(stems=region_names(5), rounds=1),
 }

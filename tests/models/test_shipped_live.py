@@ -7,7 +7,7 @@ from regionsep.data.routes import render_route
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import snr
 
-pytestmark = pytest.mark.parametrize("name", ["streaming"])
+pytestmark = pytest.mark.parametrize("name", ["streaming", "streaming-4ms"])
 
 
 def test_a_tune_with_a_direction_goes_to_ambient(name):
@@ -25,7 +25,7 @@ def test_a_tune_with_a_direction_goes_to_ambient(name):
 def test_a_talker_who_walks_across_a_boundary_never_dips(name):
     head, other = spherical_head(), example_scene([-65.0], 8).mixture
     path = head.nearest(np.linspace(80, 0, 41))
-    (voice,) = embedded_voices().draw(np.random.default_rng(1), 1, 128_000)
+    (voice,) = embedded_voices().draw(np.random.default_rng(2), 1, 128_000)  # not `other`'s words
     walker = render_route(voice, head.hrirs[path], 0 * path)[0]
     stems = regionsep.separate(walker + other, 16_000, name)
     heard, true = (

@@ -54,17 +54,18 @@ def test_fine_tuning_helps_on_unseen_voices(cli, bank, short, monkeypatch):
     assert true_snr("me [1].ckpt", scenes) > true_snr("base.ckpt", scenes) + 1
 
 
-def test_a_calibration_is_kept_even_with_too_little_to_train_on(cli):
+@pytest.mark.parametrize("name", ["streaming", "streaming-4ms"])
+def test_a_calibration_is_kept_even_with_too_little_to_train_on(cli, name):
     device, head = Calibration((7.0,) * 6, 3e-4), spherical_head()
     recipe = SceneRecipe(6.0, [0], world=World(noise_share=1.0))
     noise = ThroughDevice(HeadScenes(embedded_voices(), [head], recipe, [0]), device)
     write_wav("street.wav", np.concatenate([noise.scene(i).mixture for i in range(4)], 1), 16_000)
-    code, out, _ = cli("personalize", "street.wav", "--out", "me.ckpt", "--model", "streaming")
+    code, out, _ = cli("personalize", "street.wav", "--out", "me.ckpt", "--model", name)
     assert code == 0 and "dB louder" in out and "Cannot tell" in out and "not be measured" in out
     recipe = SceneRecipe(2.0, [3], one_per_region=True)
     talk = ThroughDevice(HeadScenes(embedded_voices(), [head], recipe, [0]), device)
     scenes = [talk.scene(number) for number in range(3)]
-    assert true_snr("me.ckpt", scenes) > true_snr("streaming", scenes) + 3
+    assert true_snr("me.ckpt", scenes) > true_snr(name, scenes) + 3
 
 
 def test_harm_keeps_the_base_and_nothing_of_the_users_is_lost(bank, short, monkeypatch):
