@@ -58,7 +58,8 @@ def scored(models, head, count, *overrides):
 def table_1():
     name, rows = Path(options.model).stem, []
     generic = ["data.augment.mirror_heads=true", *REGION_LOSS, *FINE_TUNING]
-    models = {"general": trained(f"{name}-general", "general", *generic)}
+    models = {"start": load(options.model)}
+    models["general"] = trained(f"{name}-general", "general", *generic)
     for head in options.heads:
         for row in ("personalized", *RECORDED_MINUTES):
             models[row] = trained(
