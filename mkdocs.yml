@@ -34,6 +34,7 @@ nav:
       - record.md
       - browser.md
       - separate.md
+      - focus.md
       - personalize.md
       - live.md
       - embed.md

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from regionsep.errors import InputError, InputWarning
+from regionsep.moved import allow_old_imports
 
 if TYPE_CHECKING:
     from regionsep.api import (
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
         remix,
         separate,
     )
+
+allow_old_imports()
 
 __version__ = "0.2.0"
 __all__ = [

@@ -14,6 +14,8 @@ from regionsep.errors import warn_of_each
 from regionsep.files import PathLike
 from regionsep.inference import registry
 from regionsep.inference.any_rate import separate_array
+from regionsep.inference.grouping import default_gains_db, grouping_of
+from regionsep.inference.regrouped import regrouped
 from regionsep.inference.remix import Remixer
 from regionsep.inference.stream import Stream
 from regionsep.models.architectures import register
@@ -60,7 +62,14 @@ def load(
 
 
 def separate(
-    audio: Any, sample_rate: int, model: Model | None = None, *, device: str = "auto"
+    audio: Any,
+    sample_rate: int,
+    model: Model | None = None,
+    *,
+    regions: Mapping[str, Sequence[float]] | None = None,
+    focus_deg: float | None = None,
+    width_deg: float | None = None,
+    device: str = "auto",
 ) -> dict[str, np.ndarray]:
     """Each stem by name, as (2, time) float32 at the input's rate and length.
 
@@ -68,9 +77,13 @@ def separate(
         audio: (2, time) samples, left ear first, at any level.
         sample_rate: from 8 to 384 kHz.
         model: what `load` takes or gives, or a module of your own.
+        regions: in place of the model's own, as in `{"guest": (10, 40)}`. The angles are lateral,
+            and +90 is left. What no region covers is `rest`.
+        focus_deg: follow the talker nearest to this angle. The stems are `focus` and `rest`.
+        width_deg: the focus's whole width; 30 by default.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
     """
-    separator = _placed(model, device)
+    separator = regrouped(_placed(model, device), grouping_of(regions, focus_deg, width_deg))
     stems = separate_array(separator, as_binaural(audio, sample_rate), sample_rate)
     return dict(zip(separator.stems, stems, strict=True))
 
@@ -82,15 +95,22 @@ def remix(
     *,
     gains_db: Mapping[str, float] | None = None,
     moves_deg: Mapping[str, float] | None = None,
+    regions: Mapping[str, Sequence[float]] | None = None,
+    focus_deg: float | None = None,
+    width_deg: float | None = None,
     device: str = "auto",
 ) -> np.ndarray:
     """The audio with a gain, or a new azimuth, for some stems. It may exceed full scale.
 
     Args:
-        gains_db: by stem, as in `{"left": -20}`. The others stay as they are.
+        gains_db: by stem, as in `{"left": -20}`. The others stay as they are. With a focus
+            and no gains, all but the focus go down by 20 dB.
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
+        regions: as for `separate`, like `focus_deg` and `width_deg`.
     """
-    remixer = Remixer(_placed(model, device), gains_db, moves_deg)
+    grouping = grouping_of(regions, focus_deg, width_deg)
+    separator = regrouped(_placed(model, device), grouping)
+    remixer = Remixer(separator, gains_db or default_gains_db(grouping, separator.stems), moves_deg)
     return np.concatenate(list(remixer.blocks([as_binaural(audio, sample_rate)], sample_rate)), -1)
 
 
@@ -102,11 +122,22 @@ def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> lis
     return find_talkers([as_binaural(audio, sample_rate)], sample_rate, head).azimuths_deg
 
 
-def export(model: Model | None, out: PathLike) -> None:
-    """Save a network as one ONNX file. None stands for the shipped `streaming` model."""
+def export(
+    model: Model | None,
+    out: PathLike,
+    *,
+    regions: Mapping[str, Sequence[float]] | None = None,
+    focus_deg: float | None = None,
+    width_deg: float | None = None,
+) -> None:
+    """Save a network as one ONNX file. None stands for the shipped `streaming` model.
+
+    With regions or a focus, as for `separate`, the file takes the grouping as an input.
+    """
     from regionsep.inference.export import export_onnx
 
-    export_onnx(_separator(registry.LIVE_MODEL if model is None else model), out)
+    separator = _separator(registry.LIVE_MODEL if model is None else model)
+    export_onnx(regrouped(separator, grouping_of(regions, focus_deg, width_deg)), out)
 
 
 def evaluate(

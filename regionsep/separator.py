@@ -1,11 +1,13 @@
 """The contract that networks and classical methods share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 
 from torch import Tensor, nn
 
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head
+from regionsep.spatial.regions import Layout, Spans
 
 
 class Separator(nn.Module):
@@ -13,6 +15,10 @@ class Separator(nn.Module):
 
     sample_rate: int
     stems: tuple[str, ...]
+    layout: Layout | None = None
+    """The regions that its stems stand for, if they are regions."""
+    has_slots = False
+    """Whether its direction slots can be grouped into other stems."""
     uses_head = False
     """Whether `adopt_heads` works."""
     uses_directions = False
@@ -23,6 +29,15 @@ class Separator(nn.Module):
     """Whether several threads may call it at once."""
     piece_seconds = 8.0
     """Longer recordings are separated in overlapping pieces of this length."""
+
+    @property
+    def spans_deg(self) -> Spans:
+        """The directions that its stems hold, for drawing them."""
+        return self.layout.spans_deg if self.layout else {}
+
+    def for_pieces(self) -> Iterator[Callable[[Tensor], Tensor]]:
+        """What separates each piece of one recording. They start in order, on any threads."""
+        return repeat(self)
 
     def adopt_heads(self, heads: Sequence[Head]) -> None:
         """Expect the listener to be like the mean of `heads`."""

@@ -37,7 +37,7 @@ def test_a_network_leaves_nothing_on_the_cpu_and_needs_no_float64(monkeypatch, n
     mixture = torch.zeros(2, 2, 4000, device="meta")
     targets = torch.zeros(2, len(network.stems), 2, 4000, device="meta")
     with LikeMps():
-        stems, own_loss = network.practise(mixture, targets, [None, spherical_head()])
+        stems, own_loss = network.training_forward(mixture, targets, [None, spherical_head()])
         (RegionLoss()(stems, targets, mixture).mean() + own_loss).backward()
         with pytest.raises(AssertionError):
             stems.double()

@@ -17,6 +17,7 @@ listener: null  # one head for every split, as in the paper's PERSONALIZED model
 
 sample_rate: 16000
 regions: 3             # or 5
+boundaries_deg: null   # other boundaries in their place, from left to right: [30, -30]
 talkers: [2, 3, 4, 5]  # scenes take these counts in turn
 lone_center: false     # one talker in the center and the others at the sides
 one_per_region: false  # no two talkers start in one region

@@ -1,5 +1,5 @@
 # The latency is hop + overlap samples: 12 ms.
-_target_: regionsep.models.wiener.causal.CausalWienerNet
+_target_: regionsep.models.legacy.causal_wiener.CausalWienerNet
 stft_size: 512
 hop: 128
 overlap: 64

@@ -1,5 +1,5 @@
 # The latency is hop + overlap samples: 12 ms.
-_target_: regionsep.models.live.network.LiveNet
+_target_: regionsep.models.steered.live.network.LiveNet
 stft_size: 512
 hop: 128
 overlap: 64

@@ -1,4 +1,4 @@
-_target_: regionsep.models.wiener.network.WienerNet
+_target_: regionsep.models.steered.offline.network.WienerNet
 stft_size: 1024
 hop: 384
 bands: [[64, 1], [32, 2], [96, 4]]  # [how many, STFT bins in each], from 0 Hz up

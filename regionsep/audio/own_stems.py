@@ -1,15 +1,23 @@
 """Telling the stems that `separate` wrote from a user's own files."""
 
+import re
+import unicodedata
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import soundfile
 
-STEM_MARK = "regionsep stem"
-"""In the software tag of each stem's WAV file."""
+_MARK = "regionsep stem"
+_ANY_MARK = re.compile(rf"{_MARK}( [0-9a-f]{{8}})?".encode())
 _HEADER_BYTES = 256
 _REGIONS = ("left", "center", "right")
 _NAMES = (*_REGIONS, "far_left", "far_right", "ambient")
+
+
+def stem_mark(name: str) -> str:
+    """For the software tag of a stem's file. A stem that the user has renamed becomes theirs."""
+    return f"{_MARK} {zlib.crc32(unicodedata.normalize('NFC', name).encode(errors='replace')):08x}"
 
 
 def is_own_stem(path: Path) -> bool:
@@ -28,13 +36,16 @@ def without_own_stems(paths: Sequence[Path]) -> list[Path]:
 
 
 def _is_marked(path: Path) -> bool:
-    if path.suffix != ".wav" or not path.stem.isidentifier() or not path.is_file():
+    if path.suffix != ".wav" or not path.is_file():
         return False
     try:
         with path.open("rb") as file:
-            return STEM_MARK.encode() in file.read(_HEADER_BYTES)
+            mark = _ANY_MARK.search(file.read(_HEADER_BYTES))
     except OSError:
         return False
+    if mark and not mark[1]:  # version 0.2 marked its stems without their names
+        return path.stem in _NAMES or bool(re.fullmatch(r"talker_\d+", path.stem))
+    return bool(mark and mark[0].decode() == stem_mark(path.stem))
 
 
 def _is_one_of_a_set(path: Path) -> bool:

@@ -13,7 +13,7 @@ from regionsep.classical.onsets import OnsetVotes
 from regionsep.errors import InputError
 from regionsep.separator import Separator, unit_level
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import lateral_deg, region_index, region_names
+from regionsep.spatial.regions import Layout, lateral_deg, standard_layout
 from regionsep.spatial.sphere import HEAD_RADIUS_M, sphere_responses
 
 
@@ -28,10 +28,12 @@ class Sources:
 class DirectionalSeparator(Separator):
     uses_head = uses_directions = True
     most_sources = 8
+    layout: Layout
 
     def __init__(self, regions: int = 3) -> None:
         super().__init__()
-        self.sample_rate, self.stems = SAMPLE_RATE, region_names(regions)
+        self.sample_rate, self.layout = SAMPLE_RATE, standard_layout(regions)
+        self.stems = self.layout.names
         self.cues = average_cues()
         self.head: Head | None = None
         self.directions_deg: tuple[float, ...] | None = None
@@ -73,7 +75,7 @@ class DirectionalSeparator(Separator):
 
     def forward(self, mixture: Tensor) -> Tensor:
         sources = self.sources(mixture)
-        region = region_index(lateral_deg(np.nan_to_num(sources.azimuth_deg)), len(self.stems))
+        region = self.layout.index(lateral_deg(np.nan_to_num(sources.azimuth_deg)))
         routing = torch.eye(len(self.stems))[region].to(mixture)
         return torch.einsum("bkr,bket->bret", routing, sources.audio)
 

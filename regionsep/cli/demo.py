@@ -44,9 +44,10 @@ def run(options: argparse.Namespace) -> None:
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
-    files = write_stems(load(), open_recording(out / "mixture.wav"), out / "mixture")
+    model = load()
+    files = write_stems(model, open_recording(out / "mixture.wav"), out / "mixture")
     page = out / "mixture" / "report.html"
-    write_stem_page(page, "Three synthetic voices", files, SAMPLE_RATE)
+    write_stem_page(page, "Three synthetic voices", files, SAMPLE_RATE, model.spans_deg)
 
     print(printable(f"The training run is in {out / 'run'}, the stems in {out / 'mixture'},"))
     print(printable(f"and the scores in {out / 'scores' / 'report.html'}."))

@@ -1,13 +1,14 @@
 """Save a model as one ONNX file.
 
 A live model takes a hop and its state at a time, and any other takes a piece of a few seconds.
+With --regions or --focus, the file also takes the grouping and gives each slot's activity.
 """
 
 import argparse
 from pathlib import Path
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_hrtf
+from regionsep.cli.options import add_grouping, add_hrtf, grouping
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model", metavar="M", help="a shipped model or a path (default: streaming)"
     )
     parser.add_argument("--out", required=True, type=Path, metavar="FILE.onnx")
+    add_grouping(parser)
     add_hrtf(parser)
 
 
@@ -22,8 +24,9 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.files import refuse_overwrite
     from regionsep.inference.export import export_onnx
     from regionsep.inference.registry import LIVE_MODEL, load
+    from regionsep.inference.regrouped import regrouped
 
     model = options.model or LIVE_MODEL
     refuse_overwrite(options.out, [model])
-    export_onnx(load(model, hrtf=options.hrtf), options.out)
+    export_onnx(regrouped(load(model, hrtf=options.hrtf), grouping(options)), options.out)
     print(printable(f"Wrote {options.out}"))

@@ -6,8 +6,11 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from regionsep.errors import InputError
+
 if TYPE_CHECKING:
     from regionsep.audio.recording import Reading
+    from regionsep.inference.grouping import Grouping
     from regionsep.separator import Separator
 
 
@@ -17,6 +20,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="a shipped model (default), a classical method (duet, geometric, sparse-l1) or a path",
     )
+    add_grouping(parser)
     add_hrtf(parser)
     add_device(parser)
     parser.add_argument(
@@ -25,6 +29,37 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="the talkers' azimuths for a classical method, + is left: --directions=-30,60",
     )
+
+
+def add_grouping(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--regions", action="extend", nargs="+", metavar="NAME=FROM:TO",
+        help="regions of your own, in degrees, + is left; what they leave out is `rest`",
+    )  # fmt: skip
+    parser.add_argument(
+        "--focus", type=float, metavar="DEG", help="follow the talker nearest to this angle"
+    )
+    parser.add_argument(
+        "--width", type=float, metavar="DEG", help="the focus's whole width (default: 30)"
+    )
+
+
+def grouping(options: argparse.Namespace) -> "Grouping | None":
+    from regionsep.inference.grouping import grouping_of
+
+    regions = options.regions and [*map(_region, options.regions)]
+    return grouping_of(regions, options.focus, options.width)
+
+
+def _region(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, angles = text.partition("=")
+    try:
+        first, second = map(float, angles.replace("\N{MINUS SIGN}", "-").split(":"))
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a region. Write NAME=FROM:TO in degrees, as in guest=10:40."
+        ) from None
+    return name.strip(), (first, second)
 
 
 def add_hrtf(parser: argparse.ArgumentParser) -> None:
@@ -81,10 +116,12 @@ def load_model(options: argparse.Namespace) -> "Separator":
     from regionsep.cpu import tune_process
     from regionsep.device import on_device
     from regionsep.inference.registry import load
+    from regionsep.inference.regrouped import regrouped
 
     tune_process()
+    wanted = grouping(options)
     separator = load(options.model, hrtf=options.hrtf, directions=options.directions)
-    return on_device(separator, options.device)
+    return regrouped(on_device(separator, options.device), wanted)
 
 
 def _stem_value(text: str) -> tuple[str, float]:

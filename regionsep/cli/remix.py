@@ -1,5 +1,6 @@
 """Turn regions up or down, or move them, and write one binaural file.
 
+  regionsep remix talk.wav --focus 20 --out one.wav
   regionsep remix talk.wav --out focus.flac --gain left=-20 right=-20
   regionsep remix talk.wav --out moved.wav --move center=30
 
@@ -15,6 +16,7 @@ from regionsep.cli.options import (
     add_model,
     add_reading,
     add_stem_values,
+    grouping,
     load_model,
     reading,
 )
@@ -37,6 +39,7 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.audio.encode import check_format, save_unclipped
     from regionsep.audio.recording import open_recording
     from regionsep.files import refuse_overwrite
+    from regionsep.inference.grouping import default_gains_db
     from regionsep.inference.remix import Remixer
     from regionsep.inference.stem_files import read_with_progress
     from regionsep.spatial.listener_head import load_listener_head
@@ -44,9 +47,9 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.out)
     refuse_overwrite(options.out, [options.input])
     head = load_listener_head(options.hrtf) if options.hrtf else None
-    remixer = Remixer(
-        load_model(options), dict(options.gain), dict(options.move), head, options.tolerance
-    )
+    separator = load_model(options)
+    gains_db = dict(options.gain) or default_gains_db(grouping(options), separator.stems)
+    remixer = Remixer(separator, gains_db, dict(options.move), head, options.tolerance)
     recording = open_recording(options.input, reading(options))
     blocks = remixer.blocks(read_with_progress(recording, True), recording.sample_rate)
     gain_db = save_unclipped(options.out, blocks, recording.sample_rate, recording.frames)

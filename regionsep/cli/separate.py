@@ -50,6 +50,12 @@ def run(options: argparse.Namespace) -> int:
             if options.report:
                 from regionsep.report.player import write_stem_page
 
-                write_stem_page(folder / REPORT_NAME, path.name, files, recording.sample_rate)
+                write_stem_page(
+                    folder / REPORT_NAME,
+                    path.name,
+                    files,
+                    recording.sample_rate,
+                    separator.spans_deg,
+                )
             print(printable(f"{path} -> {folder}"), flush=True)
     return failures.exit_code

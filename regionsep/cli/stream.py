@@ -1,5 +1,6 @@
 """Selective hearing, live: from microphones to earphones, along pipes, or on a file.
 
+  regionsep stream --focus 0                  the arrow keys steer
   regionsep stream --gain left=-20 right=-20 ambient=-20
   regionsep stream --list-devices
   arecord -f S16_LE -c 2 -r 48000 -t raw | regionsep stream - --out - --rate 48000 | aplay ...
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_gain, add_hrtf, add_reading, reading
+from regionsep.cli.options import add_gain, add_grouping, add_hrtf, add_reading, grouping, reading
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", nargs="?", metavar="INPUT", help="default: a sound device")
     parser.add_argument("--out", metavar="FILE")
     add_gain(parser)
+    add_grouping(parser)
     parser.add_argument("--model", metavar="M", help="a causal model or its .onnx file")
     add_hrtf(parser)
     add_reading(parser)
@@ -43,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from regionsep.cli.compass import compass
     from regionsep.inference.live import play_live
     from regionsep.inference.sound_devices import choose_devices, list_devices
 
@@ -52,7 +55,9 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("INPUT and --out go together. Give both, or neither for sound devices.")
     elif options.input is None:
         devices = choose_devices(options.input_device, options.output_device, options.host_api)
-        play_live(_mix(options, options.rate or devices.sample_rate, live=True), devices, _say)
+        play_live(
+            _mix(options, options.rate or devices.sample_rate, live=True), devices, _say, compass
+        )
     else:
         _convert(options)
 
@@ -61,6 +66,7 @@ def _convert(options: argparse.Namespace) -> None:
     from regionsep.audio.encode import check_format, save_unclipped
     from regionsep.audio.pcm import read_pcm, write_pcm
     from regionsep.audio.recording import open_recording
+    from regionsep.cli.compass import compass
     from regionsep.files import refuse_overwrite
 
     stdin: Any = sys.stdin
@@ -78,10 +84,12 @@ def _convert(options: argparse.Namespace) -> None:
     mix = _mix(options, rate, live=options.input == _PIPE)
     _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
     if options.out != _PIPE:
-        save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames)
+        with compass(mix.stream):
+            save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames)
         return
     try:
-        write_pcm(stdout.buffer, options.format, mix.blocks(blocks))
+        with compass(mix.stream):
+            write_pcm(stdout.buffer, options.format, mix.blocks(blocks))
     except BrokenPipeError:  # the player has quit; Python would complain again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
 
@@ -90,19 +98,28 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with."""
     from regionsep.cpu import tune_process
     from regionsep.inference.export import cached_export
+    from regionsep.inference.grouping import default_gains_db
     from regionsep.inference.live import LiveMix
     from regionsep.inference.registry import LIVE_MODEL, load
+    from regionsep.inference.regrouped import regrouped
     from regionsep.inference.stream import Stream, is_onnx
 
     tune_process()
-    model, gains_db = options.model or LIVE_MODEL, dict(options.gain)
+    model, wanted = options.model or LIVE_MODEL, grouping(options)
+
+    def mix_of(source: Any) -> LiveMix:
+        stream = Stream(source, rate, **(wanted.arguments if wanted else {}))
+        return LiveMix(
+            stream, dict(options.gain) or default_gains_db(stream.grouping, stream.stems)
+        )
+
     if is_onnx(model):
         if options.hrtf:
             raise InputError(f"{model}: has its head built in. Give --hrtf to `regionsep export`.")
-        return LiveMix(Stream(model, rate), gains_db)
+        return mix_of(model)
     separator = load(model, hrtf=options.hrtf)
-    mix = LiveMix(Stream(separator, rate), gains_db)  # refuses a mistake before the slow export
-    return LiveMix(Stream(cached_export(separator, _say), rate), gains_db) if live else mix
+    mix = mix_of(separator)  # refuses a mistake before the slow export
+    return mix_of(cached_export(regrouped(separator, wanted), _say)) if live else mix
 
 
 def _device(text: str) -> int | str:

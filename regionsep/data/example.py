@@ -9,7 +9,7 @@ from regionsep.data.scenes import Scene
 from regionsep.data.torchaudio_ops import spatialize
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import region_index
+from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.sphere import spherical_head
 
 SAMPLE_RATE = 16_000
@@ -36,4 +36,6 @@ def example_scene(
         np.random.default_rng(seed), len(azimuths_deg), samples
     )
     images = spatialize(dry, chosen.hrirs)
-    return Scene(images, region_index(chosen.lateral_deg), 3, chosen.azimuth_deg, head)
+    return Scene(
+        images, THREE_REGIONS.index(chosen.lateral_deg), THREE_REGIONS, chosen.azimuth_deg, head
+    )

@@ -15,7 +15,7 @@ from regionsep.errors import InputError
 from regionsep.plain_data import plain_data
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.regions import AMBIENT, Layout
 
 Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
@@ -78,6 +78,8 @@ class SceneModule(lightning.LightningDataModule):
 
     sample_rate: int
     stems: tuple[str, ...]
+    layout: Layout | None = None
+    """The regions that the stems stand for, which a network that trains on them takes on."""
 
     def __init__(self, batching: Batching, arguments: Mapping[str, Any] | None = None) -> None:
         """`arguments` are a subclass's `locals()`, which are logged as hyperparameters."""

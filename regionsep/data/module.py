@@ -13,7 +13,7 @@ from regionsep.data.voices import Voices
 from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, region_names
+from regionsep.spatial.regions import AMBIENT, Layout, standard_layout
 
 
 class SupervisedData(SceneModule):
@@ -41,6 +41,7 @@ class SupervisedData(SceneModule):
         cache_megabytes: float = 1024,
         sounds: Mapping[str, Any] | None = None,
         recorded: Mapping[str, Any] | None = None,
+        boundaries_deg: Sequence[float] | None = None,
         **batching: Any,
     ) -> None:
         super().__init__(Batching(**batching), locals())
@@ -48,10 +49,14 @@ class SupervisedData(SceneModule):
             root, speech, heads, listener, sample_rate, cache_megabytes, noise, sounds, recorded
         )
         self.sample_rate, self.seed, self.eval_seed = sample_rate, seed, eval_seed
+        layout = (
+            standard_layout(regions) if boundaries_deg is None else Layout.between(boundaries_deg)
+        )
+        self.layout = None if self.batching.per_talker else layout
         self.recipe = SceneRecipe(
             eval_seconds,
             talkers,
-            regions,
+            layout,
             lone_center,
             one_per_region,
             skip_deg,
@@ -63,7 +68,7 @@ class SupervisedData(SceneModule):
         self._other_heads = augment.pop("other_heads", False)
         augment["skip_deg"] = [*skip_deg, *augment.get("skip_deg", ())]
         self.train_recipe = replace(self.recipe, seconds=train_seconds, **augment)
-        self.stems = region_names(regions) + (AMBIENT,) * bool(self.recipe.world.ambient_shares)
+        self.stems = layout.names + (AMBIENT,) * bool(self.recipe.world.ambient_shares)
         if self.batching.per_talker:
             if self.recipe.world.walk_share or self.recipe.world.head_turn_share:
                 raise InputError("data.per_talker needs still talkers. Set their shares to 0.")

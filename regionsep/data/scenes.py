@@ -17,7 +17,7 @@ from regionsep.data.voices import Voices
 from regionsep.data.world import World, happens
 from regionsep.errors import InputError
 from regionsep.spatial.head import Head, stretch_responses
-from regionsep.spatial.regions import region_index, region_names
+from regionsep.spatial.regions import THREE_REGIONS, Layout
 
 _T60_STEP_SECONDS = 0.25
 
@@ -27,8 +27,8 @@ class Scene:
     images: np.ndarray
     """(talker, 2, time): each talker at the two ears, and once per region if they move."""
     region: np.ndarray
-    """(talker,) positions in `region_names(regions)`."""
-    regions: int
+    """(talker,) positions in `layout.names`."""
+    layout: Layout
     azimuth_deg: np.ndarray | None = None
     """The talkers' true directions. Scenes mixed from a source bank have none."""
     head: Head | None = None
@@ -38,6 +38,10 @@ class Scene:
     room: str = "none"
     name: str = ""
     """Of its files, for a scene that was exported."""
+
+    @property
+    def regions(self) -> int:
+        return len(self.layout)
 
     @property
     def talkers(self) -> int:
@@ -66,7 +70,7 @@ class SceneRecipe:
     seconds: float = 4.0
     talkers: Sequence[int] = (2, 3, 4, 5)
     """Scenes take these counts in turn."""
-    regions: int = 3
+    layout: Layout = THREE_REGIONS
     lone_center: bool = False
     """One talker in the center and the rest elsewhere, as in the paper's section 4.4."""
     one_per_region: bool = False
@@ -87,14 +91,13 @@ class SceneRecipe:
     """If given, only the rings of directions nearest to these elevations are used."""
 
     def __post_init__(self) -> None:
-        region_names(self.regions)
         if not self.talkers or not all(isinstance(k, int) and k >= 0 for k in self.talkers):
             raise InputError(f"data.talkers is {self.talkers}. List counts, such as [2,3,4,5].")
         if 0 in self.talkers and (self.lone_center or not self.world.ambient_shares):
             raise InputError("A scene with no talkers needs noise. Set data.world.noise_share.")
-        if self.one_per_region and max(self.talkers) > self.regions:
+        if self.one_per_region and max(self.talkers) > len(self.layout):
             raise InputError(
-                f"data.one_per_region fits {self.regions} talkers. Lower data.talkers."
+                f"data.one_per_region fits {len(self.layout)} talkers. Lower data.talkers."
             )
         if not self.seconds >= 0.1:
             raise InputError(f"A scene of {self.seconds} s is too short. Use 0.1 s or more.")
@@ -104,7 +107,7 @@ class SceneRecipe:
         talkers = self.talkers[number % len(self.talkers)]
         if not self.lone_center:
             return np.asarray(rng.choice(usable, talkers, replace=not self.one_per_region))
-        center = self.regions // 2
+        center = self.layout.index(0.0)
         return np.array([center, *rng.choice(usable[usable != center], talkers - 1)])
 
 
@@ -128,8 +131,8 @@ class HeadScenes:
             )
         self.heads = [_usable(head, recipe) for head in heads]
         for head in self.heads:
-            covered = set(region_index(head.lateral_deg, recipe.regions))
-            for index, name in enumerate(region_names(recipe.regions)):
+            covered = set(recipe.layout.index(head.lateral_deg))
+            for index, name in enumerate(recipe.layout.names):
                 if index not in covered:
                     raise InputError(
                         f"{head.name}: has no direction in the {name} region. Use another head."
@@ -141,9 +144,8 @@ class HeadScenes:
         recipe, rng = self.recipe, np.random.default_rng([*self.seed, number])
         which = int(rng.integers(len(self.heads)))
         head = self.heads[which]
-        region = recipe.draw_regions(rng, number, np.arange(recipe.regions))
-        owner = region_index(head.lateral_deg, recipe.regions)
-        directions = np.array([rng.choice(np.flatnonzero(owner == i)) for i in region], dtype=int)
+        region = recipe.draw_regions(rng, number, np.arange(len(recipe.layout)))
+        directions = self.draw_directions(rng, head, region)
         known = happens(rng, recipe.known_head_share)
         samples = round(recipe.seconds * head.sample_rate)
         ambient, room = None, head.name if head.has_room else "none"
@@ -154,18 +156,25 @@ class HeadScenes:
         else:
             own_voice = len(region) > 0 and happens(rng, recipe.world.own_voice_share)
             if own_voice:
-                directions = _with_wearer_first(head, directions, region, recipe.regions)
+                directions = _with_wearer_first(head, directions, region, recipe.layout)
             varied = replace(head, hrirs=self._varied(head.hrirs, head.sample_rate, known, rng))
             sound = sound_in_world(
                 recipe.world, varied, directions, self.voices, self.noises, samples,
-                recipe.regions, rng, own_voice,
+                recipe.layout, rng, own_voice,
             )  # fmt: skip
             images, region, ambient = sound.images, sound.region, sound.ambient
             if sound.t60_seconds is not None:
                 shortest = np.floor(sound.t60_seconds / _T60_STEP_SECONDS) * _T60_STEP_SECONDS
                 room = f"T60 {shortest:.2f} to {shortest + _T60_STEP_SECONDS:.2f} s"
         azimuths, known_head = head.azimuth_deg[directions], which if known else -1
-        return Scene(images, region, recipe.regions, azimuths, head, known_head, ambient, room)
+        return Scene(images, region, recipe.layout, azimuths, head, known_head, ambient, room)
+
+    def draw_directions(
+        self, rng: np.random.Generator, head: Head, region: np.ndarray
+    ) -> np.ndarray:
+        """One of the head's directions in each talker's region."""
+        owner = self.recipe.layout.index(head.lateral_deg)
+        return np.array([rng.choice(np.flatnonzero(owner == i)) for i in region], dtype=int)
 
     def _varied(
         self, hrirs: np.ndarray, sample_rate: int, known: bool, rng: np.random.Generator
@@ -181,10 +190,10 @@ class HeadScenes:
 
 
 def _with_wearer_first(
-    head: Head, directions: np.ndarray, region: np.ndarray, regions: int
+    head: Head, directions: np.ndarray, region: np.ndarray, layout: Layout
 ) -> np.ndarray:
     """The wearer, straight ahead, takes the place of a talker in the center if there is one."""
-    replaced = np.argmax(region == regions // 2)
+    replaced = np.argmax(region == layout.index(0.0))
     return np.array([head.nearest(0.0), *np.delete(directions, replaced)])
 
 

@@ -15,7 +15,7 @@ from regionsep.data.world import World, happens
 from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head
 from regionsep.spatial.microphones import with_odd_microphone
-from regionsep.spatial.regions import region_index
+from regionsep.spatial.regions import Layout
 from regionsep.spatial.room import Room, random_room
 
 _RAMP_SECONDS = 0.03
@@ -98,7 +98,7 @@ def sound_in_world(
     voices: Voices,
     noises: Noises,
     samples: int,
-    regions: int,
+    layout: Layout,
     rng: np.random.Generator,
     own_voice: bool = False,
 ) -> Sound:
@@ -114,7 +114,7 @@ def sound_in_world(
     kinds = _ambient_kinds(world, rng, alone=len(directions) == 0)
     room = random_room(rng, rng.uniform(*world.t60_seconds)) if in_room else None
     stage = _Stage(head, room, samples)
-    images, owners = _talkers(world, stage, directions, voices, regions, own_voice, rng)
+    images, owners = _talkers(world, stage, directions, voices, layout, own_voice, rng)
     speech_rms = images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
     layers = []
     for kind in kinds:
@@ -142,7 +142,7 @@ def _talkers(
     stage: _Stage,
     directions: np.ndarray,
     voices: Voices,
-    regions: int,
+    layout: Layout,
     own_voice: bool,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -164,7 +164,7 @@ def _talkers(
         dry[0] = dull * amplitude(rng.uniform(*_OWN_VOICE_GAIN_DB))
     images, owners = [], []
     for voice, path, distances in zip(dry, paths, distances_m, strict=True):
-        owner = region_index(stage.head.lateral_deg[path], regions)
+        owner = layout.index(stage.head.lateral_deg[path])
         for index, image in stage.hear(voice, path, owner, distances, rng).items():
             images.append(image)
             owners.append(index)

@@ -13,9 +13,10 @@ from regionsep.data.scenes import Scene, SceneSource
 from regionsep.errors import InputError, first_line
 from regionsep.files import write_text
 from regionsep.spatial.head import Head
+from regionsep.spatial.regions import Layout, standard_layout
 from regionsep.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDEX = "scenes.json"
 
 
@@ -36,6 +37,7 @@ def export_scenes(
             write_wav(folder / "truth" / name / "ambient.wav", scene.ambient, sample_rate)
         entries.append({
             "regions": scene.regions,
+            "boundaries_deg": scene.layout.edges_deg,
             "region": scene.region.tolist(),
             "azimuths_deg": None if scene.azimuth_deg is None else scene.azimuth_deg.tolist(),
             "head": scene.head and scene.head.name,
@@ -62,7 +64,7 @@ class ExportedScenes:
                 raise InputError(f"{path}: was written by a later regionsep. Upgrade regionsep.")
             self.sample_rate, self.settings = int(index["sample_rate"]), dict(index["config"])
             self._entries = [_checked(entry) for entry in index["scenes"]]
-            self.count, self.regions = len(self._entries), self._entries[0]["regions"]
+            self.count, self.layout = len(self._entries), self._entries[0]["layout"]
         except InputError:
             raise
         except (ValueError, LookupError, TypeError) as error:
@@ -80,17 +82,18 @@ class ExportedScenes:
         audio, nothing = np.stack([one for one, _ in read]), np.zeros(0)
         head = entry["head"] and Head(entry["head"], self.sample_rate, nothing, nothing, nothing)
         return Scene(
-            audio[: len(entry["region"])], entry["region"], entry["regions"], entry["azimuths_deg"],
+            audio[: len(entry["region"])], entry["region"], entry["layout"], entry["azimuths_deg"],
             head, ambient=audio[-1] if entry["ambient"] else None, room=entry["room"], name=name,
         )  # fmt: skip
 
 
 def _checked(entry: Mapping[str, Any]) -> dict[str, Any]:
-    azimuths = entry["azimuths_deg"]
-    if not all(one in range(entry["regions"]) for one in entry["region"]):
+    azimuths, edges = entry["azimuths_deg"], entry.get("boundaries_deg")
+    layout = Layout.between(edges) if edges else standard_layout(entry["regions"])
+    if not all(one in range(len(layout)) for one in entry["region"]):
         raise ValueError("a region is out of range")
     return {
-        "regions": int(entry["regions"]),
+        "layout": layout,
         "region": np.array(entry["region"], dtype=int),
         "azimuths_deg": None if azimuths is None else np.array(azimuths, dtype=float),
         "head": entry["head"] and str(entry["head"]),

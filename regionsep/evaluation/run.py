@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from regionsep.config import build, compose, require_known_keys
 from regionsep.data.scenes import SceneSource
 from regionsep.device import on_device
-from regionsep.errors import InputError
+from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.exported import ExportedScenes, export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
@@ -21,9 +21,11 @@ from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.systems import System, as_system, is_stem_folder, stem_folder_system
 from regionsep.evaluation.tables import format_summary
 from regionsep.files import make_folder, write_text
+from regionsep.inference.grouping import Regions
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
+from regionsep.inference.regrouped import can_regroup, regrouped
 from regionsep.separator import Separator
-from regionsep.spatial.regions import count_regions, region_names
+from regionsep.spatial.regions import STANDARD, Layout
 from regionsep.text import write_table
 
 _KEYS = (
@@ -38,7 +40,7 @@ class _Exam:
     source: SceneSource
     count: int
     sample_rate: int
-    regions: int
+    layout: Layout
     settings: dict[str, Any]
 
 
@@ -87,7 +89,7 @@ def _exam(config: DictConfig, overrides: Sequence[str]) -> _Exam:
         data = build(config, "data")
         count = getattr(data.batching, f"{config.split}_scenes")
         return _Exam(
-            data.scenes(config.split), count, data.sample_rate, data.recipe.regions, settings
+            data.scenes(config.split), count, data.sample_rate, data.recipe.layout, settings
         )
     clashes = [one for one in overrides if one.lstrip("+").startswith(("data", "split"))]
     if clashes or config.true_head or config.export:
@@ -95,7 +97,7 @@ def _exam(config: DictConfig, overrides: Sequence[str]) -> _Exam:
         raise InputError(f"{config.scenes}: these scenes are fixed, and hold no heads. Drop {key}.")
     stored = ExportedScenes(Path(str(config.scenes)).expanduser())
     settings |= {key: stored.settings.get(key) for key in ("data", "split")}
-    return _Exam(stored, stored.count, stored.sample_rate, stored.regions, settings)
+    return _Exam(stored, stored.count, stored.sample_rate, stored.layout, settings)
 
 
 def _metrics(config: DictConfig) -> dict[str, Metric]:
@@ -118,17 +120,27 @@ def _system(
                     f"{model}: holds stems. Add scenes=DIR, the folder from export=true whose "
                     "mixtures they came from."
                 )
-            return stem_folder_system(name, Path(model), exam.sample_rate)
+            return stem_folder_system(name, Path(model), exam.sample_rate, exam.layout)
         model = on_device(load(model), device)
     elif device != "auto":
         model = on_device(model, device)
-    regions = count_regions(model.stems)
-    if regions and not (regions == exam.regions and {*region_names(regions)} <= {*model.stems}):
+    own, wanted = model.layout, exam.layout
+    named = [region for region in (own or wanted).names if region in model.stems]
+    if can_regroup(model) and wanted not in STANDARD.values():
+        named = [*wanted.names]
+    if named and tuple(named) != wanted.names:
         raise InputError(
-            f"{name}: has {regions} regions and the scenes have {exam.regions}. "
-            "Set data.regions to match."
+            f"{name}: has {len(named)} regions and the scenes have {len(wanted)}. "
+            "Set data.regions or data.boundaries_deg to match."
         )
-    return as_system(name, model, exam.sample_rate, config.true_directions, config.true_head)
+    if own not in (None, wanted):
+        if can_regroup(model):
+            name, model = f"{name} (regrouped)", regrouped(model, Regions(wanted))
+        else:
+            warn_of_each([f"{name} was trained on other boundaries, and is scored as it is."])
+    return as_system(
+        name, model, exam.sample_rate, wanted, config.true_directions, config.true_head
+    )
 
 
 def _unused(label: str, taken: Sequence[str]) -> str:

@@ -16,7 +16,7 @@ from regionsep.evaluation.tables import tables
 from regionsep.plotting import new_figure
 from regionsep.report.page import picture, table, text, write_page
 from regionsep.report.player import player
-from regionsep.spatial.regions import AMBIENT, lateral_deg, region_index, region_names
+from regionsep.spatial.regions import AMBIENT, Layout, lateral_deg
 
 _ANGLE_STEP_DEG = 10
 
@@ -35,7 +35,7 @@ def write_score_page(
         for caption, content in tables(summary).items():
             yield f"<h2>{text(caption)}</h2>{table(*content)}"
         yield "<h2>SNRi by angle, number of talkers and room</h2>"
-        yield _plots(rows, source.scene(0).regions)
+        yield _plots(rows, source.scene(0).layout)
         for name, system in models.items():
             own = [row for row in rows if row["system"] == name and not row["failed"]]
             own = [row for row in own if not math.isnan(row["snri_db"])]
@@ -56,17 +56,17 @@ def _example(
         f"{text(row['azimuths_deg'])}; head {text(row['head'])}; room {text(row['room'])}"
         "</small></h2>"
     )
-    names = (*region_names(scene.regions), AMBIENT)[: len(stems)]
-    yield from player(names, lambda: [stems], sample_rate)
+    names = (*scene.layout.names, AMBIENT)[: len(stems)]
+    yield from player(names, lambda: [stems], sample_rate, scene.layout.spans_deg)
 
 
-def _plots(rows: Sequence[Row], regions: int) -> str:
+def _plots(rows: Sequence[Row], layout: Layout) -> str:
     figure, (by_angle, by_talkers, by_room) = new_figure(1, 3, (10, 3.8), sharey=True)
     systems = [name for name in dict.fromkeys(row["system"] for row in rows) if name != "mixture"]
     rooms = sorted({row["room"] for row in rows})
     for name in systems:
         own = [row for row in rows if row["system"] == name]
-        _draw(by_angle, (pair for row in own for pair in _by_angle(row, regions)))
+        _draw(by_angle, (pair for row in own for pair in _by_angle(row, layout)))
         _draw(by_talkers, ((row["talkers"], row["snri_db"]) for row in own))
         _draw(by_room, ((rooms.index(row["room"]), row["snri_db"]) for row in own), line="none")
     by_angle.set(xlabel="a talker's angle from straight ahead (degrees)", ylabel="SNRi (dB)")
@@ -80,10 +80,10 @@ def _plots(rows: Sequence[Row], regions: int) -> str:
     return picture(figure, "Mean SNRi with 95% intervals by angle, number of talkers and room")
 
 
-def _by_angle(row: Row, regions: int) -> Iterator[tuple[float, float]]:
+def _by_angle(row: Row, layout: Layout) -> Iterator[tuple[float, float]]:
     """Each talker's lateral angle, with the score of the stem that they belong in."""
     for angle in lateral_deg(np.array(row["azimuths_deg"].split(), dtype=float)):
-        stem = region_names(regions)[region_index(angle, regions)]
+        stem = layout.names[layout.index(angle)]
         step = math.ceil((abs(angle) - 0.5) / _ANGLE_STEP_DEG - 0.5)  # 45 falls with 40, not 50
         yield _ANGLE_STEP_DEG * step, row[f"{stem}_snri_db"]
 

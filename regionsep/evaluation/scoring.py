@@ -21,7 +21,6 @@ from regionsep.evaluation.sir import SIR_SCORES, scene_sir_scores, sir_scores
 from regionsep.evaluation.snr import CAP_DB, active_stems, snr_scores, snri_db
 from regionsep.evaluation.systems import System
 from regionsep.spatial.cues import MAX_ITD_SECONDS, ild_db, itd_seconds
-from regionsep.spatial.regions import region_names
 
 Row = dict[str, Any]
 
@@ -94,7 +93,7 @@ def _scores(
         row |= scene_sir_scores(sirs)
         per_stem |= {score: sirs[score] for score in SIR_SCORES}
     for score, values in per_stem.items():
-        pairs = zip(region_names(scene.regions), values, strict=True)
+        pairs = zip(scene.layout.names, values, strict=True)
         row |= {f"{stem}_{score}": float(value) for stem, value in pairs}
     return row
 

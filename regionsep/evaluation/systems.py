@@ -15,7 +15,7 @@ from regionsep.errors import InputError
 from regionsep.evaluation.snr import match_outputs
 from regionsep.inference.any_rate import separate_array
 from regionsep.separator import Separator
-from regionsep.spatial.regions import AMBIENT, count_regions, region_names
+from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout
 
 System = Callable[[Scene], Tensor]
 """A scene → its estimated (stem, 2, time) stems. Any after the regions' are not scored."""
@@ -26,13 +26,14 @@ def as_system(
     name: str,
     separator: Separator,
     sample_rate: int,
+    layout: Layout = THREE_REGIONS,
     true_directions: bool = False,
     true_head: bool = False,
 ) -> tuple[str, System]:
     """The separator as a system, under a label that says which truths it is given."""
     aimed = true_directions and separator.uses_directions
     fitted = true_head and separator.uses_head
-    per_talker = count_regions(separator.stems) == 0
+    per_talker = {*layout.names}.isdisjoint(separator.stems)
     truths = {"true directions": aimed, "true head": fitted, "best order": per_talker}
     given = ", ".join(truth for truth, is_given in truths.items() if is_given)
     separator = copy.deepcopy(separator).eval()
@@ -45,7 +46,7 @@ def as_system(
         stems = torch.from_numpy(separate_array(separator, scene.mixture, sample_rate))
         if per_talker:
             return in_true_regions(stems, scene)
-        order = [*region_names(scene.regions), *[AMBIENT] * (AMBIENT in separator.stems)]
+        order = [*layout.names, *[AMBIENT] * (AMBIENT in separator.stems)]
         return stems[[separator.stems.index(stem) for stem in order]]
 
     return (f"{name} ({given})" if given else name), system
@@ -64,17 +65,19 @@ def is_stem_folder(path: Path) -> bool:
     return path.is_dir() and not is_run and bool(audio_files_under(path))
 
 
-def stem_folder_system(name: str, folder: Path, sample_rate: int) -> tuple[str, System]:
+def stem_folder_system(
+    name: str, folder: Path, sample_rate: int, layout: Layout
+) -> tuple[str, System]:
     """`folder/<scene>/<region>.wav`, as `separate` writes them. Other names get the best order."""
     files: dict[str, dict[str, Path]] = {}
     for path in audio_files_under(folder):
         if (stem := path.stem.lower()) != AMBIENT:
             files.setdefault(path.parent.name, {})[stem] = path
-    by_region = count_regions([stem for stems in files.values() for stem in stems]) > 0
+    by_region = any(name in stems for stems in files.values() for name in layout.names)
 
     def system(scene: Scene) -> Tensor:
         own = files.get(scene.name, {})
-        wanted = region_names(scene.regions) if by_region else list(own) or ["stems"]
+        wanted = layout.names if by_region else list(own) or ["stems"]
         if missing := [stem for stem in wanted if stem not in own]:
             raise InputError(
                 f"{folder / scene.name}: has no {missing[0]}. Write a file for every stem of every "

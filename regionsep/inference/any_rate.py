@@ -16,6 +16,7 @@ from regionsep.separator import Separator
 OVERLAP_SECONDS = 0.5
 _GUIDE_BAND = (0.45, 0.9)
 """The part of the model's band, as shares of its top, that the band above it follows."""
+Forward = Callable[[torch.Tensor], torch.Tensor]
 
 
 def separate_blocks(
@@ -30,17 +31,18 @@ def separate_blocks(
     """
     length, overlap = (round(x * sample_rate) for x in (separator.piece_seconds, OVERLAP_SECONDS))
 
-    def separated(piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return piece, separate_piece(separator, piece, sample_rate)
+    def separated(job: tuple[np.ndarray, Forward]) -> tuple[np.ndarray, np.ndarray]:
+        return job[0], separate_piece(separator, job[0], sample_rate, job[1])
 
+    jobs = zip(cut(blocks, length, overlap), separator.for_pieces(), strict=False)
     pairs: Iterable[tuple[np.ndarray, np.ndarray]]
     if separator.is_causal:
         streamed = cut(_with_stems(Stream(separator, sample_rate), blocks), length, overlap)
         pairs = ((both[0], both[1:]) for both in streamed)
     elif goes_to_workers(separator):
-        pairs = InOrder(separated, cut(blocks, length, overlap))
+        pairs = InOrder(separated, jobs)
     else:
-        pairs = map(separated, cut(blocks, length, overlap))
+        pairs = map(separated, jobs)
     return cross_faded(starmap(finish, pairs), overlap)
 
 
@@ -67,11 +69,13 @@ def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) ->
 
 
 @torch.no_grad()
-def separate_piece(separator: Separator, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+def separate_piece(
+    separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
+) -> np.ndarray:
     rate, length = separator.sample_rate, audio.shape[-1]
     heard = fit_length(resample(audio, sample_rate, rate), -(-length * rate // sample_rate))
     mixture = torch.from_numpy(heard)[None].to(_device(separator))
-    stems: np.ndarray = separator(mixture)[0].float().cpu().numpy()
+    stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
     if sample_rate == rate:
         return stems
     restored = fit_length(resample(np.concatenate([heard[None], stems]), rate, sample_rate), length)

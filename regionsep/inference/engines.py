@@ -11,11 +11,17 @@ from torch import nn
 
 from regionsep.errors import InputError, first_line
 from regionsep.files import require_file
+from regionsep.inference.grouping import Grouping, Steering, grouping_of
+from regionsep.inference.regrouped import Regrouped, grouper, regrouped
 from regionsep.models.causal import Causal, State
 from regionsep.models.checkpoint import MAX_FILE_BYTES
 from regionsep.optional import require
+from regionsep.separator import Separator
+from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.slots import SLOTS
 
-ONNX_FORMAT_VERSION = 1
+ONNX_FORMAT_VERSION = 2
+_GROUPING_KEYS = ("regions", "focus_deg", "width_deg")
 _NOT_LIVE = (
     "looks at whole clips, so it cannot run live. Use --model streaming, or a model trained or "
     "personalized from it."
@@ -29,29 +35,35 @@ class Engine(Protocol):
     stems: tuple[str, ...]
     hop: int
     delay: int
+    grouping: Grouping | None
+    activity_sum: np.ndarray | None
+    """Of each slot over all hops so far, where the engine can tell."""
 
-    def start(self) -> Advance: ...
-
-
-def require_causal(separator: nn.Module) -> Causal:
-    if not isinstance(separator, Causal):
-        raise InputError(f"This model {_NOT_LIVE}")
-    return separator
+    def start(self, steering: Steering | None) -> Advance: ...
 
 
 class TorchEngine:
-    def __init__(self, separator: nn.Module) -> None:
-        self.network = network = require_causal(separator)
-        self.sample_rate, self.stems = network.sample_rate, network.stems
+    activity_sum: np.ndarray | None = None
+
+    def __init__(self, separator: nn.Module, grouping: Grouping | None) -> None:
+        if not (isinstance(separator, Separator) and separator.is_causal):
+            raise InputError(f"This model {_NOT_LIVE}")
+        given = regrouped(separator, grouping)
+        self.sample_rate, self.stems = given.sample_rate, given.stems
+        self.grouping = given.grouping if isinstance(given, Regrouped) else None
+        network = given.network if isinstance(given, Regrouped) else given
+        assert isinstance(network, Causal)
+        self.network = network
         self.hop, self.delay = network.hop, network.delay
 
-    def start(self) -> Advance:
+    def start(self, steering: Steering | None) -> Advance:
         state: State = {}
+        group = [grouper([steering])] if steering else []
 
         @torch.no_grad()
         def advance(samples: np.ndarray) -> np.ndarray:
             audio = torch.from_numpy(samples)[None].to(next(self.network.parameters()))
-            stems, after = self.network.advance(audio, state)
+            stems, after = self.network.advance(audio, state, *group)
             state.update(after)
             return stems[0].cpu().numpy()
 
@@ -59,7 +71,7 @@ class TorchEngine:
 
 
 class OnnxEngine:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, grouping: Grouping | None) -> None:
         runtime = require("onnxruntime", "Running an ONNX file")
         options = runtime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -76,6 +88,7 @@ class OnnxEngine:
                 for key in ("format_version", "sample_rate", "hop", "delay", "state_size")
             )
             self.stems = tuple(map(str, json.loads(facts["stems"])))
+            own = {key: json.loads(facts[key]) for key in _GROUPING_KEYS if key in facts}
         except InputError:
             raise
         except Exception as error:  # the runtime has a class for each kind of bad file
@@ -85,15 +98,33 @@ class OnnxEngine:
             ) from error
         if version > ONNX_FORMAT_VERSION:
             raise InputError(f"{path}: was exported by a later regionsep. Upgrade regionsep.")
+        if grouping and not own:
+            raise InputError(
+                f"{path}: has its regions built in. Export it again with --focus or --regions."
+            )
+        has_activity = any(one.name == "activity" for one in self.session.get_outputs())
+        self.activity_sum = np.zeros(SLOTS) if has_activity else None
+        self.grouping = grouping or grouping_of(**own)
+        if self.grouping:
+            stems = self.grouping.names + (AMBIENT,) * (AMBIENT in self.stems)
+            self.state_size += 2 * self.delay * (len(stems) - len(self.stems))
+            self.stems = stems
 
-    def start(self) -> Advance:
+    def start(self, steering: Steering | None) -> Advance:
         inputs = {"state": np.zeros(self.state_size, dtype=np.float32)}
+        outputs = ["stems", "next_state", *["activity"] * (self.activity_sum is not None)]
 
         def advance(samples: np.ndarray) -> np.ndarray:
             pieces = []
             for start in range(0, samples.shape[-1], self.hop):
                 inputs["samples"] = np.ascontiguousarray(samples[:, start : start + self.hop])
-                stems, inputs["state"] = self.session.run(["stems", "next_state"], inputs)
+                if steering:
+                    inputs["owners"] = steering.owners
+                stems, inputs["state"], *activity = self.session.run(outputs, inputs)
+                if steering:
+                    steering.hear(*activity)
+                if activity:
+                    self.activity_sum += activity[0]
                 if not np.isfinite(stems).all():  # the first release's files, on digital silence
                     stems, inputs["state"] = np.zeros_like(stems), np.zeros_like(inputs["state"])
                 pieces.append(stems)

@@ -23,75 +23,81 @@ from regionsep.errors import InputError, first_line
 from regionsep.files import PathLike, atomic
 from regionsep.inference.any_rate import OVERLAP_SECONDS
 from regionsep.inference.engines import ONNX_FORMAT_VERSION
+from regionsep.inference.onnx_graphs import Hop, Piece
+from regionsep.inference.regrouped import Regrouped
 from regionsep.models.causal import Causal
 from regionsep.models.network import Network
 from regionsep.optional import require
 from regionsep.separator import Separator
+from regionsep.spatial.slots import SLOT_DEG
 
 _OPSET = 18
+_TRACED_GROUPS = 5
 _LIBRARIES = ("onnx", "onnxruntime", "onnxscript.optimizer")
 
 
-class _Hop(nn.Module):
-    """The network's many state tensors as one flat vector, which starts as zeros."""
-
-    def __init__(self, network: Causal) -> None:
-        super().__init__()
-        self.network = network
-        _, state = network.one_hop(torch.zeros(2, network.hop), {})
-        self.shapes = {name: one.shape for name, one in state.items()}
-        self.sizes = [shape.numel() for shape in self.shapes.values()]
-
-    def forward(self, samples: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        parts = zip(self.shapes.items(), state.split(self.sizes), strict=True)
-        before = {name: values.view(shape) for (name, shape), values in parts}
-        stems, after = self.network.one_hop(samples, before)
-        return stems, torch.cat([after[name].flatten() for name in self.shapes])
-
-
-class _Piece(nn.Module):
-    def __init__(self, network: Network) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, mixture: Tensor) -> Tensor:
-        stems: Tensor = self.network(mixture[None])[0]
-        return stems
-
-
 @torch.no_grad()
-def export_onnx(separator: Separator, path: PathLike) -> None:
-    if not isinstance(separator, Network):
+def export_onnx(separator: Separator, path: PathLike, with_activity: bool = False) -> None:
+    """A regrouped model gives format 2, and any other format 1 unless `with_activity` is set."""
+    grouped = separator if isinstance(separator, Regrouped) else None
+    network = grouped.network if grouped else separator
+    if not isinstance(network, Network):
         raise InputError("A classical method has no network to export. Name a trained model.")
     if Path(path).suffix.lower() != ".onnx":
         raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx.")
     onnx, runtime, optimizer = (require(name, "Export") for name in _LIBRARIES)
-    network = copy.deepcopy(separator).cpu().eval()
+    network = copy.deepcopy(network).cpu().eval()
+    owners = torch.from_numpy(grouped.start().owners) if grouped else None
+    with_activity = bool(grouped) or (with_activity and network.has_slots)
     with atomic(path) as draft:
-        if isinstance(network, Causal):
-            hop = _Hop(network)
-            sizes = {"hop": network.hop, "delay": network.delay, "state_size": sum(hop.sizes)}
-            inputs = {"samples": torch.zeros(2, network.hop), "state": torch.zeros(sum(hop.sizes))}
-            model = _traced(hop, inputs, ["stems", "next_state"])
-        else:
-            # A calibration transforms the whole piece, and runtimes round badly at other lengths.
-            piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
-            sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
-            inputs = {"mixture": torch.zeros(2, sizes["piece"])}
-            model = _traced(_Piece(network), inputs, ["stems"])
+        model, sizes = _graph(network, owners, with_activity)
         _fold(model, runtime, draft)
         model = _tidied(onnx.load(draft), optimizer)
         facts = {
-            "format_version": ONNX_FORMAT_VERSION,
+            "format_version": ONNX_FORMAT_VERSION if with_activity else 1,
             "sample_rate": network.sample_rate,
             **sizes,
-            "stems": list(network.stems),
+            "stems": list(separator.stems),
+            "spans_deg": separator.spans_deg,
         }
+        if with_activity:
+            facts["slots_deg"] = SLOT_DEG.tolist()
+        if grouped and owners is not None:
+            facts |= grouped.grouping.arguments
+            # An input that is also an initializer has that as its default.
+            model.graph.initializer.append(onnx.numpy_helper.from_array(owners.numpy(), "owners"))
         onnx.helper.set_model_props(model, {key: json.dumps(x) for key, x in facts.items()})
         draft.write_bytes(model.SerializeToString())
 
 
-def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) -> Any:
+def _graph(
+    network: Network, owners: Tensor | None, with_activity: bool
+) -> tuple[Any, dict[str, int]]:
+    """The ONNX model, and its sizes for the metadata."""
+    grouping, activity = {} if owners is None else {"owners": owners}, ["activity"] * with_activity
+    if not isinstance(network, Causal):
+        # A calibration transforms the whole piece, and runtimes round badly at other lengths.
+        piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
+        sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
+        inputs = {"mixture": torch.zeros(2, piece), **grouping}
+        return _traced(Piece(network), inputs, ["stems", *activity]), sizes
+    hop, free = Hop(network, owners, with_activity), None
+    sizes = {"hop": network.hop, "delay": network.delay, "state_size": hop.state_size}
+    if grouping:  # the tracer would take one or two groups for a special case
+        grouping = {"owners": torch.ones(_TRACED_GROUPS, len(SLOT_DEG))}
+        hop = Hop(network, grouping["owners"], with_activity)
+        free = [None, {0: "state_size"}, {0: "groups"}]
+    inputs = {
+        "samples": torch.zeros(2, network.hop),
+        "state": torch.zeros(hop.state_size),
+        **grouping,
+    }
+    return _traced(hop, inputs, ["stems", "next_state", *activity], free), sizes
+
+
+def _traced(
+    module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], free_axes: Any = None
+) -> Any:
     for chatty in ("torch.onnx", "onnxscript"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     with warnings.catch_warnings():
@@ -100,6 +106,7 @@ def _traced(module: nn.Module, inputs: dict[str, Tensor], outputs: list[str]) ->
             program = torch.onnx.export(
                 module.eval(), tuple(inputs.values()), input_names=list(inputs),
                 output_names=outputs, opset_version=_OPSET, optimize=False, verbose=False,
+                dynamic_shapes=free_axes,
             )  # fmt: skip
         except torch.onnx.OnnxExporterError as error:
             raise InputError(
@@ -134,9 +141,20 @@ def _tidied(model: Any, optimizer: ModuleType) -> Any:
     return model
 
 
-def cached_export(network: Separator, say: Callable[[str], object]) -> Path:
-    """The model's ONNX file in the user's cache folder, exported on first use."""
-    facts = (version("regionsep"), type(network), network.arguments, network.calibration)
+def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
+    """The model's ONNX file in the user's cache folder, exported on first use.
+
+    All groupings of a model share one file, so whoever opens it must say which they want.
+    """
+    network = separator.network if isinstance(separator, Regrouped) else separator
+    facts = (
+        version("regionsep"),
+        ONNX_FORMAT_VERSION,
+        type(separator),
+        network.arguments,
+        network.calibration,
+        network.layout,
+    )
     digest = hashlib.blake2b(repr(facts).encode(), digest_size=10)
     for value in network.state_dict().values():
         digest.update(value.cpu().numpy().tobytes())
@@ -144,5 +162,5 @@ def cached_export(network: Separator, say: Callable[[str], object]) -> Path:
     path = cache / f"{digest.hexdigest()}.onnx"
     if not path.exists():
         say("Preparing this model for live use. That happens once, and can take a minute.")
-        export_onnx(network, path)
+        export_onnx(separator, path, with_activity=True)
     return path

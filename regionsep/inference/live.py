@@ -4,7 +4,7 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class SteadyMix:
         true_rate = mix.stream.sample_rate
         rate = true_rate if _in_step(mix.stream) else true_rate - true_rate % _RATE_STEP_HZ
         self._mix = copy.copy(mix)
-        stream = self._mix.stream = at_rate(mix.stream, rate)
+        stream = self.stream = self._mix.stream = at_rate(mix.stream, rate)
         self.block_size = round(stream.hop_seconds * rate)
         # Silence as long as the first resampler's delay makes each block end with a hop.
         lead = round(stream.resampling_seconds / 2 * rate)
@@ -90,8 +90,13 @@ class EarWatch:
             refuse_one_signal(self._moments, name)
 
 
-def play_live(mix: LiveMix, devices: Devices, say: Callable[[str], object]) -> None:
-    """Run until Ctrl-C, or until the device goes away."""
+def play_live(
+    mix: LiveMix,
+    devices: Devices,
+    say: Callable[[str], object],
+    show: Callable[[Stream], AbstractContextManager[Any]] = nullcontext,
+) -> None:
+    """Run until Ctrl-C, or until the device goes away. `show` gets the stream while it plays."""
     steady, finished, dropouts = SteadyMix(mix), threading.Event(), 0
     watch = EarWatch(mix.stream.sample_rate)
 
@@ -124,7 +129,7 @@ def play_live(mix: LiveMix, devices: Devices, say: Callable[[str], object]) -> N
         if any(name in devices.host_api for name in SLOW_HOST_APIS):
             say(f"{devices.host_api} adds more delay than it reports. Try --host-api WASAPI.")
         lost = False
-        with suppress(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt), show(steady.stream):
             while not lost:
                 lost = finished.wait(0.2)
                 watch.check(devices.name)

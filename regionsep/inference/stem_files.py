@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from regionsep.audio.own_stems import STEM_MARK, is_own_stem
+from regionsep.audio.own_stems import is_own_stem, stem_mark
 from regionsep.audio.recording import Recording
 from regionsep.audio.write import float_wav_writer
 from regionsep.errors import InputError
@@ -88,7 +88,9 @@ def write_stems(
     rate = recording.sample_rate
     with ExitStack() as stack:
         writers = [
-            stack.enter_context(float_wav_writer(path, rate, 2, recording.frames, STEM_MARK))
+            stack.enter_context(
+                float_wav_writer(path, rate, 2, recording.frames, stem_mark(path.stem))
+            )
             for path in paths.values()
         ]
         for stems in started or separate_blocks(

@@ -2,6 +2,8 @@
 
 import copy
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,11 @@ from torch import nn
 
 from regionsep.audio.live_resample import HALF_WIDTH, LiveResampler
 from regionsep.audio.recording import as_ears, check_rate
+from regionsep.errors import InputError
 from regionsep.files import PathLike
 from regionsep.inference.engines import Engine, OnnxEngine, TorchEngine
+from regionsep.inference.focus import FocusTracker
+from regionsep.inference.grouping import Focus, Grouping, grouping_of
 from regionsep.inference.registry import LIVE_MODEL, load
 from regionsep.separator import Separator
 
@@ -26,6 +31,8 @@ class Stream:
         model: a causal model as `load` takes or returns it, or an exported `.onnx` file, which is
             several times faster on short blocks.
         sample_rate: of the blocks and the stems; by default the model's own.
+        regions: as for `separate`, like `focus_deg` and `width_deg`. An `.onnx` file takes these
+            if it was exported with any of them, and has those as its default.
     """
 
     stems: tuple[str, ...]
@@ -34,11 +41,31 @@ class Stream:
     """The longest that a sample waits for its stems, resampling included."""
 
     def __init__(
-        self, model: Separator | PathLike | None = None, sample_rate: int | None = None
+        self,
+        model: Separator | PathLike | None = None,
+        sample_rate: int | None = None,
+        *,
+        regions: Mapping[str, Sequence[float]] | None = None,
+        focus_deg: float | None = None,
+        width_deg: float | None = None,
     ) -> None:
-        self._engine = engine = _engine(LIVE_MODEL if model is None else model)
-        self.stems = engine.stems
+        grouping = grouping_of(regions, focus_deg, width_deg)
+        self._engine = engine = _engine(LIVE_MODEL if model is None else model, grouping)
+        self.stems, self.grouping = engine.stems, engine.grouping
+        self.activity_sum = engine.activity_sum
         self._set_rate(engine.sample_rate if sample_rate is None else sample_rate)
+
+    @property
+    def focus_deg(self) -> float | None:
+        """The angle that the focus was last given. Set it between any two blocks to move it."""
+        return self.grouping.angle_deg if isinstance(self.grouping, Focus) else None
+
+    @focus_deg.setter
+    def focus_deg(self, angle_deg: float) -> None:
+        if not (isinstance(self.grouping, Focus) and isinstance(self.steering, FocusTracker)):
+            raise InputError("This stream has no focus to move. Make it with focus_deg.")
+        self.grouping = replace(self.grouping, angle_deg=angle_deg)
+        self.steering.aim(float(angle_deg))
 
     def _set_rate(self, sample_rate: int) -> None:
         engine, self.sample_rate = self._engine, check_rate(sample_rate)
@@ -72,7 +99,8 @@ class Stream:
 
     def _restart(self) -> None:
         engine = self._engine
-        self._advance, self._early, self._owed = engine.start(), engine.delay, 0
+        self.steering = self.grouping.start(self.hop_seconds) if self.grouping else None
+        self._advance, self._early, self._owed = engine.start(self.steering), engine.delay, 0
         self._held = np.zeros((2, 0), dtype=np.float32)
         same_rate = self.sample_rate == engine.sample_rate
         self._bridge = None if same_rate else _Bridge(self.sample_rate, engine)
@@ -124,10 +152,12 @@ class _Bridge:
         return np.asarray(stems + power / power.sum(0) * (mixture - stems.sum(0)), np.float32)
 
 
-def _engine(model: Separator | PathLike) -> Engine:
+def _engine(model: Separator | PathLike, grouping: Grouping | None) -> Engine:
     if isinstance(model, nn.Module):
-        return TorchEngine(model)
-    return OnnxEngine(Path(model)) if is_onnx(model) else TorchEngine(load(model))
+        return TorchEngine(model, grouping)
+    return (
+        OnnxEngine(Path(model), grouping) if is_onnx(model) else TorchEngine(load(model), grouping)
+    )
 
 
 def is_onnx(model: PathLike) -> bool:

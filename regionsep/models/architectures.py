@@ -18,9 +18,9 @@ from regionsep.errors import InputError, first_line
 ENTRY_POINTS = "regionsep.networks"
 BUILT_IN = {
     "tasnet": "regionsep.models.tasnet:TasNet",
-    "wiener": "regionsep.models.wiener.network:WienerNet",
-    "live": "regionsep.models.live.network:LiveNet",
-    "causal_wiener": "regionsep.models.wiener.causal:CausalWienerNet",
+    "wiener": "regionsep.models.steered.offline.network:WienerNet",
+    "live": "regionsep.models.steered.live.network:LiveNet",
+    "causal_wiener": "regionsep.models.legacy.causal_wiener:CausalWienerNet",
 }
 NAME = re.compile(r"\w[\w.-]{0,79}", re.ASCII)
 _ARGUMENTS = "_regionsep_arguments"

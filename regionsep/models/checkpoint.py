@@ -20,8 +20,9 @@ from regionsep.models.network import Network, restoring
 from regionsep.models.plain import Plain, as_network
 from regionsep.plain_data import plain_data
 from regionsep.spatial.calibration import Calibration
+from regionsep.spatial.regions import Layout
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 2 << 30
 LIGHTNING_KEY = "regionsep"
 """A run's Lightning checkpoints hold a whole checkpoint of ours under this key."""
@@ -49,6 +50,7 @@ def pack(network: Network) -> dict[str, Any]:
         "arguments": plain_data(network.arguments, refuse),
         "sample_rate": network.sample_rate,
         "stems": list(network.stems),
+        "boundaries_deg": network.layout and list(network.layout.edges_deg),
         "weights": {name: value.cpu() for name, value in network.core.state_dict().items()},
         "calibration": plain_data(asdict(network.calibration)),
         "training": plain_data(network.provenance),
@@ -77,6 +79,8 @@ def load_network(path: PathLike) -> Network:
             rate, stems = content["sample_rate"], tuple(content["stems"])
             network = as_network(kind(sample_rate=rate, stems=stems, **content["arguments"]))
         network.core.load_state_dict(content["weights"])
+        if boundaries_deg := content.get("boundaries_deg"):
+            network.set_layout(Layout.between(boundaries_deg))
         network.calibrate(Calibration(**content.get("calibration", {})))
     except InputError:
         raise

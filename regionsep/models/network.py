@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
+from regionsep.spatial.regions import Layout, layout_named
 
 _is_restoring = ContextVar("is_restoring", default=False)
 
@@ -36,6 +37,7 @@ class Network(Separator):
         super().__init__()
         self.sample_rate = sample_rate
         self.stems = tuple(stems)
+        self.layout = layout_named(self.stems)
         self.arguments = arguments
         self.provenance: dict[str, Any] = {}
         self.calibration = Calibration()
@@ -49,7 +51,13 @@ class Network(Separator):
         """Expect this device. The stems stay in the input's own terms, and so keep their sum."""
         self.calibration = calibration
 
-    def practise(
+    def set_layout(self, layout: Layout) -> None:
+        """Stand for these regions, as training on them makes it do."""
+        if not {*layout.names} <= {*self.stems}:
+            raise ValueError(f"its stems are not {', '.join(layout.names)}")
+        self.layout = layout
+
+    def training_forward(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Tensor]:
         """The forward pass of training: the stems, and any loss of the network's own.

@@ -11,8 +11,9 @@ from regionsep.models.architectures import arguments_of
 from regionsep.models.network import Network
 from regionsep.separator import Separator, check_mixture
 from regionsep.spatial.calibration import Calibration
+from regionsep.spatial.regions import Layout
 
-_DEVICE = "_regionsep_device"
+_DEVICE, _LAYOUT = "_regionsep_device", "_regionsep_layout"
 
 
 @dataclass
@@ -43,10 +44,15 @@ class Plain(Network):
         self.module, self.training = module, module.training
         self.arguments = arguments_of(module) or {}
         self.calibration = vars(module).get(_DEVICE, _Device()).calibration
+        self.layout = vars(module).get(_LAYOUT, self.layout)
 
     @property
     def core(self) -> nn.Module:
         return self.module
+
+    def set_layout(self, layout: Layout) -> None:
+        super().set_layout(layout)
+        vars(self.module)[_LAYOUT] = layout
 
     def calibrate(self, calibration: Calibration) -> None:
         super().calibrate(calibration)

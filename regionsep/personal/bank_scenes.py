@@ -12,7 +12,7 @@ from regionsep.data.voices import LOUDNESS_RANGE_LUFS
 from regionsep.personal.bank import Bank, Entry, shuffled
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.spatial.calibration import Calibration
-from regionsep.spatial.regions import region_names
+from regionsep.spatial.regions import THREE_REGIONS, region_names
 
 ENOUGH_CLEAN_PER_REGION = 3
 _HELD_BACK_SHARE = 0.2
@@ -81,7 +81,7 @@ class BankScenes:
         if self.noise is not None and rng.random() < _NOISY_SHARE:
             level = np.sum(images, axis=0).std() * amplitude(-rng.uniform(*_SNR_DB))
             ambient = level * unit_rms(self.noise.scene(number).noise)
-        return Scene(np.stack(images), region, 3, ambient=ambient)
+        return Scene(np.stack(images), region, THREE_REGIONS, ambient=ambient)
 
     def sources(self, number: int) -> list[Entry]:
         return self._draw(number)[2]

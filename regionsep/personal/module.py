@@ -17,7 +17,7 @@ from regionsep.personal.lessons import Lessons, plan_lessons
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, count_regions, region_names
+from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, region_names
 
 
 class BankData(SceneModule):
@@ -75,5 +75,8 @@ class BankData(SceneModule):
 
 
 def require_three_regions(model: Separator, name: str) -> None:
-    if (model.sample_rate, count_regions(model.stems)) != (SAMPLE_RATE, 3):
-        raise InputError(f"{name}: is not a three-region model at 16 kHz. Name one that is.")
+    if (model.sample_rate, model.layout) != (SAMPLE_RATE, THREE_REGIONS):
+        raise InputError(
+            f"{name}: is not a three-region model at 16 kHz, with boundaries at 45 degrees. "
+            "Name one that is."
+        )

@@ -5,6 +5,7 @@
  * Sound of any length, in parts that are fetched as the playhead nears them.
  * @typedef {object} Source
  * @property {string[]} stems
+ * @property {number[][][]} spans For each stem, the left and right edge in degrees of each range of directions that it holds.
  * @property {number[]} shares Each stem's share of the energy.
  * @property {Uint8Array[]} levels Each stem's level over time, across the 60 dB below the loudest.
  * @property {number[]} edges In seconds: where each part takes over, and then the end.
@@ -15,13 +16,8 @@
 
 const LOOK_AHEAD_SECONDS = 4;
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
-const COLOURS = new Map(Object.entries({
-  left: "#0072b2", center: "#d55e00", right: "#009e73", far_left: "#56b4e9", far_right: "#cc79a7", ambient: "#8a8f98",
-}));
-const REGION_EDGES_DEG = new Map([
-  ["left center right", [90, 45, -45, -90]],
-  ["far_left left center right far_right", [90, 60, 20, -20, -60, -90]],
-]);
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#b8a900"];
+const AMBIENT = "ambient"; // no other stem may have this name
 const FRAME = `<div class="top"><div class="timeline"><div class="bar">
   <button class="play">Play</button><span class="clock"></span>
   <span class="hint">Who is active when. Click to jump. Listen on headphones.</span></div>
@@ -40,32 +36,37 @@ let playing;
 /** @type {(root: ParentNode, selector: string) => any} */
 export const find = (root, selector) => root.querySelector(selector);
 /** @type {(stem: string, index: number) => string} */
-export const colourOf = (stem, index) => COLOURS.get(stem) ?? [...COLOURS.values()][index % COLOURS.size];
+export const colourOf = (stem, index) => (stem === AMBIENT ? "#8a8f98" : COLOURS[index % COLOURS.length]);
 /** @type {(seconds: number) => string} */
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 /** @type {(button: Element) => boolean} */
 const isOn = (button) => button.getAttribute("aria-pressed") === "true";
 
-/** The listener from above, as SVG. Only names that it knows get into it. @param {string[]} stems */
-function headView(stems) {
-  const regions = stems.filter((stem) => stem !== "ambient");
-  const edges = REGION_EDGES_DEG.get(regions.join(" "));
-  if (!edges) return "";
-  /** @type {(degrees: number, radius: number) => number[]} */
-  const point = (degrees, radius) => [Math.sin, Math.cos].map((of) => -radius * of((degrees * Math.PI) / 180));
-  /** @type {(from: number, to: number) => string} */
-  const wedge = (from, to) => `M${point(from, 84)}A84 84 0 0 1 ${point(to, 84)}L${point(to, 30)}A30 30 0 0 0 ${point(from, 30)}z`;
-  const shapes = regions.map((name, i) => {
-    const [from, to] = edges.slice(i);
-    const [x, y] = point(from === 90 ? 90 : to === -90 ? -90 : (from + to) / 2, 58);
+/** @type {(degrees: number, radius: number) => number[]} */
+const point = (degrees, radius) => [Math.sin, Math.cos].map((of) => -radius * of((degrees * Math.PI) / 180));
+/** @type {(from: number, to: number) => string} */
+const wedge = (from, to) => `M${point(from, 84)}A84 84 0 0 1 ${point(to, 84)}L${point(to, 30)}A30 30 0 0 0 ${point(from, 30)}z`;
+/** @type {(name: string) => string} */
+const escaped = (name) => Object.assign(document.createElement("i"), { textContent: name }).innerHTML;
+
+/** The listener from above, as SVG. @param {Source} source */
+function headView({ stems, spans }) {
+  if (!spans.flat().length) return "";
+  const [shapes, labels] = [stems.map(() => ""), stems.map(() => "")];
+  stems.forEach((name, i) => {
     // Two ears cannot tell front from back, so each region has its mirror image behind.
-    const outline = wedge(from, to) + wedge(180 - to, 180 - from);
-    return `<path data-stem="${stems.indexOf(name)}" fill="${colourOf(name, i)}" d="${outline}"/><text x="${x}" y="${y}">${name}</text>`;
+    const outline = spans[i].map(([from, to]) => wedge(from, to) + wedge(180 - to, 180 - from)).join("");
+    if (outline) shapes[i] = `<path data-stem="${i}" fill="${colourOf(name, i)}" d="${outline}"/>`;
+    if (name === AMBIENT) shapes[i] = `<circle data-stem="${i}" r="93" fill="none" stroke="${colourOf(name, i)}" stroke-width="9"/>`;
+    for (const [from, to] of spans[i]) {
+      const middle = from === 90 ? 90 : to === -90 ? -90 : (from + to) / 2;
+      const [x, y] = point(middle, 58);
+      // A narrow region has room for its name only along the radius.
+      const turn = from - to < 45 && Math.abs(middle) < 90 ? (middle > 0 ? 90 : -90) - middle : 0;
+      labels[i] += `<text transform="translate(${x} ${y}) rotate(${turn})">${escaped(name)}</text>`;
+    }
   });
-  if (stems.includes("ambient")) {
-    shapes.push(`<circle data-stem="${stems.indexOf("ambient")}" r="93" fill="none" stroke="${COLOURS.get("ambient")}" stroke-width="9"/>`);
-  }
-  return `<svg viewBox="-100 -100 200 200" role="img" aria-label="The listener from above">${shapes.join("")}
+  return `<svg viewBox="-100 -100 200 200" role="img" aria-label="The listener from above">${shapes.join("")}${labels.join("")}
     <g class="head"><path d="M-6-19L0-29L6-19z"/><ellipse cx="-19" rx="4" ry="7"/><ellipse cx="19" rx="4" ry="7"/>
     <ellipse rx="18" ry="21"/></g></svg>`;
 }
@@ -96,7 +97,7 @@ export class Player {
     this.source = source;
     this.seconds = source.edges[source.edges.length - 1];
     this.rows = source.stems.map((name, i) => stemRow(name, i, source.shares[i]));
-    find(root, ".top").insertAdjacentHTML("afterbegin", headView(source.stems));
+    find(root, ".top").insertAdjacentHTML("afterbegin", headView(source));
     find(root, ".stems").append(...this.rows);
     this.listen();
     /** @type {HTMLCanvasElement} */

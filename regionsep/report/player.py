@@ -17,6 +17,7 @@ from regionsep.audio.pieces import cut
 from regionsep.audio.read import AudioFile
 from regionsep.plotting import spectrogram_db
 from regionsep.report.page import encoded, write_page
+from regionsep.spatial.regions import Spans
 
 _PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
 _LEVELS_PER_SECOND = 10
@@ -29,11 +30,13 @@ Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (stem, 2, time) blocks from the start, each time that it is called."""
 
 
-def write_stem_page(path: Path, title: str, files: dict[str, Path], sample_rate: int) -> None:
+def write_stem_page(
+    path: Path, title: str, files: dict[str, Path], sample_rate: int, spans_deg: Spans
+) -> None:
     def blocks() -> Iterator[np.ndarray]:
         return map(np.stack, zip(*map(_read, files.values()), strict=True))
 
-    write_page(path, title, player(list(files), blocks, sample_rate))
+    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg))
 
 
 def _read(path: Path) -> Iterator[np.ndarray]:
@@ -41,7 +44,9 @@ def _read(path: Path) -> Iterator[np.ndarray]:
         yield from file.blocks()
 
 
-def player(stems: Sequence[str], blocks: Blocks, sample_rate: int) -> Iterator[str]:
+def player(
+    stems: Sequence[str], blocks: Blocks, sample_rate: int, spans_deg: Spans
+) -> Iterator[str]:
     """The HTML from which `embedded.js` makes a player, piece by piece."""
     powers, peak, seconds = _survey(blocks(), sample_rate)
     gain = 0.7 / max(peak, 1e-9)
@@ -66,6 +71,7 @@ def player(stems: Sequence[str], blocks: Blocks, sample_rate: int) -> Iterator[s
         "seconds": seconds,
         "overlap": overlap / sample_rate,
         "stems": list(stems),
+        "spans": [spans_deg.get(stem, []) for stem in stems],
         "shares": (powers.sum(1) / (powers.sum() + 1e-30)).tolist(),
         "levels": [encoded(row.tobytes()) for row in levels],
     }

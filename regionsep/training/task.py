@@ -69,6 +69,11 @@ class SeparationTask(lightning.LightningModule):
         stems: Tensor = self.network(mixture)
         return stems
 
+    def setup(self, stage: str) -> None:
+        layout = getattr(self.trainer.datamodule, "layout", None)  # type: ignore[attr-defined]
+        if stage == "fit" and layout and {*layout.names} <= {*self.network.stems}:
+            self.network.set_layout(layout)
+
     def configure_optimizers(self) -> Any:
         trainable = [item for item in self.network.named_parameters() if item[1].requires_grad]
         optimizer = self._make_optimizer(trainable)
@@ -92,7 +97,9 @@ class SeparationTask(lightning.LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         mixtures, targets = batch["mixture"], batch["targets"]
-        estimates, own_loss = self.network.practise(mixtures, targets, self._known_heads(batch))
+        estimates, own_loss = self.network.training_forward(
+            mixtures, targets, self._known_heads(batch)
+        )
         self._require_same_stems(estimates, targets)
         loss: Tensor = self.loss(estimates.float(), targets, mixtures).mean()
         self.log("train/loss", loss, prog_bar=True)

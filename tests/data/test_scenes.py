@@ -17,7 +17,7 @@ from regionsep.data.torchaudio_ops import loudness_lufs, spatialize
 from regionsep.data.voices import ClipCache
 from regionsep.errors import InputError
 from regionsep.spatial.cues import itd_seconds
-from regionsep.spatial.regions import lateral_deg, region_index
+from regionsep.spatial.regions import lateral_deg, standard_layout
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import write_sofa
 
@@ -47,7 +47,10 @@ def test_voices_come_at_librimix_levels():
 @pytest.mark.parametrize("regions", [3, 5])
 def test_scenes_follow_the_papers_recipe(regions):
     source = HeadScenes(
-        embedded_voices(), [spherical_head()], SceneRecipe(0.5, regions=regions), [0]
+        embedded_voices(),
+        [spherical_head()],
+        SceneRecipe(0.5, layout=standard_layout(regions)),
+        [0],
     )
     scenes = [source.scene(number) for number in range(100)]
     assert [len(scene.region) for scene in scenes[:4]] == [2, 3, 4, 5]
@@ -55,7 +58,7 @@ def test_scenes_follow_the_papers_recipe(regions):
     assert shares == pytest.approx([1 / regions] * regions, abs=0.07)
     for scene in scenes[:10]:
         lateral = lateral_deg(scene.azimuth_deg)
-        assert list(region_index(lateral, regions)) == list(scene.region)
+        assert list(standard_layout(regions).index(lateral)) == list(scene.region)
         sideways = np.abs(lateral) > 1
         assert (np.sign(itd_seconds(scene.images, 16_000)) == np.sign(lateral))[sideways].all()
         np.testing.assert_allclose(scene.targets.sum(0), scene.mixture, atol=1e-6)

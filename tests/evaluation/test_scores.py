@@ -14,6 +14,7 @@ from regionsep.evaluation.sir import articulation_sir_db, sir_scores
 from regionsep.evaluation.snr import match_outputs, snr_scores
 from regionsep.evaluation.summary import statistic
 from regionsep.spatial.cues import itd_seconds
+from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.sphere import low_frequency_lateral_deg
 
 
@@ -45,7 +46,7 @@ def test_cue_errors(scene):
 
 def test_equal_shares_gain_what_algebra_says():
     """Among three equal, unrelated sources the error falls from 2 to 4/9 + 2/9."""
-    scene = Scene(np.eye(3, dtype=np.float32)[:, None].repeat(2, 1), np.arange(3), 3)
+    scene = Scene(np.eye(3, dtype=np.float32)[:, None].repeat(2, 1), np.arange(3), THREE_REGIONS)
     truth = torch.from_numpy(scene.targets), torch.from_numpy(scene.mixture)
     assert snr_scores(equal_shares(scene), *truth)["snri_db"] == pytest.approx(10 * math.log10(3))
 

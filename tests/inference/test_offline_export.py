@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import regionsep
+from regionsep.models.steered.offline.network import WienerNet
 from regionsep.models.tasnet import TasNet
-from regionsep.models.wiener.network import WienerNet
 from regionsep.spatial.calibration import Calibration
 from tests.helpers import snr
 from tests.own_network import Net

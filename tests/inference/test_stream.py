@@ -20,7 +20,7 @@ from regionsep.audio.matrix_dft import MatrixDft
 from regionsep.audio.resample import resample
 from regionsep.inference import export
 from regionsep.inference.live import LiveMix, SteadyMix
-from regionsep.models.wiener.past import decaying_sum
+from regionsep.models.steered.state import decaying_sum
 from tests.helpers import snr
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "onnx_stream.py"
@@ -138,7 +138,9 @@ def test_export_runs_as_torch_does_everywhere(cli, model, scene, monkeypatch):
     heard = np.frombuffer(example, "f").reshape(-1, 2).T
     np.testing.assert_allclose(heard[:, 64:], focused[:, :-64], atol=1e-4)
 
-    monkeypatch.setattr(export, "export_onnx", lambda _, path: Path(path).write_bytes(content))
+    monkeypatch.setattr(
+        export, "export_onnx", lambda _, path, with_activity: Path(path).write_bytes(content)
+    )
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path.cwd()))
     Path("regionsep").mkdir()
     out = io.BytesIO()

@@ -6,8 +6,8 @@ import torch
 
 from regionsep.errors import InputError
 from regionsep.models.checkpoint import load_network, pack, save_network
+from regionsep.models.steered.offline.network import WienerNet
 from regionsep.models.tasnet import TasNet
-from regionsep.models.wiener.network import WienerNet
 from regionsep.spatial.sphere import spherical_head
 
 

@@ -3,10 +3,10 @@ import pytest
 import torch
 
 from regionsep.evaluation.snr import snri_db
-from regionsep.models.live.filters import Filters
-from regionsep.models.live.memory import Memory
-from regionsep.models.live.network import LiveNet
-from regionsep.models.wiener.bands import Bands
+from regionsep.models.steered.bands import Bands
+from regionsep.models.steered.live.filters import Filters
+from regionsep.models.steered.live.network import LiveNet
+from regionsep.models.steered.state import StreamState
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.covariance import covariance, split_complex
 from tests.helpers import snr
@@ -21,7 +21,10 @@ def test_the_scan_and_its_gradient_are_those_of_a_plain_loop(frames, shape):
     expected = [before]
     for value, share in zip(values, kept.expand_as(values), strict=True):
         expected.append(share * expected[-1] + value)
-    results = Memory({"x": before}, True).fading_sum("x", values, kept), torch.stack(expected[1:])
+    results = (
+        StreamState({"x": before}, True).fading_sum("x", values, kept),
+        torch.stack(expected[1:]),
+    )
     torch.testing.assert_close(*results)
     torch.testing.assert_close(*(torch.autograd.grad(x, inputs, weights) for x in results))
 

@@ -13,9 +13,9 @@ from regionsep.data.module import SupervisedData
 from regionsep.evaluation.snr import snr_scores
 from regionsep.inference.registry import load
 from regionsep.models.quick_layers import quicken
+from regionsep.models.steered.offline import evidence
+from regionsep.models.steered.offline.network import WienerNet
 from regionsep.models.tasnet import TasNet
-from regionsep.models.wiener import evidence
-from regionsep.models.wiener.network import WienerNet
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
@@ -58,14 +58,14 @@ def test_slot_evidence_equals_the_matrix_formulas(monkeypatch):
     inverse = (shares[:, None, None] * slots).sum(0).inverse()
     asked = (x.mH @ inverse @ slots @ inverse @ x).flatten() / (x.mH @ inverse @ x / 2).flatten()
     factor = (asked / (inverse @ slots).diagonal(dim1=1, dim2=2).sum(1)).real
-    found = evidence.shortfall(seen, points, shares.view(1, 1, 1, 4))[0].flatten()
+    found = evidence.log_update_ratio(seen, points, shares.view(1, 1, 1, 4))[0].flatten()
     torch.testing.assert_close(found.exp(), factor + 0.02)
 
 
 def test_training_trains_every_weight_and_its_stems_ignore_the_targets(scene):
     network = WienerNet(rounds=2)
     mixture, targets = torch.from_numpy(scene.mixture)[None], torch.from_numpy(scene.targets)[None]
-    stems, own_loss = network.practise(mixture, targets, [spherical_head()])
+    stems, own_loss = network.training_forward(mixture, targets, [spherical_head()])
     ((stems - targets).square().sum() + own_loss).backward()
     assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
     network.adopt_heads([spherical_head()])
@@ -110,7 +110,7 @@ def test_the_networks_for_voices_train_every_weight(scene):
         stems=(*region_names(), "ambient"), rounds=1, rooms=True, refinements=1, voice_channels=8
     )
     targets = torch.cat([torch.from_numpy(scene.targets), 0.01 * torch.randn(1, 2, 32_000)])[None]
-    stems, own_loss = network.practise(targets.sum(1), targets, [spherical_head()])
+    stems, own_loss = network.training_forward(targets.sum(1), targets, [spherical_head()])
     ((stems - targets).square().sum() + own_loss).backward()
     assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
 

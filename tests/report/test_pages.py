@@ -36,7 +36,7 @@ def test_the_player_plays_solos_mutes_and_crosses_parts(browse):
     files = {stem: Path(f"{stem}.wav") for stem in ("left", "center", "right")}
     for path, ears in zip(files.values(), ([1, 0], [0, 0], [0, 1]), strict=True):
         write_wav(path, np.outer(ears, tone), 16_000)
-    write_stem_page(Path("page.html"), NAME, files, 16_000)
+    write_stem_page(Path("page.html"), NAME, files, 16_000, {name: [(30, 10)] for name in files})
     page = browse("page.html")
     assert page.inner_text("h1") == NAME and page.inner_text(".clock") == "0:00 / 0:30"
     page.evaluate("document.querySelector('.player').player.seek(11.4)")

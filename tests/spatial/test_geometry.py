@@ -4,7 +4,7 @@ import torch
 
 from regionsep.spatial.covariance import covariance, join_complex, split_complex, wiener_filter
 from regionsep.spatial.cues import ild_db, itd_seconds
-from regionsep.spatial.regions import lateral_deg, region_index, region_names
+from regionsep.spatial.regions import THREE_REGIONS, lateral_deg, region_names, standard_layout
 from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import sphere_responses, spherical_head
 
@@ -17,11 +17,11 @@ from regionsep.spatial.sphere import sphere_responses, spherical_head
     ],
 )  # fmt: skip
 def test_regions(azimuth, elevation, region):
-    assert region_names(3)[region_index(lateral_deg(azimuth, elevation))] == region
+    assert region_names(3)[THREE_REGIONS.index(lateral_deg(azimuth, elevation))] == region
 
 
 def test_five_regions_run_from_left_to_right():
-    found = [region_names(5)[i] for i in region_index([80, 60, 20, -40, -61], 5)]
+    found = [region_names(5)[i] for i in standard_layout(5).index([80, 60, 20, -40, -61])]
     assert found == ["far_left", "left", "center", "right", "far_right"]
 
 

@@ -9,7 +9,7 @@ from regionsep.errors import InputError, InputWarning
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.head import unit_vectors
 from regionsep.spatial.head_files import load_head
-from regionsep.spatial.regions import region_index
+from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import write_sofa
 
@@ -77,7 +77,7 @@ def test_the_copies_of_one_head_agree(real, copy):
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         head = load_head(real(f"hrtf-files/{copy}")).within_elevation()
     assert any(one.category is InputWarning for one in caught) == ("mirrored" in copy)
-    assert list(np.bincount(region_index(head.lateral_deg))) == [6, 38, 6]
+    assert list(np.bincount(THREE_REGIONS.index(head.lateral_deg))) == [6, 38, 6]
     assert itds_us(head) == pytest.approx(
         itds_us(load_head(real("cipic/subject_003.sofa"))), abs=25
     )

@@ -1,8 +1,10 @@
 import { readRecording, wavFile } from "./audio-file.js";
+import { spansOf } from "./onnx-file.js";
 import { Panel, fetchFile, onChoice } from "./panel.js";
 import { Player, clock, find } from "./player.js";
 
 /** @typedef {import("./file-worker.js").Part} Part */
+/** @typedef {import("./onnx-file.js").Facts} Facts */
 
 const RANGE_DB = 60;
 /** @type {(blob: Blob) => Promise<Float32Array<ArrayBuffer>>} */
@@ -11,16 +13,18 @@ const floats = async (blob) => new Float32Array(await blob.arrayBuffer());
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /**
- * @param {string[]} stems @param {Part[]} parts @param {number} rate @param {(blob: Blob) => string} address
+ * @param {Facts} facts @param {Part[]} parts @param {number} rate @param {(blob: Blob) => string} address
  * @returns {import("./player.js").Source}
  */
-function sourceOf(stems, parts, rate, address) {
+function sourceOf(facts, parts, rate, address) {
+  const { stems } = facts;
   const edges = Array.from({ length: parts.length + 1 }, (_, i) => sum(parts.slice(0, i).map((part) => part.frames)) / rate);
   const powers = stems.map((_, i) => parts.flatMap((part) => part.powers[i]));
   const loudest = Math.max(...powers.map((row) => Math.max(...row)), 1e-30);
   const pictures = parts.map((part) => part.pictures.map(address));
   return {
     stems,
+    spans: spansOf(facts),
     edges,
     shares: powers.map((row) => sum(row) / (sum(powers.map(sum)) || 1)),
     levels: powers.map((row) => Uint8Array.from(row, (power) => 255 * Math.max(1 + (10 * Math.log10(power / loudest)) / RANGE_DB, 0))),
@@ -62,17 +66,17 @@ export function startFileTab(root) {
     find(root, "#working").hidden = true;
   }
 
-  /** @param {string} name @param {string[]} stems @param {Part[]} parts @param {number} rate */
-  function show(name, stems, parts, rate) {
+  /** @param {string} name @param {Facts} facts @param {Part[]} parts @param {number} rate */
+  function show(name, facts, parts, rate) {
     find(root, "#result").hidden = false;
     find(root, "h2").textContent = name;
-    const shown = (player = new Player(find(root, ".player"), sourceOf(stems, parts, rate, address)));
+    const shown = (player = new Player(find(root, ".player"), sourceOf(facts, parts, rate, address)));
     const remix = link("remix.wav", "#");
     remix.onclick = async (event) => {
       event.preventDefault();
       link(remix.download, address(wavFile(await remixed(parts, shown.factors()), rate))).click();
     };
-    const links = stems.map((stem, i) => link(`${stem}.wav`, address(wavFile(parts.map((part) => part.sounds[i]), rate))));
+    const links = facts.stems.map((stem, i) => link(`${stem}.wav`, address(wavFile(parts.map((part) => part.sounds[i]), rate))));
     find(root, "#downloads").replaceChildren("Download:", ...links, remix, "(as the sliders have it)");
     find(root, ".play").focus({ preventScroll: true });
   }
@@ -105,7 +109,7 @@ export function startFileTab(root) {
         find(root, "progress").value = data.share;
         if (data.share < 1) return;
         stop();
-        show(file.name, model.facts.stems, parts, rate);
+        show(file.name, model.facts, parts, rate);
         panel.say(`Separated ${clock(seconds)} of sound in ${((performance.now() - started) / 1000).toFixed(1)} s.`);
       };
       own.worker.postMessage({ name: file.name, rate, ears, model }, ears.map((ear) => ear.buffer));

@@ -2,11 +2,11 @@
 
 /**
  * A live model has `hop`, `delay` and `state_size`, and any other has `piece` and `overlap`.
- * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap", number> & {stems: string[]}} Facts
+ * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap", number> & {stems: string[], spans_deg?: Record<string, number[][]>}} Facts
  * @typedef {{name: string, bytes: Uint8Array, facts: Facts}} Model
  */
 
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 const METADATA_FIELD = 14;
 const MOST_BYTES = 1 << 29;
 
@@ -25,6 +25,19 @@ function* fields(bytes) {
     if (tag % 8 === 2) yield [tag >> 3, bytes.subarray(at, (at += value))];
     else if (tag % 8) throw new Error("no such field in an ONNX file");
   }
+}
+
+/** Files from releases 0.1 and 0.2 give their regions by name alone. */
+const EARLY_EDGES_DEG = new Map([
+  ["left center right", [90, 45, -45, -90]],
+  ["far_left left center right far_right", [90, 60, 20, -20, -60, -90]],
+]);
+
+/** The directions that each stem holds, as the player takes them. @param {Facts} facts @returns {number[][][]} */
+export function spansOf({ stems, spans_deg: spans }) {
+  if (spans) return stems.map((stem) => (Object.hasOwn(spans, stem) ? spans[stem].map((edges) => edges.map(Number)) : []));
+  const edges = EARLY_EDGES_DEG.get(stems.filter((stem) => stem !== "ambient").join(" ")) ?? [];
+  return stems.map((_, i) => (i + 1 < edges.length ? [edges.slice(i, i + 2)] : []));
 }
 
 /** @param {File} file @returns {Promise<Model>} */

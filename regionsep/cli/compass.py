@@ -1,0 +1,108 @@
+"""A line in the terminal that shows where the voices are, and arrow keys that move the focus."""
+
+import os
+import re
+import select
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from regionsep.inference.focus import FocusTracker
+from regionsep.inference.stream import Stream
+from regionsep.spatial.slots import SLOTS
+
+_REFRESH_SECONDS, _STEP_DEG, _DRIFT_DEG = 0.1, 10.0, 20.0
+_BARS, _FULL_BAR_ACTIVITY, _BAR_DECAY = " .:-=+*#", 0.3, 0.6
+_ARROW = re.compile(rb"\x1b[\[O]([CD])|[\x00\xe0]([KM])")
+"""As terminals and as Windows send them. D and K are left."""
+
+
+@contextmanager
+def compass(stream: Stream) -> Iterator[None]:
+    """Runs beside the sound, on its own thread. Without a terminal it does nothing."""
+    if not sys.stderr.isatty() or stream.activity_sum is None:
+        yield
+        return
+    done = threading.Event()
+    with _keyboard() as read_keys:
+        thread = threading.Thread(target=_run, args=(stream, read_keys, done), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+            print(file=sys.stderr)
+
+
+def _run(stream: Stream, read_keys: Callable[[], bytes], done: threading.Event) -> None:
+    before, bars, then = np.zeros(SLOTS), np.zeros(SLOTS), time.monotonic()
+    while not done.wait(_REFRESH_SECONDS):
+        steer(stream, read_keys())
+        total, now = np.array(stream.activity_sum), time.monotonic()
+        bars = np.maximum(_BAR_DECAY * bars, (total - before) * stream.hop_seconds / (now - then))
+        before, then = total, now
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r{_line(stream, bars):{width}.{width}}", end="", file=sys.stderr, flush=True)
+
+
+def steer(stream: Stream, keys: bytes) -> None:
+    for arrow in _ARROW.findall(keys):
+        if isinstance(stream.steering, FocusTracker) and (asked := stream.focus_deg) is not None:
+            # Steps add up from the angle that was asked for, so that two of them leave a talker.
+            found = stream.steering.angle_deg
+            start = asked if abs(found - asked) < _DRIFT_DEG else round(found)
+            step = _STEP_DEG if b"".join(arrow) in b"DK" else -_STEP_DEG
+            stream.focus_deg = float(np.clip(start + step, -90, 90))
+
+
+def _line(stream: Stream, activity: np.ndarray) -> str:
+    heights = np.sqrt(activity / _FULL_BAR_ACTIVITY).clip(0, 1) * (len(_BARS) - 1)
+    cells = [2 * _BARS[round(height)] for height in heights]
+    if not isinstance(stream.steering, FocusTracker):
+        return f"left |{''.join(cells)}| right   Start with --focus 0 to steer."
+    inside = np.flatnonzero(stream.steering.owners[0] >= stream.steering.owners[0].max() / 2)
+    cells[inside[0]] = "[" + cells[inside[0]]
+    cells[inside[-1]] += "]"
+    angle = stream.steering.angle_deg
+    return f"left |{''.join(cells)}| right   focus {angle:+3.0f}; arrow keys steer"
+
+
+@contextmanager
+def _keyboard() -> Iterator[Callable[[], bytes]]:
+    """Yields what reads the keys pressed so far. Standard input may be carrying the sound."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        yield lambda: b"".join(msvcrt.getch() for _ in iter(msvcrt.kbhit, False))
+        return
+    import termios
+    import tty
+
+    try:
+        descriptor = os.open(os.ttyname(sys.stderr.fileno()), os.O_RDONLY | os.O_NOCTTY)
+    except OSError:  # another user's terminal, as under su
+        yield bytes
+        return
+    with os.fdopen(descriptor, "rb", buffering=0) as terminal:
+        if not _is_in_front(terminal.fileno()):  # a job in the background would be stopped
+            yield bytes
+            return
+        settings = termios.tcgetattr(terminal)
+        tty.setcbreak(descriptor)
+        try:
+            yield lambda: terminal.read(256) if select.select([terminal], [], [], 0)[0] else b""
+        finally:
+            termios.tcsetattr(terminal, termios.TCSAFLUSH, settings)
+
+
+def _is_in_front(terminal: int) -> bool:
+    try:
+        return os.tcgetpgrp(terminal) == os.getpgrp()
+    except OSError:  # it is not the terminal that controls us, and so cannot stop us
+        return True

@@ -1,0 +1,61 @@
+"""What an exported file computes: a hop of a live network, or a piece for any other."""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.models.causal import Causal, State
+from regionsep.models.network import Network
+from regionsep.models.steered.live.network import LiveNet
+from regionsep.models.steered.offline.network import WienerNet
+
+_TAIL = "output"
+"""The one part of the state that has a row per stem and ear."""
+
+
+class Hop(nn.Module):
+    """The network's many state tensors as one flat vector, which starts as zeros."""
+
+    def __init__(self, network: Causal, owners: Tensor | None, with_activity: bool) -> None:
+        super().__init__()
+        self.network, self.with_activity = network, with_activity
+        _, state, *_ = self._step(torch.zeros(2, network.hop), {}, owners)
+        self.shapes = {name: one.shape for name, one in state.items() if name != _TAIL}
+        self.sizes = [shape.numel() for shape in self.shapes.values()]
+        self.tail_shape, self.state_size = state[_TAIL].shape, sum(map(torch.numel, state.values()))
+
+    def forward(
+        self, samples: Tensor, state: Tensor, owners: Tensor | None = None
+    ) -> tuple[Tensor, ...]:
+        # The tail comes last, so that any number of groups fits.
+        fixed, tail = state[: sum(self.sizes)], state[sum(self.sizes) :]
+        parts = zip(self.shapes.items(), fixed.split(self.sizes), strict=True)
+        before = {name: values.view(shape) for (name, shape), values in parts}
+        before[_TAIL] = tail.view(-1, *self.tail_shape[1:])
+        stems, after, activity = self._step(samples, before, owners)
+        return stems, torch.cat([after[name].flatten() for name in before]), *activity
+
+    def _step(
+        self, samples: Tensor, state: State, owners: Tensor | None
+    ) -> tuple[Tensor, State, list[Tensor]]:
+        activity: list[Tensor] = []
+        if not (self.with_activity and isinstance(self.network, LiveNet)):
+            return *self.network.one_hop(samples, state), activity
+
+        def group(found: Tensor) -> Tensor | None:
+            activity.append(found)
+            return owners
+
+        return *self.network.one_hop(samples, state, group), activity
+
+
+class Piece(nn.Module):
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, mixture: Tensor, owners: Tensor | None = None) -> tuple[Tensor, ...]:
+        if owners is None:
+            return (self.network(mixture[None])[0],)
+        assert isinstance(self.network, WienerNet)
+        analysis = self.network.analyse(mixture[None])
+        return self.network.render(analysis, owners[None])[0], analysis.activity[0]

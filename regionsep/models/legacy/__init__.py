@@ -1,0 +1,1 @@
+"""Architectures that ship no weights, and are frozen so that stored work keeps opening."""

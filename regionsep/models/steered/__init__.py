@@ -1,0 +1,1 @@
+"""Small networks that steer a two-ear Wiener filter, and what both of them use."""

@@ -1,0 +1,1 @@
+"""The default network, which looks at whole clips."""

@@ -1,0 +1,71 @@
+"""Reverberation and noise: the cues that betray them, and who their share of a bin goes to."""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.models.steered.layers import OUTPUT_GAIN, quiet_linear
+from regionsep.models.steered.offline.evidence import POWER_FLOOR, Features, log_spread
+from regionsep.models.steered.state import RunningMean
+
+_BRIEF_SECONDS, _ECHO_SECONDS, _LONG_SECONDS = 0.03, 0.12, 1.0
+_CUES = 8
+_ONSET_SCALE, _SPREAD_SCALE, _DRYNESS_SCALE = 0.5, 0.7, 2.0
+"""Each brings one cue to about unit size."""
+_PART_START_LOGITS = (0.0, -3.0, -5.0)
+"""Direct sound, reverberation and noise."""
+_LAG_GAIN = 2.0
+
+
+class RoomCues(nn.Module):
+    """Direct sound comes at onsets and holds its direction; echoes and noise do neither."""
+
+    def __init__(self, channels: int, frames_per_second: float) -> None:
+        super().__init__()
+        self.brief, self.echo, self.slow = (
+            RunningMean(seconds * frames_per_second)
+            for seconds in (_BRIEF_SECONDS, _ECHO_SECONDS, _LONG_SECONDS)
+        )
+        self.to_state = quiet_linear(_CUES, channels, 0.3)
+
+    def forward(self, features: Features) -> Tensor:
+        """A first (batch, band, frame, channel) state for the local network."""
+        power, points, cues = features.power + POWER_FLOOR, features.homogeneous[..., 1:], []
+        for mean in (self.brief, self.echo):
+            recent = mean(power * features.homogeneous)
+            recent_points = recent[..., 1:] / recent[..., :1]
+            cues += [
+                _ONSET_SCALE * (power / recent[..., :1]).log(),
+                _SPREAD_SCALE * log_spread(recent_points) + 1,
+                (points * recent_points).sum(-1, keepdim=True),
+            ]
+        # A mean of reciprocals follows the quietest moments, which show the noise floor.
+        loudness = features.loudness.square()
+        slow = torch.cat([torch.ones_like(power), 1 / loudness, loudness, loudness * cues[1]], -1)
+        slow = self.slow(slow)
+        whole = slow.sum(1, keepdim=True)
+        cues += [
+            (loudness * slow[..., 1:2] / slow[..., :1]).log(),
+            _DRYNESS_SCALE * (whole[..., 3:] / whole[..., 2:3]).expand_as(power),
+        ]
+        state: Tensor = self.to_state(torch.cat(cues, -1))
+        return state
+
+
+class DiffuseShares(nn.Module):
+    """Splits a bin into direct sound, the regions' reverberation and, if there is a stem, noise."""
+
+    def __init__(self, channels: int, ambient: bool, frames_per_second: float) -> None:
+        super().__init__()
+        self.echo = RunningMean(_ECHO_SECONDS * frames_per_second)
+        self.to_parts = quiet_linear(channels, 2 + ambient, bias=True)
+        self.to_lag = quiet_linear(channels, 1, bias=True)
+
+    def forward(self, regions: Tensor, state: Tensor, features: Features) -> Tensor:
+        """(batch, band, frame, region) shares → the direct share, then each stem's diffuse one."""
+        start = torch.tensor(_PART_START_LOGITS)[: self.to_parts.out_features].to(state)
+        parts = (OUTPUT_GAIN * self.to_parts(state) + start).softmax(-1)
+        # Reverberation belongs to whoever was loud in this band a moment ago.
+        echo = self.echo(regions * (features.power + POWER_FLOOR))
+        lag = (_LAG_GAIN * self.to_lag(state)).sigmoid()
+        owners = regions + lag * (echo / echo.sum(-1, keepdim=True) - regions)
+        return torch.cat([parts[..., :1], parts[..., 1:2] * owners, parts[..., 2:]], -1)

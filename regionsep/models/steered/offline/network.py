@@ -1,0 +1,123 @@
+"""The steered Wiener filter for whole clips: every frame draws on all of the clip."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.audio.stft import Stft
+from regionsep.models.steered.layout import DECISIVENESS
+from regionsep.models.steered.losses import speech_presence_loss
+from regionsep.models.steered.offline.long_filter import DECIMATION
+from regionsep.models.steered.offline.refinement import Refinement
+from regionsep.models.steered.offline.trunk import Estimate, SteeredFilter
+from regionsep.separator import check_mixture, unit_level
+from regionsep.spatial.covariance import join_complex, split_complex
+from regionsep.spatial.head import Head
+from regionsep.spatial.regions import region_names
+
+_PRESENCE_WEIGHT = 5.0
+_SPEECH_OFFSET = 0.05
+
+
+class Analysis(NamedTuple):
+    estimate: Estimate
+    gain: Tensor
+    offset: Tensor
+    length: int
+
+    @property
+    def activity(self) -> Tensor:
+        """(batch, frame, slot): the loud speech that each slot has to itself."""
+        features, posteriors = self.estimate.features, self.estimate.iteration.posteriors
+        return (features.loudness**3 * posteriors * self.estimate.voiced).mean(1)
+
+
+class WienerNet(SteeredFilter):
+    def __init__(
+        self,
+        sample_rate: int = 16_000,
+        stems: Sequence[str] = region_names(3),
+        stft_size: int = 1024,
+        hop: int = 384,
+        bands: Sequence[Sequence[int]] = ((64, 1), (32, 2), (96, 4)),
+        rounds: int = 4,
+        channels: int = 32,
+        blocks: int = 2,
+        kernel: Sequence[int] = (9, 3),
+        slot_size: int = 64,
+        rooms: bool = False,
+        refinements: int = 0,
+        voice_channels: int = 0,
+    ) -> None:
+        super().__init__(
+            sample_rate, stems, stft_size=stft_size, hop=hop, bands=bands, rounds=rounds,
+            channels=channels, blocks=blocks, kernel=kernel, slot_size=slot_size, rooms=rooms,
+            refinements=refinements, voice_channels=voice_channels,
+        )  # fmt: skip
+        if refinements and (stft_size % (2 * DECIMATION) or hop % DECIMATION):
+            raise ValueError(f"refinements need a size and hop divisible by {2 * DECIMATION}")
+        self.stft = Stft(stft_size, hop)
+        self.refinements = nn.ModuleList(
+            Refinement(self.stft, len(stems), channels) for _ in range(refinements)
+        )
+
+    def forward(self, mixture: Tensor) -> Tensor:
+        return self._render_regions(self.analyse(mixture))[0]
+
+    def training_forward(
+        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
+    ) -> tuple[Tensor, Tensor]:
+        analysis = self.analyse(mixture, heads)
+        (stems, logits), estimate = self._render_regions(analysis), analysis.estimate
+        with torch.autocast(mixture.device.type, enabled=False):
+            spectra = split_complex(self.stft(targets))
+            loss = self._assignment_loss(estimate, logits, spectra)
+            if estimate.presence:
+                both = (spectra[:, :-1].sum(1), spectra[:, -1])
+                speech, noise = (self.bands.sum(one.square().sum(1))[..., None] for one in both)
+                loss = loss + _PRESENCE_WEIGHT * speech_presence_loss(
+                    estimate.presence.logits, estimate.features.loudness, speech, noise
+                )
+            return stems, loss
+
+    def analyse(self, mixture: Tensor, heads: Sequence[Head | None] = ()) -> Analysis:
+        """Share each bin among the slots. `render` then makes stems of any groups of them."""
+        check_mixture(mixture)
+        mixture, gain = unit_level(self.calibration.matched(mixture, self.sample_rate))
+        # Nearly singular covariances need full precision, whatever the trainer's is.
+        with torch.autocast(mixture.device.type, enabled=False):
+            offset = _large_offset(mixture) * bool(self.speech_noise_split)
+            ears = split_complex(self.stft(mixture - offset))
+            estimate = self._estimate(ears, heads or [None] * len(mixture))
+        return Analysis(estimate, gain, offset, mixture.shape[-1])
+
+    def render(self, analysis: Analysis, owners: Tensor) -> Tensor:
+        """A stem for each row of (batch, group, slot[, frame]) `owners`, and then any `ambient`."""
+        # Some weights are learned per region. They are close, so the middle one's serve any group.
+        return self._render(analysis, owners, [self.regions // 2] * owners.shape[1])
+
+    def _render_regions(self, analysis: Analysis) -> tuple[Tensor, Tensor]:
+        with torch.autocast(analysis.gain.device.type, enabled=False):
+            logits = self._region_logits(analysis.estimate)
+        owners = (DECISIVENESS * logits).softmax(1)
+        return self._render(analysis, owners, [*range(self.regions)]), logits
+
+    def _render(self, analysis: Analysis, owners: Tensor, kinds: list[int]) -> Tensor:
+        estimate, gain, offset, length = analysis
+        kinds = kinds + [self.regions] * self.has_ambient
+        with torch.autocast(gain.device.type, enabled=False):
+            spectra = self._filter(estimate, owners)
+            for refinement in self.refinements:
+                spectra = refinement(spectra, estimate.iteration.bin_state, self.bands, kinds)
+            stems = self.stft.inverse(join_complex(spectra), length)
+            in_last_stem = (0, 0, 0, 0, len(kinds) - 1, 0)
+            stems = gain * (stems + nn.functional.pad(offset[:, None], in_last_stem))
+            return self.calibration.as_recorded(stems, self.sample_rate)
+
+
+def _large_offset(mixture: Tensor) -> Tensor:
+    """Each ear's mean, unless it is as small as speech's own. The mixture has an RMS of one."""
+    mean = mixture.mean(-1, keepdim=True)
+    return mean * (mean.abs().amax(1, keepdim=True) > _SPEECH_OFFSET)

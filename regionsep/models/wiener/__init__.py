@@ -1,1 +1,0 @@
-"""The default architecture: a small network that steers a two-ear Wiener filter."""

@@ -1,0 +1,26 @@
+"""The sixteen direction slots among which the steered networks share each bin."""
+
+import numpy as np
+
+from regionsep.errors import InputError
+from regionsep.spatial.regions import REST, Layout
+
+_LEFT_DEG = (80.0, 65.0, 55.0, 45.0, 35.0, 25.0, 15.0, 5.0)
+SLOT_DEG = np.array([*_LEFT_DEG, *(-angle for angle in reversed(_LEFT_DEG))])
+"""Lateral angles from left to right. Front and back share a slot."""
+SLOTS = len(SLOT_DEG)
+SLOT_EDGES_DEG = np.array([90, *(SLOT_DEG[1:] + SLOT_DEG[:-1]) / 2, -90])
+NARROWEST_DEG = 10.0
+
+
+def slot_owners(layout: Layout) -> np.ndarray:
+    """(region, slot): a one where the slot lies in the region."""
+    owners = np.eye(len(layout), dtype=np.float32)[:, layout.index(SLOT_DEG)]
+    for (name, spans), row in zip(layout.spans_deg.items(), owners, strict=True):
+        left, right = spans[0]
+        if name != REST and (left - right < NARROWEST_DEG - 1e-6 or not row.any()):
+            raise InputError(
+                f"The region {name} ({right:g}:{left:g}) is narrower than the model can serve. "
+                f"Widen it to {NARROWEST_DEG:g} degrees or more, or to 20 past 60 degrees."
+            )
+    return owners
