@@ -99,9 +99,9 @@ class Wearer:
         """On other speakers and other noise, through the same head and device."""
         source = self.scenes(self.test_recipe(), self.split, [8])
         scenes = (one for one in map(source.scene, range(count)) if len(set(one.region)) > 1)
-        return np.nan_to_num([_snri_db(model, scene) for scene in scenes], nan=-60)
+        return np.nan_to_num([snri_db(model, scene) for scene in scenes], nan=-60)
 
 
-def _snri_db(model, scene):
+def snri_db(model, scene):
     stems = np.stack(list(regionsep.separate(scene.mixture, RATE, model).values()))[:3]
     return snr_scores(*map(torch.from_numpy, (stems, scene.targets, scene.mixture)))["snri_db"]

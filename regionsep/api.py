@@ -182,14 +182,15 @@ def personalize(
     model: PathLike | None = None,
     *,
     minutes: float = 15.0,
+    device: str = "auto",
 ) -> "Personalized":
     """Fit `model` to the wearer of some files, folders or banks, and save it as `out`.
 
-    It takes about `minutes`. After an interruption, the same call resumes.
+    It takes about `minutes`, and trains on `device`. After an interruption, the same call resumes.
     """
     from regionsep.personal.personalize import personalize
 
-    result = personalize(_several(recordings), out, model, minutes)
+    result = personalize(_several(recordings), out, model, minutes, device=device)
     warn_of_each(result.errors)
     return result
 

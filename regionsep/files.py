@@ -2,15 +2,20 @@
 
 import errno
 import os
+import re
 import secrets
+import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError, first_line, warn_of_each
 
 PathLike = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DRAFT = re.compile(r"\.[0-9a-f]{12}\.part(\.[^.]+)?")
+_ABANDONED_SECONDS = 3600
 
 
 def require_file(path: PathLike, what: str, max_bytes: int | None = None) -> Path:
@@ -67,7 +72,8 @@ def scratch_beside(path: Path) -> Iterator[Path]:
     """Yield an empty hidden file in the same folder and with the same suffix, then remove it."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Give a file name.")
-    draft = make_folder(path.parent) / f".{secrets.token_hex(6)}.part{path.suffix}"
+    _clear_abandoned_drafts(make_folder(path.parent))
+    draft = path.parent / f".{secrets.token_hex(6)}.part{path.suffix}"
     try:
         draft.touch()
     except OSError as error:
@@ -75,17 +81,15 @@ def scratch_beside(path: Path) -> Iterator[Path]:
             f"{path}: cannot write here ({first_line(error)}). Choose another place."
         ) from error
     try:
-        yield draft
+        with _claimed(draft):
+            yield draft
     except InputError as error:  # users know the file by their own name for it
         error.args = (str(error).replace(str(draft), str(path)).replace(draft.name, path.name),)
         raise
     except OSError as error:
         if error.errno not in _NO_ROOM and draft.name not in str(error):
             raise
-        raise InputError(
-            f"{path}: writing failed ({first_line(error)}). Check the free disk space, "
-            "and that no other program has the file open."
-        ) from error
+        raise _write_failure(path, error) from error
     finally:
         draft.unlink(missing_ok=True)
 
@@ -93,9 +97,91 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch file that takes the place of `path` once the block has succeeded."""
+    if _DRAFT.fullmatch(Path(path).name):  # already one, whose claim would go with its replacement
+        yield Path(path)
+        return
     with scratch_beside(Path(path)) as draft:
         yield draft
         draft.replace(path)
+
+
+@contextmanager
+def _claimed(draft: Path) -> Iterator[bool | None]:
+    """Lock a draft until this process ends, however it does. Yields None where nothing can lock."""
+    if sys.platform == "win32":
+        yield None
+        return
+    import fcntl
+
+    with draft.open("r+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_ours: bool | None = True
+        except OSError as error:
+            is_ours = False if isinstance(error, BlockingIOError) else None
+        yield is_ours
+
+
+def _clear_abandoned_drafts(folder: Path) -> None:
+    """Those of a process that was killed. Where there are no locks, only their age can tell."""
+    with suppress(OSError):
+        for draft in [folder / x for x in os.listdir(folder) if _DRAFT.fullmatch(x)]:
+            with suppress(OSError), _claimed(draft) as is_free:
+                if is_free is None:
+                    is_free = time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
+                if is_free:
+                    draft.unlink()
+
+
+@contextmanager
+def locked(folder: Path, out: Path) -> Iterator[None]:
+    """Keep other runs out of `folder`, which the user knows as `out`. A kill frees it too."""
+    from filelock import FileLock, Timeout
+
+    path = make_folder(folder) / ".regionsep.lock"
+    lock = FileLock(path, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{out}: another run is working on it. Wait for that one, or choose another --out."
+        ) from None
+    except NotImplementedError:
+        warn_of_each([f"{out}: this disk has no locks. Start only one run there at a time."])
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows removes it on release
+            path.unlink()
+        lock.release()
+
+
+@contextmanager
+def naming_full_disk(path: Path) -> Iterator[None]:
+    """For other libraries' writes, whose errors name no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise _write_failure(path, error) from error
+
+
+def _write_failure(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: writing failed ({first_line(error)}). Check the free disk space, "
+        "and that no other program has the file open."
+    )
+
+
+def starts_with(path: Path, pattern: bytes) -> bool:
+    with path.open("rb") as file:
+        return bool(re.match(pattern, file.read(1 << 16), re.S))
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with atomic(path) as draft:
+        draft.write_bytes(content)
 
 
 def write_text(path: PathLike, text: str) -> None:

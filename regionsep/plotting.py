@@ -1,15 +1,19 @@
 """Figures that need no display and leave pyplot's global state alone."""
 
+import re
+import struct
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from regionsep.errors import InputError
-from regionsep.files import atomic
+from regionsep.files import atomic, refuse_foreign, starts_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DPI = 100
 
 
 def new_figure(
@@ -26,7 +30,13 @@ def save_figure(figure: "Figure", path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg"):
         raise InputError(f"{path}: is not a picture's name. End it in .png, .svg, .pdf or .jpg.")
     with atomic(path) as draft:
-        figure.savefig(draft, dpi=100)
+        figure.savefig(draft, dpi=_DPI)
+
+
+def refuse_foreign_figure(path: Path, size: tuple[float, float]) -> None:
+    """For a PNG whose name the user did not choose. Ours are Matplotlib's, and of this size."""
+    pixels = re.escape(struct.pack(">II", *(round(_DPI * inches) for inches in size)))
+    refuse_foreign(path, lambda x: starts_with(x, b".PNG.*IHDR" + pixels + b".*Matplotlib"))
 
 
 def spectrogram_db(audio: np.ndarray, sample_rate: int, hop_share: float = 0.25) -> np.ndarray:

@@ -9,8 +9,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 
-from regionsep.audio.write import wav_bytes
+from regionsep.audio.write import pcm16_bytes
 from regionsep.data.example import SAMPLE_RATE, example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.inference.export import cached_export
@@ -35,6 +36,8 @@ def main(site: Path) -> None:
     # Some servers do not know .mjs for JavaScript, and a browser then refuses it.
     copies["ort.js"] = RUNTIME / "ort.wasm.bundle.min.mjs"
     copies["ort.wasm"] = RUNTIME / "ort-wasm-simd-threaded.wasm"
+    copies |= {f"{name}.txt": ROOT / name for name in ("LICENSE", "NOTICE")}
+    copies["onnxruntime-notices.txt"] = Path(onnxruntime.__file__).parent / "ThirdPartyNotices.txt"
     for name in (DEFAULT_MODEL, LIVE_MODEL):
         copies[f"models/{name}.onnx"] = cached_export(load(name), lambda line: None)
     for folder in ("models", "examples"):
@@ -45,7 +48,7 @@ def main(site: Path) -> None:
         "three-talkers": example_scene().mixture,
         "noisy-room": noisy_room(),
     }.items():
-        content = wav_bytes(0.7 * audio / np.abs(audio).max(), SAMPLE_RATE)
+        content = pcm16_bytes(0.7 * audio / np.abs(audio).max(), SAMPLE_RATE)
         (site / "examples" / f"{name}.wav").write_bytes(content)
     (site / ".nojekyll").touch()  # GitHub Pages then serves the folder as it is
 

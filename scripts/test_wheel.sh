@@ -9,9 +9,10 @@ cd "$scratch"
 "${PYTHON:-python3}" -m venv venv
 venv/bin/python --version
 mkdir source
-cp -r "$checkout"/{regionsep,conf,pyproject.toml,README.md,LICENSE} source
+cp -r "$checkout"/{regionsep,conf,pyproject.toml,README.md,LICENSE,NOTICE} source
 venv/bin/pip wheel -q --no-deps --wheel-dir dist ./source
 rm -r source
+venv/bin/python -m zipfile --list dist/*.whl | grep NOTICE
 venv/bin/pip install -q --no-compile dist/*.whl pytest
 
 cp -r "$checkout"/{tests,pyproject.toml} .

@@ -1,5 +1,6 @@
 """What a CPU can tell of other devices. torch's `meta` device stands in for them."""
 
+import os
 from contextlib import nullcontext
 
 import pytest
@@ -13,6 +14,7 @@ from regionsep.inference.registry import SHIPPED
 from regionsep.models.tasnet import TasNet
 from regionsep.spatial.sphere import spherical_head
 from regionsep.training.losses import RegionLoss
+from tests.helpers import SHORT_RUN, TINY_WIENER
 
 
 class LikeMps(TorchDispatchMode):
@@ -47,7 +49,7 @@ def test_a_network_leaves_nothing_on_the_cpu_and_needs_no_float64(monkeypatch, n
 @pytest.mark.parametrize(("cuda", "mps", "kind"), [(1, 1, "cuda"), (0, 1, "mps"), (0, 0, "cpu")])
 def test_auto_takes_a_gpu_if_there_is_one(monkeypatch, cuda, mps, kind):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: cuda)
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: bool(cuda))
+    monkeypatch.setattr(device, "_failure", lambda name: None)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: bool(mps))
     assert device.choose_device("auto").type == kind
 
@@ -72,3 +74,28 @@ def test_a_loaded_model_is_never_moved(monkeypatch):
     monkeypatch.setattr(device, "choose_device", lambda name: torch.device("meta"))
     model = regionsep.load("streaming")
     assert device.on_device(model, "any").bin_hz.is_meta and not model.bin_hz.is_meta
+
+
+@pytest.fixture
+def unusable_gpu(monkeypatch):
+    """Counted as NVML counts it, but with no driver behind it."""
+    if torch.cuda.is_available():
+        pytest.skip("needs a machine with no GPU")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: len(os.environ["CUDA_VISIBLE_DEVICES"]))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: torch.cuda.device_count() > 0)
+
+
+def test_a_gpu_that_does_not_work_gives_way_to_the_cpu(cli, clip, unusable_gpu):
+    code, _, (line,) = cli("separate", clip, "--out", "out")
+    assert code == 0 and "runs on the CPU" in line
+    for command in (["separate", clip], ["personalize", clip], ["demo"]):
+        code, _, (line,) = cli(*command, "--out", "other", "--device", "cuda")
+        assert code == 1 and "update its driver" in line
+
+
+@pytest.mark.parametrize("accelerator", ["auto", "cpu"])
+def test_lightning_trains_beside_a_gpu_that_does_not_work(cli, unusable_gpu, accelerator):
+    settings = [*TINY_WIENER, *SHORT_RUN, f"trainer.accelerator={accelerator}"]
+    code, _, lines = cli("train", "--out", "run", *settings)
+    assert code == 0 and any("runs on the CPU" in x for x in lines) == (accelerator == "auto")

@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from regionsep.audio.decoders import free_filter_graphs
-from regionsep.audio.read import AudioFile
+from regionsep.audio.read import AudioFile, resampled_blocks
 from regionsep.audio.write import float_wav_writer
 from regionsep.errors import InputError, first_line
 from regionsep.files import atomic, scratch_beside
@@ -20,9 +20,14 @@ _SNDFILE = {".flac": ("FLAC", "PCM_24"), ".aiff": ("AIFF", "PCM_24"), ".ogg": ("
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
 _LOSSLESS = (".wav", ".flac", ".aiff")
 _BIT_RATE = 256_000
+_AIFF_LIMIT_BYTES = 2**32 - 2**10
+_VORBIS_MOST_HZ = 192_000
+"""libvorbis crashes above 200 kHz."""
 
 
-def check_format(path: Path) -> None:
+def check_format(path: Path, frames: int = 0) -> None:
+    if path.suffix.lower() == ".aiff" and 2 * 3 * frames > _AIFF_LIMIT_BYTES:
+        raise InputError(f"{path}: AIFF cannot hold more than 4 GB. End the name in .wav or .flac.")
     known = [".wav", *_SNDFILE, *_FFMPEG]
     if path.suffix.lower() not in known:
         raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
@@ -66,7 +71,12 @@ def _transcode(source: Path, target: Path, gain: float) -> None:
     suffix = target.suffix.lower()
     with AudioFile(source) as file:
         rate = file.sample_rate
-        blocks = (np.clip(gain * block, -1, 1) for block in file.blocks())  # rounding only
+        check_format(target, file.frames or 0)
+        blocks: Iterable[np.ndarray] = (
+            np.clip(gain * block, -1, 1) for block in file.blocks()
+        )  # rounding only
+        if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
+            blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, 2), _VORBIS_MOST_HZ
         if suffix == ".wav":
             with float_wav_writer(target, rate, 2, file.frames or 0) as write:
                 for block in blocks:
@@ -79,7 +89,8 @@ def _transcode(source: Path, target: Path, gain: float) -> None:
                 _write_sndfile(target, blocks, rate, *_SNDFILE[suffix])
             except soundfile.SoundFileError as error:
                 raise InputError(
-                    f"{target}: writing failed ({first_line(error)}). Use .wav."
+                    f"{target}: writing failed ({first_line(error)}). Check the free disk space, "
+                    "or use .wav."
                 ) from error
 
 

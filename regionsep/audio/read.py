@@ -145,7 +145,7 @@ class AudioFile:
         for (rate, channels), run in groupby(blocks, lambda x: (x.sample_rate, len(x.samples))):
             arrays: Iterable[np.ndarray] = (block.samples for block in run)
             if rate != self.sample_rate:
-                arrays = _resampled(arrays, rate, self.sample_rate, channels)
+                arrays = resampled_blocks(arrays, rate, self.sample_rate, channels)
             if channels == 1 < self.channels:
                 self.problems.append(
                     f"{self.path}: a stretch of it is mono, and will be heard as straight ahead. "
@@ -160,7 +160,7 @@ class AudioFile:
             yield from arrays
 
 
-def _resampled(
+def resampled_blocks(
     blocks: Iterable[np.ndarray], rate: int, new_rate: int, channels: int
 ) -> Iterator[np.ndarray]:
     stream = soxr.ResampleStream(rate, new_rate, channels, quality="HQ")

@@ -10,6 +10,7 @@ import numpy as np
 
 from regionsep.audio.decoders import BLOCK_FRAMES, Track
 from regionsep.audio.ears import Faults, check_ears
+from regionsep.audio.glitches import GlitchFilter
 from regionsep.audio.pieces import regroup
 from regionsep.audio.read import MAX_RATE, MIN_RATE, AudioFile
 from regionsep.audio.resample import fit_length
@@ -48,10 +49,12 @@ class Recording:
         """(2, time) blocks, left ear first. What was wrong with the file is added to `problems`."""
         with ExitStack() as stack:
             files = [stack.enter_context(AudioFile(self.path, i, warn=False)) for i in self.tracks]
-            ears = (block[list(self.ears)] for block in _side_by_side(files))
+            glitches = GlitchFilter(self.sample_rate)
+            ears = (glitches(block[list(self.ears)]) for block in _side_by_side(files))
             yield from self.corrections.undone(ears, self.sample_rate)
             if problems is not None:
                 problems += [line for file in files for line in file.problems]
+                problems += glitches.warnings(self.path)
 
 
 def open_recording(path: PathLike, reading: Reading | None = None) -> Recording:
@@ -75,6 +78,9 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
         raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
     if not np.isfinite(array).all():
         raise InputError("The audio holds NaN or infinite samples. Replace them.")
+    glitches = GlitchFilter(sample_rate)
+    array = glitches(array)
+    warn_of_each(glitches.warnings("The audio"))
     _, faults = check_ears(lambda: [array], sample_rate, "The audio")
     warn_of_each(
         faults.warnings("The audio", "Correct it first, as the commands' --fix-ears does.")

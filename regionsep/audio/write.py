@@ -9,6 +9,7 @@ import soundfile
 
 from regionsep.errors import InputError, first_line
 from regionsep.files import PathLike, atomic
+from regionsep.interrupts import interrupts_held
 
 _WAV_LIMIT_BYTES = 2**32 - 2**20
 
@@ -42,8 +43,12 @@ def write_wav(path: PathLike, audio: np.ndarray, sample_rate: int) -> None:
         write(audio)
 
 
-def wav_bytes(audio: np.ndarray, sample_rate: int) -> bytes:
-    """(channels, time) audio within full scale as a 16-bit WAV, for players."""
+def pcm16_bytes(audio: np.ndarray, sample_rate: int, container: str = "WAV") -> bytes:
+    """(channels, time) audio within full scale as a 16-bit WAV or FLAC file.
+
+    libsndfile cannot pass on an error from a Python file, so this writes to memory.
+    """
     buffer = io.BytesIO()
-    soundfile.write(buffer, audio.T, sample_rate, "PCM_16", format="WAV")
+    with interrupts_held():
+        soundfile.write(buffer, audio.T, sample_rate, "PCM_16", format=container)
     return buffer.getvalue()

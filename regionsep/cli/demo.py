@@ -8,10 +8,12 @@ import warnings
 from pathlib import Path
 
 from regionsep.cli.console import printable
+from regionsep.cli.options import add_device
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("demo"), metavar="DIR")
+    add_device(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -19,32 +21,40 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.audio.write import write_wav
     from regionsep.cpu import tune_process
     from regionsep.data.example import SAMPLE_RATE, example_scene
+    from regionsep.device import choose_device, on_device, trainer_arguments
     from regionsep.evaluation.run import evaluate
     from regionsep.evaluation.tables import format_summary
-    from regionsep.files import make_folder
+    from regionsep.files import make_folder, refuse_foreign
     from regionsep.inference.registry import DEFAULT_MODEL, load
     from regionsep.inference.stem_files import write_stems
+    from regionsep.report.page import is_own_page
     from regionsep.report.player import write_stem_page
     from regionsep.training.entry import run_hydra
 
     tune_process()
     out = make_folder(options.out)
+    refuse_foreign(out / "mixture.wav", lambda _: (out / "scores" / "summary.json").exists())
+    refuse_foreign(out / "mixture" / "report.html", is_own_page)
+    device = choose_device(options.device)
     print("The demo's voices are synthetic and its head is a computed sphere.")
     print("Its scores show that everything runs; the README has the scores on real speech.")
     warnings.filterwarnings("ignore", "Using the embedded synthetic")
 
     print("\n1. Training a new model for a few steps", flush=True)
-    run_hydra(["experiment=demo"], out / "run")
+    placing = [f"trainer.{key}={x}" for key, x in trainer_arguments(device).items()]
+    run_hydra(["experiment=demo", *placing], out / "run")
 
     print("\n2. Scoring it beside the shipped model", flush=True)
     models = [(name, name) for name in (str(out / "run" / "model.ckpt"), DEFAULT_MODEL)]
     settings = ["data=embedded", "data.talkers=[2,3]", "data.test_scenes=12"]
-    for line in format_summary(evaluate(models, out / "scores", settings)).splitlines():
+    for line in format_summary(
+        evaluate(models, out / "scores", settings, str(device))
+    ).splitlines():
         print(printable(line))
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
-    model = load()
+    model = on_device(load(), device)
     files = write_stems(model, open_recording(out / "mixture.wav"), out / "mixture")
     page = out / "mixture" / "report.html"
     write_stem_page(page, "Three synthetic voices", files, SAMPLE_RATE, model.spans_deg)

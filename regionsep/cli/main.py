@@ -6,6 +6,7 @@ import gc
 import importlib
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -59,6 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 2
     # Unwind on `kill` as on Ctrl-C, so that half-written files are removed.
+    usual_hook, threading.excepthook = threading.excepthook, _quiet_about_files
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         with warnings.catch_warnings():
@@ -74,7 +76,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGINT
     finally:
         signal.signal(signal.SIGTERM, previous)
+        threading.excepthook = usual_hook
     return 1
+
+
+def _quiet_about_files(failure: threading.ExceptHookArgs) -> None:
+    """TensorBoard writes on a thread, whose error it raises again in ours, to be reported there."""
+    if not isinstance(failure.exc_value, OSError):
+        threading.__excepthook__(failure)
 
 
 def _collect_less() -> None:

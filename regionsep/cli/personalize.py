@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_reading, reading
+from regionsep.cli.options import add_device, add_reading, reading
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--minutes", type=float, default=15.0, metavar="N", help="wall time in all (default: 15)"
     )
+    add_device(parser)
     add_reading(parser)
 
 
@@ -38,6 +39,7 @@ def run(options: argparse.Namespace) -> int:
         reading(options),
         say=lambda line: print(printable(line), flush=True),
         started=started,
+        device=options.device,
     )
     failures = Failures()
     for error in result.errors:
@@ -45,7 +47,7 @@ def run(options: argparse.Namespace) -> int:
     if math.isnan(result.before_db):
         print("The gain could not be measured.")
     else:
-        print(f"Before {result.before_db:.1f} dB, after at least {result.after_db:.1f} dB.")
+        print(f"Before {result.before_db:.1f} dB, after an estimated {result.after_db:.1f} dB.")
     what = "your model" if result.improved else "the base model, since there was no clear gain"
     print(printable(f"{result.path} holds {what}. Use it with --model."))
     return failures.exit_code

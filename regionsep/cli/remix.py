@@ -51,6 +51,7 @@ def run(options: argparse.Namespace) -> None:
     gains_db = dict(options.gain) or default_gains_db(grouping(options), separator.stems)
     remixer = Remixer(separator, gains_db, dict(options.move), head, options.tolerance)
     recording = open_recording(options.input, reading(options))
+    check_format(options.out, recording.frames)
     blocks = remixer.blocks(read_with_progress(recording, True), recording.sample_rate)
     gain_db = save_unclipped(options.out, blocks, recording.sample_rate, recording.frames)
     note = f", turned down by {-gain_db:.1f} dB so that it does not clip" if gain_db < -0.05 else ""

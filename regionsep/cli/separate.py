@@ -25,6 +25,8 @@ def run(options: argparse.Namespace) -> int:
     from regionsep.audio.read import expand_inputs
     from regionsep.audio.recording import Recording, open_recording
     from regionsep.files import refuse_foreign
+    from regionsep.inference.batch import Progress
+    from regionsep.inference.registry import files_of
     from regionsep.inference.stem_files import (
         REPORT_NAME,
         output_folders,
@@ -35,9 +37,13 @@ def run(options: argparse.Namespace) -> int:
 
     separator, failures = load_model(options), Failures()
     inputs = expand_inputs(options.inputs, skip=options.out)
+    progress = Progress(options.out, _settings(options), files_of(options.model, options.hrtf))
 
     def opened() -> Iterator[tuple[Recording, Path]]:
         for path, folder in zip(inputs, output_folders(inputs, options.out), strict=True):
+            if progress.has(path, folder):
+                print(printable(f"{path} -> {folder} (finished before)"), flush=True)
+                continue
             with failures.caught():
                 yield open_recording(path, reading(options)), folder
 
@@ -57,5 +63,11 @@ def run(options: argparse.Namespace) -> int:
                     recording.sample_rate,
                     separator.spans_deg,
                 )
+            progress.add(path, folder)
             print(printable(f"{path} -> {folder}"), flush=True)
+    progress.end()
     return failures.exit_code
+
+
+def _settings(options: argparse.Namespace) -> dict[str, object]:
+    return {key: x for key, x in vars(options).items() if key not in ("inputs", "out", "run")}

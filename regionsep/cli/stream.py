@@ -6,7 +6,7 @@
   arecord -f S16_LE -c 2 -r 48000 -t raw | regionsep stream - --out - --rate 48000 | aplay ...
   regionsep stream talk.wav --out focus.wav --gain center=-30
 
-A dash stands for raw stereo samples on standard input or output.
+A dash stands for raw stereo samples on standard input or output. The input may also be WAV.
 """
 
 import argparse
@@ -31,6 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FILE")
     add_gain(parser)
     add_grouping(parser)
+    parser.add_argument(
+        "--ceiling", type=float, metavar="DB",
+        help="the highest peak, against full scale (default: -20 on a sound device, else 0)",
+    )  # fmt: skip
     parser.add_argument("--model", metavar="M", help="a causal model or its .onnx file")
     add_hrtf(parser)
     add_reading(parser)
@@ -64,7 +68,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _convert(options: argparse.Namespace) -> None:
     from regionsep.audio.encode import check_format, save_unclipped
-    from regionsep.audio.pcm import read_pcm, write_pcm
+    from regionsep.audio.pcm import PipeReader, write_pcm
     from regionsep.audio.recording import open_recording
     from regionsep.cli.compass import compass
     from regionsep.files import refuse_overwrite
@@ -77,10 +81,11 @@ def _convert(options: argparse.Namespace) -> None:
     if options.input != _PIPE:
         recording = open_recording(options.input, reading(options))
         rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
-    elif options.rate is None:
-        raise InputError("Raw samples do not say their rate. Add it, as in --rate 48000.")
+        if options.out != _PIPE:
+            check_format(Path(options.out), frames)
     else:
-        rate, frames, blocks = options.rate, _UNKNOWN_FRAMES, read_pcm(stdin.buffer, options.format)
+        pipe = PipeReader(stdin.buffer, options.format, options.rate)
+        rate, frames, blocks = pipe.sample_rate, _UNKNOWN_FRAMES, pipe.blocks()
     mix = _mix(options, rate, live=options.input == _PIPE)
     _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
     if options.out != _PIPE:
@@ -99,19 +104,20 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     from regionsep.cpu import tune_process
     from regionsep.inference.export import cached_export
     from regionsep.inference.grouping import default_gains_db
-    from regionsep.inference.live import LiveMix
+    from regionsep.inference.live import DEVICE_CEILING_DB, DEVICE_FADE_SECONDS, LiveMix
     from regionsep.inference.registry import LIVE_MODEL, load
     from regionsep.inference.regrouped import regrouped
     from regionsep.inference.stream import Stream, is_onnx
 
     tune_process()
     model, wanted = options.model or LIVE_MODEL, grouping(options)
+    ceiling_db, fade_seconds = (0, 0) if options.input else (DEVICE_CEILING_DB, DEVICE_FADE_SECONDS)
+    ceiling_db = ceiling_db if options.ceiling is None else options.ceiling
 
     def mix_of(source: Any) -> LiveMix:
         stream = Stream(source, rate, **(wanted.arguments if wanted else {}))
-        return LiveMix(
-            stream, dict(options.gain) or default_gains_db(stream.grouping, stream.stems)
-        )
+        gains_db = dict(options.gain) or default_gains_db(stream.grouping, stream.stems)
+        return LiveMix(stream, gains_db, ceiling_db, fade_seconds)
 
     if is_onnx(model):
         if options.hrtf:

@@ -1,7 +1,7 @@
 """One evaluation, from models and Hydra overrides to a folder of results."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,11 @@ from regionsep.evaluation.scoring import score_scenes
 from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.systems import System, as_system, is_stem_folder, stem_folder_system
 from regionsep.evaluation.tables import format_summary
-from regionsep.files import make_folder, write_text
+from regionsep.files import make_folder, refuse_foreign, starts_with, write_text
 from regionsep.inference.grouping import Regions
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
 from regionsep.inference.regrouped import can_regroup, regrouped
+from regionsep.report.page import is_own_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD, Layout
 from regionsep.text import write_table
@@ -32,6 +33,13 @@ _KEYS = (
     "data", "split", "references", "true_directions", "true_head", "tolerance_deg",
     "stoi", "si_sdr", "pesq", "mbstoi", "haspi", "audiogram", "export", "scenes",
 )  # fmt: skip
+_OUTPUTS: dict[str, Callable[[Path], bool]] = {
+    "report.html": is_own_page,
+    "scenes.csv": lambda path: starts_with(path, rb"system,scene,talkers,"),
+    "summary.json": lambda path: starts_with(path, rb'\{\s*"config": \{.*"references": '),
+    "tables.md": lambda path: starts_with(path, rb".*SNR in dB by number of talkers K"),
+}
+"""Each file, and how to tell that we wrote it."""
 Named = tuple[str, Separator | str]
 
 
@@ -53,6 +61,8 @@ def evaluate(
     """
     config = compose("evaluate", overrides)
     require_known_keys(config, _KEYS)
+    for name, is_ours in _OUTPUTS.items() if models or not config.export else ():
+        refuse_foreign(out / name, is_ours)
     exam, metrics = _exam(config, overrides), _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):

@@ -1,5 +1,7 @@
 """A summary as tables, and those as Markdown."""
 
+import html
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -78,11 +80,16 @@ def format_summary(summary: Summary) -> str:
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [[cell.replace("|", "\\|") for cell in line] for line in (header, *rows)]
+    lines = [[_as_text(cell) for cell in line] for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     padded = (" | ".join(map(str.ljust, line, widths)) for line in lines)
     return "\n".join(f"| {line} |" for line in padded)
+
+
+def _as_text(cell: str) -> str:
+    """A model's or a room's name must not become HTML, a link or another cell."""
+    return re.sub(r"[\\|\[\]`*]", r"\\\g<0>", html.escape(" ".join(cell.split()), quote=False))
 
 
 def _table_one(summary: Summary) -> Table:

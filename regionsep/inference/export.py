@@ -10,6 +10,7 @@ import logging
 import math
 import os
 import warnings
+import zlib
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +21,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.errors import InputError, first_line
-from regionsep.files import PathLike, atomic
+from regionsep.files import PathLike, atomic, scratch_beside
 from regionsep.inference.any_rate import OVERLAP_SECONDS
 from regionsep.inference.engines import ONNX_FORMAT_VERSION
 from regionsep.inference.onnx_graphs import Hop, Piece
@@ -122,7 +123,9 @@ def _fold(model: Any, runtime: ModuleType, path: Path) -> None:
     options = runtime.SessionOptions()
     options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     options.optimized_model_filepath, options.log_severity_level = str(path), 4
-    runtime.InferenceSession(model.SerializeToString(), options, ["CPUExecutionProvider"])
+    content = model.SerializeToString()
+    path.write_bytes(content)  # a full disk fails here, with an error that says so
+    runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
 def _tidied(model: Any, optimizer: ModuleType) -> Any:
@@ -159,8 +162,17 @@ def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
     for value in network.state_dict().values():
         digest.update(value.cpu().numpy().tobytes())
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "regionsep")
-    path = cache / f"{digest.hexdigest()}.onnx"
-    if not path.exists():
-        say("Preparing this model for live use. That happens once, and can take a minute.")
-        export_onnx(separator, path, with_activity=True)
-    return path
+    name = digest.hexdigest()
+    # A name ends in the file's checksum, so that a damaged one is found and made again.
+    for path in cache.glob(f"{name}-*.onnx"):
+        if path.name == _with_checksum(name, path.read_bytes()):
+            return path
+        path.unlink(missing_ok=True)
+    say("Preparing this model for live use. That happens once, and can take a minute.")
+    with scratch_beside(cache / f"{name}.onnx") as draft:
+        export_onnx(separator, draft, with_activity=True)
+        return draft.replace(cache / _with_checksum(name, draft.read_bytes()))
+
+
+def _with_checksum(name: str, content: bytes) -> str:
+    return f"{name}-{zlib.crc32(content):08x}.onnx"

@@ -20,7 +20,7 @@ _SETTLE_SECONDS = 1.0
 """Until a talker has been heard this long, their movement is our error and not the head's turn."""
 _REACH_DEG = 16.0
 """How far from a talker's last angle a peak still counts as theirs."""
-_SAME_TALKER_DEG = 12.0
+_SAME_TALKER_DEG, _MARGIN_DEG = 12.0, 3.0
 _LEAST_ACTIVITY, _LEAST_PEAK_SHARE = 0.01, 0.2
 
 
@@ -52,6 +52,8 @@ class FocusTracker:
         """Each slot's activity of late."""
         self.width_deg, self._talkers = width_deg, [_Talker(angle_deg)]
         self._asked_deg: float | None = None
+        self._aim_deg = angle_deg
+        """The angle that was asked for, as the head's turns have moved it since."""
         self.owners = self._wanted = self._owners()
 
     @property
@@ -72,6 +74,7 @@ class FocusTracker:
         self._frames += 1
         if self._asked_deg is not None:
             asked_deg, self._asked_deg = self._asked_deg, None
+            self._aim_deg = asked_deg
             self._choose(asked_deg)
             self._wanted = self._owners()
         if self._frames == self._frames_per_step:
@@ -98,8 +101,14 @@ class FocusTracker:
                 talker = _Talker(peak)
                 self._talkers.append(talker)
             claims[talker] = peak
-        rate = 1 - math.exp(-self._step_seconds / _FOLLOW_SECONDS)
-        moves = {talker: rate * (peak - talker.angle_deg) for talker, peak in claims.items()}
+        # A talker's angle starts as the plain mean of their peaks, and later forgets the old ones.
+        step = self._step_seconds
+        moves = {
+            talker: (peak - talker.angle_deg)
+            * step
+            / (step + min(talker.heard_seconds, _FOLLOW_SECONDS))
+            for talker, peak in claims.items()
+        }
         turns = [move for one, move in moves.items() if one.heard_seconds > _SETTLE_SECONDS]
         turn = sum(turns) / max(len(turns), 1)
         for talker in self._talkers:
@@ -108,7 +117,17 @@ class FocusTracker:
             talker.silent_seconds = (talker.silent_seconds + self._step_seconds) * (
                 talker not in claims
             )
+        chosen = self._talkers[0]
+        self._aim_deg += moves.get(chosen, turn) if chosen.heard_seconds > _SETTLE_SECONDS else turn
         self._forget()
+        # A neighbour within reach may have spoken before the talker who was meant.
+        rival = _nearest(
+            [x for x in self._talkers if x.heard_seconds > _FOLLOW_SECONDS], self._aim_deg
+        )
+        if rival and abs(rival.angle_deg - self._aim_deg) + _MARGIN_DEG < abs(
+            chosen.angle_deg - self._aim_deg
+        ):
+            self._choose(rival.angle_deg)
 
     def _forget(self) -> None:
         """A passing peak goes as soon as it came, and a talker after a long silence."""

@@ -17,14 +17,26 @@ from regionsep.inference.stream import Stream, at_rate
 
 _RELEASE_DB_PER_SECOND = 20.0
 _WATCH_SECONDS = 2.0
+DEVICE_CEILING_DB, DEVICE_FADE_SECONDS = -20.0, 1.0
 _RATE_STEP_HZ = 1000
 
 
 class LiveMix:
-    """A stream's stems at their gains. Both ears are turned down together where they would clip."""
+    """A stream's stems at their gains. Both ears go down together, to keep under a ceiling."""
 
-    def __init__(self, stream: Stream, gains_db: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        stream: Stream,
+        gains_db: Mapping[str, float],
+        ceiling_db: float = 0.0,
+        fade_seconds: float = 0.0,
+    ) -> None:
+        """`ceiling_db` is the highest peak against full scale. It fades in over `fade_seconds`."""
+        if not -math.inf < ceiling_db <= 0:
+            raise InputError(f"The ceiling is {ceiling_db:g} dB. Give 0 (full scale) or less.")
         self.stream, self._gains, self._limit = stream, stem_gains(stream.stems, gains_db), 1.0
+        self.ceiling_db, self._ceiling = ceiling_db, 10 ** (ceiling_db / 20)
+        self._fade_seconds, self._done = fade_seconds, 0
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         return self._mix(self.stream.process(block))
@@ -38,7 +50,12 @@ class LiveMix:
         release = 10 ** (
             _RELEASE_DB_PER_SECOND / 20 * min(mix.shape[1] / self.stream.sample_rate, 9)
         )
-        self._limit = min(self._limit * release, 1 / float(np.abs(mix).max(initial=1.0)))
+        peak = float(np.abs(mix).max(initial=self._ceiling))
+        self._limit = min(self._limit * release, self._ceiling / peak)
+        fade_frames = self._fade_seconds * self.stream.sample_rate
+        if self._done < fade_frames:
+            shares = (self._done + np.arange(mix.shape[1], dtype=np.float32)) / fade_frames
+            mix, self._done = mix * shares.clip(max=1) ** 3, self._done + mix.shape[1]
         return np.asarray(self._limit * mix)
 
 
@@ -76,16 +93,23 @@ class EarWatch:
 
     def __init__(self, sample_rate: int) -> None:
         self._moments, self._wanted = np.zeros((2, 2)), _WATCH_SECONDS * sample_rate
+        self._patience = 1.5 * self._wanted
 
     def hear(self, block: np.ndarray) -> None:
         if self._wanted > 0 and block.size:
+            self._patience -= block.shape[1]
             centred = block - block.mean(axis=1, keepdims=True, dtype=np.float64)
             if centred.any():
                 self._moments += centred @ centred.T
                 self._wanted -= block.shape[1]
 
     def check(self, name: str) -> None:
-        """Raises for mono or a dead ear, once enough has been heard."""
+        """Raises for silence, mono or a dead ear, once enough has been heard."""
+        if self._patience <= 0 and not self._moments.any():
+            raise InputError(
+                f"{name}: gives only silence. Unmute it, and allow this terminal to use the "
+                "microphone (on macOS, under Privacy & Security)."
+            )
         if self._wanted <= 0:
             refuse_one_signal(self._moments, name)
 
@@ -124,7 +148,9 @@ def play_live(
         say(
             f"Live at {mix.stream.sample_rate} Hz through {devices.host_api}. "
             f"Latency {ours + inward + outward:.1f} ms: {ours:.1f} for separation and resampling, "
-            f"and by the devices' own account {inward:.1f} in and {outward:.1f} out. Ctrl-C stops."
+            f"and by the devices' own account {inward:.1f} in and {outward:.1f} out. "
+            f"Peaks are held to {mix.ceiling_db:g} dB of full scale; --ceiling changes that. "
+            "Ctrl-C stops."
         )
         if any(name in devices.host_api for name in SLOW_HOST_APIS):
             say(f"{devices.host_api} adds more delay than it reports. Try --host-api WASAPI.")

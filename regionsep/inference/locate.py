@@ -15,12 +15,12 @@ from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, peak_dire
 from regionsep.classical.onsets import STFT, OnsetVotes
 from regionsep.inference.any_rate import separate_piece
 from regionsep.inference.registry import load
-from regionsep.plotting import new_figure, save_figure
+from regionsep.plotting import new_figure, refuse_foreign_figure, save_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import woodworth_itd_seconds
 
 _STEP_SECONDS = 0.5
-_MOST_TALKERS = 8
+_MOST_TALKERS, _FIGURE_SIZE = 8, (9, 4)
 # Chosen on the validation split.
 _STRICTNESS, _FLOOR = 4, 1e-4
 _VOTES_PER_SECOND = 1000.0
@@ -66,7 +66,8 @@ def _where_speech_is(over_time: np.ndarray) -> np.ndarray:
 
 
 def plot_bearings(bearings: Bearings, path: Path) -> None:
-    figure, (axes,) = new_figure(size=(9, 4))
+    refuse_foreign_figure(path, _FIGURE_SIZE)
+    figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     edge = float(HISTOGRAM_SECONDS[-1])
     extent = (0, len(bearings.over_time) * _STEP_SECONDS, -edge, edge)
     axes.imshow(

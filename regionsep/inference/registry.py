@@ -47,3 +47,9 @@ def checkpoint_path(model: PathLike) -> Path:
         )
     inside = (path / "model.ckpt", path / "checkpoints" / "best.ckpt")
     return next((file for file in inside if path.is_dir() and file.exists()), path)
+
+
+def files_of(model: PathLike | None, hrtf: PathLike | None) -> list[Path]:
+    """Those that `load` reads."""
+    checkpoints = [] if model in CLASSICAL else [checkpoint_path(model or DEFAULT_MODEL)]
+    return [*checkpoints, *([Path(hrtf)] if hrtf else [])]

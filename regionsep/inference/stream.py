@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from torch import nn
 
+from regionsep.audio.glitches import GlitchFilter
 from regionsep.audio.live_resample import HALF_WIDTH, LiveResampler
 from regionsep.audio.recording import as_ears, check_rate
 from regionsep.errors import InputError
@@ -20,7 +21,6 @@ from regionsep.inference.grouping import Focus, Grouping, grouping_of
 from regionsep.inference.registry import LIVE_MODEL, load
 from regionsep.separator import Separator
 
-_LARGEST_SAMPLE = 1e10
 _SHARE_SECONDS = 0.008
 
 
@@ -79,10 +79,9 @@ class Stream:
     def process(self, block: Any) -> np.ndarray:
         """(2, time) samples → the (stem, 2, time) samples that are ready, which may be none.
 
-        NaN and infinite samples count as silence.
+        NaN, infinite and stray huge samples count as silence.
         """
-        audio = as_ears(block)
-        audio = np.where(np.abs(audio) < _LARGEST_SAMPLE, audio, np.float32(0))
+        audio = self._glitches(as_ears(block))
         stems = (
             self._separate(audio) if self._bridge is None else self._bridged(audio, self._bridge)
         )
@@ -101,6 +100,7 @@ class Stream:
         engine = self._engine
         self.steering = self.grouping.start(self.hop_seconds) if self.grouping else None
         self._advance, self._early, self._owed = engine.start(self.steering), engine.delay, 0
+        self._glitches = GlitchFilter(self.sample_rate)
         self._held = np.zeros((2, 0), dtype=np.float32)
         same_rate = self.sample_rate == engine.sample_rate
         self._bridge = None if same_rate else _Bridge(self.sample_rate, engine)

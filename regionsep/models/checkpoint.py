@@ -1,5 +1,7 @@
 """The checkpoint format: plain data that loads with `weights_only=True` and runs no code."""
 
+import io
+import zipfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import torch
 
 from regionsep.errors import InputError, first_line
-from regionsep.files import PathLike, atomic, require_file
+from regionsep.files import PathLike, require_file, starts_with, write_bytes
 from regionsep.models.architectures import (
     ENTRY_POINTS,
     NAME,
@@ -58,8 +60,9 @@ def pack(network: Network) -> dict[str, Any]:
 
 
 def save_network(network: Network, path: PathLike) -> None:
-    with atomic(path) as draft, draft.open("wb") as file:
-        torch.save(pack(network), file)
+    buffer = io.BytesIO()  # torch would turn a failed write into an error of its own
+    torch.save(pack(network), buffer)
+    write_bytes(path, buffer.getvalue())
 
 
 def load_network(path: PathLike) -> Network:
@@ -97,7 +100,19 @@ def load_network(path: PathLike) -> Network:
     return network.eval()
 
 
+def is_damaged(path: Path) -> bool:
+    """Whether a file that torch saved is cut off or fails a checksum, which torch never checks."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            has_checksums = any(member.CRC for member in archive.infolist())
+            return has_checksums and archive.testzip() is not None
+    except Exception:  # zipfile reports a bad file in many ways
+        return True
+
+
 def _read(path: Path) -> dict[str, Any]:
+    if starts_with(path, b"PK") and is_damaged(path):
+        raise InputError(f"{path}: is damaged or cut off. Copy or download it again.")
     try:
         with path.open("rb") as file:
             content = torch.load(file, map_location="cpu", weights_only=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from regionsep.personal.bank import Bank
 from regionsep.personal.harvest import KEPT, KNOWN, Harvest
-from regionsep.plotting import new_figure, save_figure
+from regionsep.plotting import new_figure, refuse_foreign_figure, save_figure
 from regionsep.spatial.regions import region_names
 
 LEAST_SECONDS_PER_REGION = 12.0
-_NEARLY_ALL = 0.9
+_NEARLY_ALL, _FIGURE_SIZE = 0.9, (8, 3.5)
 _WHERE = {
     "left": "at your left, out to straight beside your ear",
     "center": "in front of you",
@@ -62,7 +62,8 @@ def advice(bank: Bank) -> str | None:
 
 
 def plot_itds(bank: Bank, path: Path) -> None:
-    figure, (axes,) = new_figure(size=(8, 3.5))
+    refuse_foreign_figure(path, _FIGURE_SIZE)
+    figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     for region in region_names(3):
         entries = [entry for entry in bank.entries if entry.region == region]
         itds, minutes = [e.wide_itd_us for e in entries], [e.seconds / 60 for e in entries]

@@ -11,15 +11,14 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
-import soundfile
 import torch
 from filelock import FileLock
 
 from regionsep.audio.read import read_audio
 from regionsep.audio.resample import resample
+from regionsep.audio.write import pcm16_bytes
 from regionsep.errors import InputError, first_line
-from regionsep.files import atomic, make_folder, write_text
-from regionsep.interrupts import interrupts_held
+from regionsep.files import make_folder, write_bytes, write_text
 from regionsep.personal.boundary import Boundary, find_boundary
 from regionsep.personal.clips import Clip
 from regionsep.personal.clustering import SAMPLE_RATE, Settings
@@ -88,9 +87,8 @@ class Bank:
         entries = []
         for number, source in enumerate(sources):
             file = f"audio/{clip.name}-{number}.flac"
-            audio = 0.9 * source.audio.T / np.abs(source.audio).max()
-            with atomic(self.folder / file) as draft, draft.open("w+b") as out, interrupts_held():
-                soundfile.write(out, audio, SAMPLE_RATE, format="FLAC")
+            audio = 0.9 * source.audio / np.abs(source.audio).max()
+            write_bytes(self.folder / file, pcm16_bytes(audio, SAMPLE_RATE, "FLAC"))
             entry = Entry(
                 file, "center", round(1e6 * source.itd_seconds, 1),
                 round(1e6 * source.spread_seconds, 1), source.talkers, round(clip.seconds, 4),
@@ -105,8 +103,7 @@ class Bank:
         """Copy in what `other` has and this bank lacks."""
         shift_us = 1e6 * (other.calibration.delay_seconds - self.calibration.delay_seconds)
         for entry in (one for one in other.entries if one.clip not in self):
-            with atomic(self.folder / entry.file) as draft:
-                draft.write_bytes((other.folder / entry.file).read_bytes())
+            write_bytes(self.folder / entry.file, (other.folder / entry.file).read_bytes())
             itds = {
                 key: round(getattr(entry, key) + shift_us, 1) for key in ("itd_us", "wide_itd_us")
             }

@@ -9,7 +9,7 @@ gain for the share of scenes that would have a talker there.
 import math
 import time
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -59,7 +59,7 @@ class Verdict:
     def __str__(self) -> str:
         if self.is_clear_gain:
             amount_db = round(self.sure_gain_db, 1)
-            return f"gains at least {amount_db} dB" if amount_db else "gains a little"
+            return f"gains an estimated {amount_db} dB" if amount_db else "gains a little"
         return "does harm" if self.is_clear_harm else "makes no clear difference"
 
 
@@ -95,7 +95,8 @@ def set_exam(
         return None
     # Not the estimated head, whose errors training has learned too.
     noise = lessons.noise(spherical_head(), _RECIPE, (0, 3)) if AMBIENT in base.stems else None
-    source = BankScenes(lessons.bank, entries, _RECIPE, (0, 1), noise)
+    talkers = [min(count, len({e.region for e in entries})) for count in _RECIPE.talkers]
+    source = BankScenes(lessons.bank, entries, replace(_RECIPE, talkers=talkers), (0, 1), noise)
     scenes: list[Scene] = []
     scores, stretches = [], []
     while len(scenes) < (_LEAST_SCENES if time.monotonic() > started + most_seconds else _SCENES):

@@ -10,12 +10,16 @@ import lightning
 
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import SceneRecipe, SceneSource
+from regionsep.device import choose_device, trainer_arguments
+from regionsep.files import naming_full_disk
+from regionsep.models.checkpoint import is_damaged
 from regionsep.models.network import Network
 from regionsep.spatial.regions import AMBIENT
 from regionsep.training.checkpointer import ModelCheckpoint
 from regionsep.training.losses import RegionLoss
 from regionsep.training.muon import Muon
 from regionsep.training.run import fit_or_resume, quiet_lightning
+from regionsep.training.run_folder import last_checkpoint
 from regionsep.training.schedule import Schedule
 from regionsep.training.task import SeparationTask
 
@@ -39,13 +43,15 @@ def loss_for(network: Network) -> RegionLoss:
     return RegionLoss(40.0, 0.2, faint_db=18.0 if AMBIENT in network.stems else None)
 
 
-def fine_tune(start: Network, scenes: SceneSource, seconds: float, folder: Path) -> Network:
+def fine_tune(
+    start: Network, scenes: SceneSource, seconds: float, folder: Path, device: str = "auto"
+) -> Network:
     """`folder` holds the progress, from which the same call goes on after an interruption."""
     quiet_lightning()
     network = copy.deepcopy(start).train()
     optimizer = partial(Muon, lr=LEARNING_RATE, convolutions=True)
     trainer = lightning.Trainer(
-        devices=1,
+        **trainer_arguments(choose_device(device)),
         max_steps=MOST_STEPS,
         max_epochs=-1,
         max_time=timedelta(seconds=seconds),
@@ -58,6 +64,8 @@ def fine_tune(start: Network, scenes: SceneSource, seconds: float, folder: Path)
         use_distributed_sampler=False,
     )
     task = SeparationTask(network, loss_for(network), optimizer, SCHEDULE)
-    fit_or_resume(trainer, task, _Scenes(scenes, network), folder)
+    last = last_checkpoint(folder)
+    with naming_full_disk(folder):
+        fit_or_resume(trainer, task, _Scenes(scenes, network), None if is_damaged(last) else last)
     network.provenance["steps"] = trainer.global_step
     return network.cpu().eval()

@@ -8,20 +8,23 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from regionsep.audio.recording import Reading
+from regionsep.data.scenes import SceneSource
+from regionsep.device import choose_device
 from regionsep.errors import InputError
 from regionsep.files import PathLike, refuse_overwrite, scratch_beside
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
 from regionsep.personal.account import advice, describe_harvest
+from regionsep.personal.bank import shuffled
+from regionsep.personal.calibrating import is_borne_out
 from regionsep.personal.check import CALIBRATION_CEILING_DB, Exam, Verdict, set_exam
 from regionsep.personal.fine_tune import RECIPE, fine_tune
-from regionsep.personal.harvest import harvest
+from regionsep.personal.harvest import Harvest, harvest
 from regionsep.personal.lessons import Lessons, plan_lessons
 from regionsep.personal.module import require_three_regions
 from regionsep.personal.workspace import Workspace, save_beside_earlier
@@ -31,10 +34,10 @@ from regionsep.spatial.regions import AMBIENT
 _CHECK_SHARE, _HARVEST_SHARE = 0.05, 0.3
 """The most of the budget that each of up to five passes over a check, and the harvest, may take."""
 _LEAST_HARVEST_SECONDS, _LEAST_TRAINING_SECONDS = 15.0, 5.0
-_CLEAR_GAIN_DB, _CLEAR_DELAY_SECONDS = 2.0, 110e-6
-"""Microphones that differ by more are worth calibrating even where no check can confirm it."""
+_CHECKED_SOURCES = 100
 _CANNOT_TELL = "Cannot tell whether training would help, so there was none: there is"
 Say = Callable[[str], object]
+Tune = Callable[[Network, SceneSource, float], Network]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Personalized:
     before_db: float
     """The base model's mean SNRi on mixtures of the wearer's sources; NaN if it cannot be told."""
     after_db: float
-    """That, plus the least that the model in `path` was found to gain."""
+    """That, plus a cautious estimate of what the model in `path` gains."""
     improved: bool
     """If not, `path` holds the base model."""
     errors: tuple[str, ...] = ()
@@ -52,7 +55,7 @@ class Personalized:
 
 @dataclass(frozen=True, eq=False)
 class _Best:
-    """The best model so far, the base's score, and what the one surely gains over the other."""
+    """The best model so far, the base's score, and the estimated gain over that."""
 
     network: Network
     before_db: float = math.nan
@@ -67,6 +70,7 @@ def personalize(
     reading: Reading | None = None,
     say: Say = lambda line: None,
     started: float | None = None,
+    device: str = "auto",
 ) -> Personalized:
     """Work in progress lives in `<out>.work`, and the same call picks it up again."""
     if not 0 < minutes < 1e5:
@@ -75,51 +79,80 @@ def personalize(
     given, out = [Path(one) for one in recordings], Path(out)
     base_path, base = _base_model(model)
     refuse_overwrite(out, [base_path, *given])
+    device = str(choose_device(device))
     with scratch_beside(out):  # an output that cannot be written should fail now, not at the end
         work = Workspace(out, [*given, base_path], reading)
-    seconds = max(_HARVEST_SHARE * budget, _LEAST_HARVEST_SECONDS)
-    found = harvest(given, work.folder / "bank", reading=reading, seconds=seconds)
-    bank, problem = found.bank, advice(found.bank)
-    if found.errors and not found.seconds and not bank.entries:
-        work.remove()
-        raise InputError(found.errors[0])
-    for line in describe_harvest(found):
-        say(line)
-    calibrated = _calibrated(base, bank.calibration)
-    best = _Best(calibrated if _is_clear(bank.calibration) else base)
-    if problem and best.network is base:
-        work.remove()
-        raise InputError(f"{', '.join(map(str, given[:3]))}: {problem}")
-    if found.estimate and found.estimate.is_mixed:
-        say("Cannot tell what would help this wearer, so nothing was trained.")
-    elif problem:
-        say(f"{_CANNOT_TELL} {problem}")
-    else:
-        lessons, seconds = plan_lessons(bank), _CHECK_SHARE * budget
-        # A calibration has learned nothing from the labels, so all sources can judge it.
-        if calibrated is not base and (exam := set_exam(base, lessons, lessons.others, seconds)):
-            best = _with_calibration(base, calibrated, exam, say)
-        if exam := set_exam(best.network, lessons, lessons.held_back, seconds):
-            best = _with_training(best, lessons, exam, started + budget, work.folder, say)
+    with work:
+        seconds = max(_HARVEST_SHARE * budget, _LEAST_HARVEST_SECONDS)
+        found = harvest(given, work.folder / "bank", reading=reading, seconds=seconds)
+        if found.errors and not found.seconds and not found.bank.entries:
+            work.remove()
+            raise InputError(found.errors[0])
+        for line in describe_harvest(found):
+            say(line)
+        if _has_false_calibration(found):
+            say(
+                "The talkers' cues do not bear out the bank's calibration, and its labels rest on "
+                "that, so nothing was changed. Personalize from the recordings themselves."
+            )
+            best = _Best(base)
         else:
-            say(f"{_CANNOT_TELL} too little speech that is clearly in one region. Record more.")
-    if earlier := save_beside_earlier(best.network, out):
-        say(f"The model that was in {out} is now {earlier}.")
-    work.remove()
+            calibrated = _calibrated(base, found.bank.calibration)
+            if (problem := advice(found.bank)) and calibrated is base:
+                work.remove()
+                raise InputError(f"{', '.join(map(str, given[:3]))}: {problem}")
+            tune = partial(fine_tune, folder=work.folder, device=device)
+            best = _improved(base, calibrated, found, tune, started, budget, say)
+        if earlier := save_beside_earlier(best.network, out):
+            say(f"The model that was in {out} is now {earlier}.")
+        work.remove()
     after_db, improved = best.before_db + best.gain_db, best.network is not base
     return Personalized(out, best.before_db, after_db, improved, tuple(found.errors))
 
 
-def _with_calibration(base: Network, calibrated: Network, exam: Exam, say: Say) -> _Best:
-    verdict = exam.verdict(calibrated, CALIBRATION_CEILING_DB)
-    say(f"Calibrating {verdict}, on {len(exam.scenes)} mixtures of your recordings.")
-    is_trusted = _is_clear(calibrated.calibration) and not verdict.is_clear_harm
-    kept = calibrated if verdict.is_clear_gain or is_trusted else base
-    return _Best(kept, float(exam.base_db.mean()), verdict.sure_gain_db)
+def _has_false_calibration(found: Harvest) -> bool:
+    """A bank may come from a release that did not check its calibration."""
+    bank = found.bank
+    if found.estimate or not (bank.calibration and bank.entries):
+        return False
+    return not is_borne_out(
+        bank.calibration, map(bank.audio, shuffled(bank.entries)[:_CHECKED_SOURCES])
+    )
+
+
+def _improved(
+    base: Network,
+    calibrated: Network,
+    found: Harvest,
+    tune: Tune,
+    started: float,
+    budget: float,
+    say: Say,
+) -> _Best:
+    best, estimate = _Best(calibrated), found.estimate
+    if estimate and (estimate.is_mixed or estimate.seems_matched is False):
+        say("Cannot tell what would help this wearer, so nothing was trained.")
+        return best
+    if problem := advice(found.bank):
+        say(f"{_CANNOT_TELL} {problem}")
+        return best
+    lessons, seconds = plan_lessons(found.bank), _CHECK_SHARE * budget
+    if calibrated is not base and (exam := set_exam(base, lessons, lessons.others, seconds)):
+        # These sources were separated under the calibration, so they cannot speak for it. The
+        # talkers' cues have done that. They only show the size of its gain, and may veto it.
+        verdict = exam.verdict(calibrated, CALIBRATION_CEILING_DB)
+        say(f"Calibrating {verdict}, on {len(exam.scenes)} mixtures of your recordings.")
+        if verdict.is_clear_harm:
+            return _Best(base, float(exam.base_db.mean()))
+        best = _Best(calibrated, float(exam.base_db.mean()), verdict.sure_gain_db)
+    if exam := set_exam(best.network, lessons, lessons.held_back, seconds):
+        return _with_training(best, lessons, exam, started + budget, tune, say)
+    say(f"{_CANNOT_TELL} too little speech that is clearly in one region. Record more.")
+    return best
 
 
 def _with_training(
-    best: _Best, lessons: Lessons, exam: Exam, deadline: float, folder: Path, say: Say
+    best: _Best, lessons: Lessons, exam: Exam, deadline: float, tune: Tune, say: Say
 ) -> _Best:
     """`exam` is on the held-back sources, and its base is the best model so far."""
     start, gains_db = best.network, {best.network: 0.0}
@@ -141,7 +174,7 @@ def _with_training(
     else:
         say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
         scenes = lessons.training_scenes(RECIPE, AMBIENT in start.stems, seed=0)
-        tuned = fine_tune(start, scenes, seconds, folder)
+        tuned = tune(start, scenes, seconds)
         steps, base = tuned.provenance.get("steps"), best.network.provenance
         tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base}
         consider(tuned, "Fine-tuning")
@@ -165,10 +198,3 @@ def _calibrated(base: Network, calibration: Calibration) -> Network:
     network = copy.deepcopy(base)
     network.calibrate(calibration)
     return network
-
-
-def _is_clear(calibration: Calibration) -> bool:
-    is_uneven = abs(float(np.mean(calibration.gains_db))) > _CLEAR_GAIN_DB
-    return (
-        calibration.inverted or is_uneven or abs(calibration.delay_seconds) > _CLEAR_DELAY_SECONDS
-    )

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
+from regionsep.audio.write import pcm16_bytes
 from regionsep.data.catalog import Catalog
 from regionsep.data.scenes import HeadScenes, SceneRecipe
-from regionsep.files import atomic
+from regionsep.files import write_bytes
 from regionsep.personal.module import BankData
 
 RECORDING_SECONDS = 6.0
@@ -22,9 +22,8 @@ def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:
     for number, path in enumerate(paths):
         if not path.exists():
             mixture = scenes.scene(number).mixture
-            with atomic(path) as draft, draft.open("w+b") as file:
-                audio = 0.7 * mixture.T / np.abs(mixture).max()
-                soundfile.write(file, audio, scenes.heads[0].sample_rate, format="FLAC")
+            audio = 0.7 * mixture / np.abs(mixture).max()
+            write_bytes(path, pcm16_bytes(audio, scenes.heads[0].sample_rate, "FLAC"))
     return paths
 
 

@@ -4,11 +4,11 @@ import hashlib
 import re
 import shutil
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
-from regionsep.files import atomic, files_under, write_text
+from regionsep.files import atomic, files_under, locked, write_text
 from regionsep.models.checkpoint import save_network
 from regionsep.models.network import Network
 
@@ -17,9 +17,13 @@ _NAME = re.compile(r"regionsep-[0-9a-f]{16}")
 
 
 class Workspace:
-    """A folder in `<out>.work` that is named after the inputs, so that no other's is picked up."""
+    """A folder in `<out>.work` that is named after the inputs, so that no other's is picked up.
+
+    Within a `with` block, no other run can work toward the same output.
+    """
 
     def __init__(self, out: Path, inputs: Iterable[Path], settings: object) -> None:
+        self._out, self._lock = out, ExitStack()
         self._parent = out.with_name(f"{out.name}.work")
         digest = hashlib.blake2b(repr(settings).encode(), digest_size=8)
         for given in inputs:
@@ -28,15 +32,21 @@ class Workspace:
                     facts = path.resolve(), path.stat().st_size, path.stat().st_mtime_ns
                     digest.update(ascii(facts).encode())
         self.folder = self._parent / f"regionsep-{digest.hexdigest()}"
+
+    def __enter__(self) -> None:
+        self._lock.enter_context(locked(self._parent, self._out))
         write_text(self.folder / _MARK, "`regionsep personalize` deletes this folder as it ends.\n")
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.close()
+        with suppress(OSError):
+            self._parent.rmdir()
 
     def remove(self) -> None:
         """This run's folder, and any that an interrupted one left."""
         for folder in self._parent.iterdir():
             if _NAME.fullmatch(folder.name) and (folder / _MARK).is_file():
                 shutil.rmtree(folder)
-        with suppress(OSError):
-            self._parent.rmdir()
 
     def _is_ours(self, path: Path, out: Path) -> bool:
         return path.resolve() == out.resolve() or any(_NAME.fullmatch(x) for x in path.parts)

@@ -5,7 +5,7 @@ from typing import Any
 import lightning
 from lightning.pytorch.loggers import TensorBoardLogger
 
-from regionsep.audio.write import wav_bytes
+from regionsep.audio.write import pcm16_bytes
 
 
 class AudioExamples(lightning.Callback):
@@ -46,7 +46,7 @@ def _stereo_summary(tag: str, audio: Any, sample_rate: int) -> Any:
         sample_rate=sample_rate,
         num_channels=2,
         length_frames=audio.shape[-1],
-        encoded_audio_string=wav_bytes(audio.cpu().numpy(), sample_rate),
+        encoded_audio_string=pcm16_bytes(audio.cpu().numpy(), sample_rate),
         content_type="audio/wav",
     )
     return Summary(value=[Summary.Value(tag=tag, audio=clip)])

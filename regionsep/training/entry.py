@@ -1,5 +1,6 @@
 """The Hydra entry: overrides, sweeps and launchers, with a run folder per job."""
 
+import importlib.util
 import os
 import sys
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from omegaconf import DictConfig, read_write
 from regionsep.config import CONF_DIR, own_hydra, quoted, with_path_quoted
 from regionsep.config_files import Refusal
 from regionsep.errors import InputError
-from regionsep.training.run_folder import with_earlier_overrides
+from regionsep.training.run_folder import refuse_foreign_files, with_earlier_overrides
 
 
 def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
@@ -23,15 +24,21 @@ def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
     if out is not None:
         sweeping = bool({"-m", "--multirun"} & set(arguments))
         place = f"hydra.{'sweep' if sweeping else 'run'}.dir={quoted(out.absolute())}"
+        if not sweeping:
+            refuse_foreign_files(out)
         arguments = [place, *with_earlier_overrides(out, arguments)]
-    original = sys.argv
-    sys.argv = [original[0], *_flags_last(arguments)]
+    program = sys.modules["__main__"]
+    original = sys.argv, program.__spec__
+    # Lightning starts DDP's other processes as this one was started. On Windows that is pip's
+    # launcher, which Python cannot run again, so they are told to run the package.
+    program.__spec__ = importlib.util.find_spec("regionsep.__main__")
+    sys.argv = [sys.argv[0], *_flags_last(arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach our caller instead of Hydra's printer
     try:
         with own_hydra():
             hydra.main(str(CONF_DIR), "train", version_base="1.3")(_job)()
     finally:
-        sys.argv = original
+        sys.argv, program.__spec__ = original
 
 
 def _job(config: DictConfig) -> float:

@@ -5,6 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config import build, require_known_keys
 from regionsep.data.loading import SceneModule
+from regionsep.device import lightning_accelerator
 from regionsep.errors import InputError
+from regionsep.files import locked, naming_full_disk
 from regionsep.models.architectures import ENTRY_POINTS
 from regionsep.models.checkpoint import load_network, pack, save_network
 from regionsep.training.checkpointer import ModelCheckpoint
-from regionsep.training.run_folder import last_checkpoint, write_settings
+from regionsep.training.run_folder import checkpoint_to_resume, refuse_foreign_files, write_settings
 from regionsep.training.starting import (
     first_network,
     make_known,
@@ -47,7 +50,8 @@ def train(
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
     data: SceneModule = build(config, "data")
-    last = last_checkpoint(folder)
+    refuse_foreign_files(folder)
+    last = checkpoint_to_resume(folder)
     is_known = make_known(config)
     network = resumed_network(config, last) or first_network(config, data)
     scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
@@ -66,35 +70,40 @@ def train(
         raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper_pit.")
     best = ModelCheckpoint(folder, "best", monitor="val/loss")
     trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")])
-    if last.exists():
+    if last:
         require_same_network(last, task.network)
-    if trainer.is_global_zero:
-        write_settings(folder, config, overrides)
-        say(f"{'Resuming' if last.exists() else 'Training in'} {folder}")
-    for logger in trainer.loggers:
-        logger.log_hyperparams({"config": OmegaConf.to_container(config)})
-    fit_or_resume(trainer, task, data, folder)
-    # Without validation there is no best checkpoint, and the final weights stand in.
-    kept = folder / "checkpoints" / "best.ckpt"
-    if trainer.is_global_zero:
-        save_network(load_network(kept) if kept.exists() else task.network, folder / "model.ckpt")
-        say(f"Saved {folder / 'model.ckpt'}")
-        if not is_known:
-            say(
-                f"To open it, first call regionsep.register with {config.model._target_}, or "
-                f"install a package that lists that class under the entry points {ENTRY_POINTS}."
+    with (
+        locked(folder, folder) if trainer.is_global_zero else nullcontext(),
+        naming_full_disk(folder),
+    ):
+        if trainer.is_global_zero:
+            write_settings(folder, config, overrides)
+            say(f"{'Resuming' if last else 'Training in'} {folder}")
+        for logger in trainer.loggers:
+            logger.log_hyperparams({"config": OmegaConf.to_container(config)})
+        fit_or_resume(trainer, task, data, last)
+        # Without validation there is no best checkpoint, and the final weights stand in.
+        kept = folder / "checkpoints" / "best.ckpt"
+        if trainer.is_global_zero:
+            save_network(
+                load_network(kept) if kept.exists() else task.network, folder / "model.ckpt"
             )
-    if config.test:
-        trainer.test(task, data, ckpt_path=kept if kept.exists() else None, weights_only=True)
+            say(f"Saved {folder / 'model.ckpt'}")
+            if not is_known:
+                say(
+                    f"To open it, first call regionsep.register with {config.model._target_}, or "
+                    f"install a package that lists it under the entry points {ENTRY_POINTS}."
+                )
+        if config.test:
+            trainer.test(task, data, ckpt_path=kept if kept.exists() else None, weights_only=True)
     return float("nan") if best.best_model_score is None else float(best.best_model_score)
 
 
 def fit_or_resume(
-    trainer: lightning.Trainer, task: SeparationTask, data: SceneModule, folder: Path
+    trainer: lightning.Trainer, task: SeparationTask, data: SceneModule, last: Path | None
 ) -> None:
-    last = last_checkpoint(folder)
     try:
-        trainer.fit(task, data, ckpt_path=last if last.exists() else None, weights_only=True)
+        trainer.fit(task, data, ckpt_path=last, weights_only=True)
     except SystemExit as stop:  # how Lightning passes on Ctrl-C and SIGTERM, once it has saved
         raise KeyboardInterrupt from stop
 
@@ -128,6 +137,7 @@ def _trainer(config: DictConfig, folder: Path, callbacks: list[Any]) -> lightnin
     trainer: lightning.Trainer = build(
         config,
         "trainer",
+        accelerator=lightning_accelerator(config.trainer.get("accelerator", "auto")),
         default_root_dir=str(folder),
         logger=loggers or False,
         callbacks=callbacks,

@@ -6,8 +6,8 @@ from pathlib import Path
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config_files import read_yaml
-from regionsep.errors import InputError
-from regionsep.files import write_text
+from regionsep.errors import InputError, warn_of_each
+from regionsep.files import refuse_foreign, starts_with, write_text
 
 FORMAT_VERSION = 2
 _MEANT_THEN = {
@@ -24,6 +24,42 @@ _MEANT_THEN = {
 
 def last_checkpoint(folder: Path) -> Path:
     return folder / "checkpoints" / "last.ckpt"
+
+
+def checkpoint_to_resume(folder: Path) -> Path | None:
+    """The last one, or else the best if the last is damaged. None for a new run."""
+    from regionsep.models.checkpoint import is_damaged
+
+    last = last_checkpoint(folder)
+    if not last.exists() or not is_damaged(last):
+        return last if last.exists() else None
+    best = last.with_name("best.ckpt")
+    if is_damaged(best):
+        raise InputError(
+            f"{last}: is damaged, and the run has no other checkpoint to go on from. "
+            "Restore it, or choose another --out."
+        )
+    warn_of_each([f"{last}: is damaged, so the run goes on from {best.name}."])
+    return best
+
+
+def refuse_foreign_files(folder: Path) -> None:
+    """A run writes files with common names, which a user's own project may have too."""
+
+    def is_marked(path: Path) -> bool:
+        return path.is_file() and starts_with(path, rb"format_version: \d+\s*$")
+
+    config, last = folder / "config.yaml", last_checkpoint(folder)
+    # Version 1 has no mark, but its config has a key that only ours do.
+    is_ours = is_marked(folder / "format.yaml") or (
+        config.is_file()
+        and (folder / "overrides.yaml").exists()
+        and starts_with(config, rb".*\nadopt_heads: ")
+    )
+    for path in (config, folder / "overrides.yaml", last, last.with_name("best.ckpt")):
+        refuse_foreign(path, lambda _: is_ours)
+    refuse_foreign(folder / "format.yaml", is_marked)
+    refuse_foreign(folder / "model.ckpt", lambda _: is_ours and last.exists())
 
 
 def write_settings(folder: Path, config: DictConfig, overrides: Sequence[str]) -> None:

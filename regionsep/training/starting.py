@@ -39,9 +39,9 @@ def _new_network(config: DictConfig, sample_rate: int, stems: Sequence[str]) -> 
     return as_network(build(config, "model", sample_rate=sample_rate, stems=stems))
 
 
-def resumed_network(config: DictConfig, last: Path) -> Network | None:
+def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     """The run's own network, where the model that it started from may have changed or gone."""
-    if not last.exists() or (config.init is None and config.borrow is None):
+    if last is None or (config.init is None and config.borrow is None):
         return None
     network, settings = load_network(last), OmegaConf.to_container(config)
     earlier = network.provenance.get("config", {})

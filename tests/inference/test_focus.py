@@ -134,3 +134,9 @@ def test_a_terminal_shows_the_voices_takes_keys_and_is_restored(monkeypatch):
             line.split("|")[1] for line in os.read(ours, 9999).decode().split("\r") if "|" in line
         ]
     assert all(len(line) == 2 * len(SLOT_DEG) + 2 for line in lines) and "#" in "".join(lines)
+
+
+def test_a_neighbour_who_speaks_first_gives_way_to_the_talker_who_was_meant():
+    tracker = FocusTracker(0, 30, FRAME_SECONDS)
+    assert play(tracker, 3, [-15, -15]) == pytest.approx(-15, abs=2)
+    assert play(tracker, 2, [5, 5], [-15, -15]) == pytest.approx(5, abs=2)

@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -64,12 +65,12 @@ def plug_in(monkeypatch):
 
 
 def test_a_device_reports_latency_and_dropouts(cli, plug_in):
-    sound = plug_in()
+    sound = plug_in(heard=np.full((130 * 384, 2), 0.25, "f"))
     assert "Ears (USB): 2 in, 0 out, 48000 Hz, MME, 90 ms" in cli("stream", "--list-devices")[1]
-    code, _, lines = cli("stream")
+    code, _, lines = cli("stream", "--ceiling", "0")
     assert "Latency 19.0 ms" in lines[0] and "2.0 in and 3.0 out" in lines[0]
     assert lines[1] == "1 dropouts." and code == 1 and "device stopped" in lines[2]
-    np.testing.assert_allclose(sound.played[2:], 0.25, atol=1e-5)
+    np.testing.assert_allclose(sound.played[-2:], 0.25, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -113,8 +114,25 @@ def test_one_microphone_on_two_channels_is_found_by_its_sound(cli, plug_in, colu
         (2, ["clip.wav", "--out", "clip.wav"], "replace an input"),
     ],
 )
-def test_a_mistake_is_one_line(cli, clip, plug_in, channels, arguments, cause):
+def test_a_mistake_is_one_line(cli, clip, plug_in, channels, arguments, cause, monkeypatch):
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=io.BytesIO(bytes(99))))
     plug_in(channels)
     Path("bad.onnx").write_text("no model")
     code, _, (error,) = cli("stream", *arguments)
     assert code == 1 and cause in error
+
+
+@pytest.mark.parametrize(("flags", "ceiling"), [([], 0.1), (["--ceiling=-6"], 0.501)])
+def test_earphones_fade_in_and_never_pass_the_ceiling(cli, plug_in, flags, ceiling):
+    sound = plug_in(heard=np.random.default_rng(0).normal(0, 0.02, (140 * 384, 2)).astype("f"))
+    cli("stream", *flags, "--gain", *(f"{x}=40" for x in ("left", "center", "right", "ambient")))
+    assert np.abs(sound.played).max() == pytest.approx(ceiling, rel=0.01)
+    assert np.abs(sound.played[:12]).max() < ceiling / 100
+
+
+def test_a_microphone_that_gives_only_zeros_is_named_within_seconds(cli, plug_in):
+    plug_in(heard=np.zeros((380 * 384, 2), "f"))
+    code, _, lines = cli(
+        "stream", "--model", Path(__file__).parents[1] / "formats/onnx-2/live.onnx"
+    )
+    assert code == 1 and "Ears (USB): gives only silence" in lines[-1]

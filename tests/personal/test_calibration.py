@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,12 +7,14 @@ import pytest
 import torch
 
 import regionsep
+from regionsep.data.curves import equalized, unit_rms, white
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.world import World
 from regionsep.models.checkpoint import save_network
-from regionsep.personal.calibrating import estimate_calibration
+from regionsep.personal.calibrating import estimate_calibration, is_borne_out
 from regionsep.personal.clips import Clip
+from regionsep.personal.plausibility import HeadFit
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import snr
@@ -70,7 +73,7 @@ def test_one_side_without_a_room_tells_nothing_and_both_sides_do():
     lone = [example_scene([angle], 3).mixture for angle in range(-90, 91, 10)]
     device = replace(ODD, inverted=False)
     one_side = estimate_calibration(clips_of(lone[10:] * 2, device))
-    assert not one_side.calibration and "Cannot tell" in str(one_side)
+    assert not one_side.calibration and "Record two" in str(one_side)
     found = estimate_calibration(clips_of(lone, device)).calibration
     assert found.delay_seconds == pytest.approx(430e-6, abs=30e-6)
 
@@ -100,3 +103,61 @@ def test_an_exported_model_is_calibrated_too(scene):
     regionsep.export(network, "me.onnx")
     stems = [regionsep.Stream(model).process(scene.mixture) for model in (network, "me.onnx")]
     assert snr(*stems) > 50
+
+
+def rumbling(mixtures, azimuth_deg, corner_hz=200):
+    """A fridge to one side, over the microphones' own hiss."""
+    rng, head = np.random.default_rng(0), spherical_head()
+    for mixture in mixtures:
+        dry = equalized(
+            rng, white(rng, mixture.shape[1]), 16_000, 0, high_hz=corner_hz, db_per_octave=30
+        )
+        rumble = np.stack(
+            [np.convolve(dry, x, "same") for x in head.hrirs[head.nearest(azimuth_deg)]]
+        )
+        yield mixture + 1e-3 * unit_rms(rumble) + 1e-4 * white(rng, *mixture.shape)
+
+
+@pytest.fixture(scope="module")
+def quiet_day():
+    return mixtures_of(MostlyLeft(3.0, [1], world=World(pause_share=1.0)), 20)
+
+
+@pytest.mark.parametrize("azimuth_deg", [40, -25, 75])
+def test_rumble_from_one_side_is_not_taken_for_a_late_microphone(
+    quiet_day, azimuth_deg, monkeypatch
+):
+    clips = clips_of(rumbling(quiet_day, azimuth_deg), Calibration())
+    estimate = estimate_calibration(clips)
+    assert not estimate.calibration and estimate.seems_matched
+    monkeypatch.setattr(HeadFit, "bears_out", lambda *_: True)
+    assert abs(estimate_calibration(clips).calibration.delay_seconds) > 200e-6
+
+
+def test_an_odd_device_that_cannot_be_measured_is_left_alone_with_advice(quiet_day):
+    estimate = estimate_calibration(clips_of(rumbling(quiet_day, 40), Calibration((6,) * 6, 2e-4)))
+    assert (
+        not estimate.calibration and "seem to differ" in str(estimate) and "Record" in str(estimate)
+    )
+
+
+@pytest.mark.parametrize("error_us", [0, -200, 200])
+def test_a_planted_error_is_not_borne_out(error_us):
+    sources = [example_scene([angle], 2).mixture for angle in range(-80, 81, 20)]
+    planted = replace(ODD, delay_seconds=ODD.delay_seconds + 1e-6 * error_us)
+    assert is_borne_out(planted, [recorded(x, ODD) for x in sources]) == (error_us == 0)
+
+
+def test_a_bank_with_a_false_calibration_leaves_the_model_as_it_was(cli, bank):
+    shutil.copytree(bank, "old")
+    Path("old/calibration.json").write_text('{"delay_seconds": 0.0002}')
+    code, out, _ = cli("personalize", "old", "--out", "me.ckpt", "--minutes", "0.2")
+    assert code == 0 and "base model" in out and not regionsep.load("me.ckpt").calibration
+
+
+@pytest.mark.parametrize("corner_hz", [120, 200, 300])
+def test_rumble_with_nobody_talking_calibrates_nothing(corner_hz):
+    silence = [np.zeros((2, 48_000), "f")] * 10
+    assert not estimate_calibration(
+        clips_of(rumbling(silence, 40, corner_hz), Calibration())
+    ).calibration

@@ -17,8 +17,10 @@ from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
 from regionsep.personal import check, fine_tune
 from regionsep.personal import personalize as personalizing
-from regionsep.personal.bank import Entry
+from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import ThroughDevice
+from regionsep.personal.check import set_exam
+from regionsep.personal.lessons import plan_lessons
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
@@ -69,7 +71,7 @@ def test_a_calibration_is_kept_even_with_too_little_to_train_on(cli, name):
 
 
 def test_harm_keeps_the_base_and_nothing_of_the_users_is_lost(bank, short, monkeypatch):
-    def ruined(start, *_):
+    def ruined(start, *_, **__):
         network = regionsep.load("base.ckpt")
         network.decoder.filterbank._filters.data *= torch.nan
         return network
@@ -116,7 +118,7 @@ def test_no_gain_is_claimed_for_scenes_with_a_talker_near_a_boundary():
 
 @pytest.mark.parametrize(
     ("before_db", "claim_db", "words"),
-    [(3, 12, "gains at least 12.0 dB"), (20, 0, "gains a little")],
+    [(3, 12, "gains an estimated 12.0 dB"), (20, 0, "gains a little")],
 )
 def test_scores_above_the_ceiling_show_a_gain_but_add_none_to_the_claim(before_db, claim_db, words):
     scene = example_scene([60.0, -10.0], 1)
@@ -167,3 +169,10 @@ def test_self_supervised_code_has_no_way_to_the_truth():
         if isinstance(node, ast.ImportFrom) and node.module in sources
     }
     assert importers == {"simulation.py"}
+
+
+def test_a_check_on_two_regions_draws_no_third(bank):
+    lessons = plan_lessons(Bank(bank))
+    two = [entry for entry in lessons.others if entry.region != "center"]
+    exam = set_exam(regionsep.load("anechoic"), lessons, two, 0.0)
+    assert {len(set(scene.region)) for scene in exam.scenes} == {2}
