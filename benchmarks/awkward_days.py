@@ -175,7 +175,7 @@ if __name__ == "__main__":
         days=60,
         split="test",
         minutes=1.5,
-        scenes=24,
+        scenes=15,
         parts=["gain"],
         folder="runs/awkward",
     )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         register,
         remix,
         separate,
+        talkers,
     )
 
 allow_old_imports()
@@ -39,6 +40,7 @@ __all__ = [
     "register",
     "remix",
     "separate",
+    "talkers",
 ]
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +38,7 @@ __all__ = [
     "register",
     "remix",
     "separate",
+    "talkers",
 ]
 Model = nn.Module | PathLike
 
@@ -110,8 +112,47 @@ def remix(
     """
     grouping = grouping_of(regions, focus_deg, width_deg)
     separator = regrouped(_placed(model, device), grouping)
-    remixer = Remixer(separator, gains_db or default_gains_db(grouping, separator.stems), moves_deg)
-    return np.concatenate(list(remixer.blocks([as_binaural(audio, sample_rate)], sample_rate)), -1)
+    remixer = Remixer(
+        separator.stems, gains_db or default_gains_db(grouping, separator.stems), moves_deg
+    )
+    return np.concatenate(
+        list(remixer.separated(separator, [as_binaural(audio, sample_rate)], sample_rate)), -1
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Talkers:
+    tracks: dict[str, np.ndarray]
+    """(2, time) float32 for `talker-1` and so on, `wearer` if they speak, and `ambient`."""
+    turns: dict[str, list[tuple[float, float]]]
+    """For each talker, the start and end of each turn, in seconds."""
+    directions: dict[str, list[tuple[float, float]]]
+    """For each talker, times in seconds with their lateral angle then; +90 is left."""
+
+
+def talkers(
+    audio: Any,
+    sample_rate: int,
+    count: int | None = None,
+    *,
+    model: Model | None = None,
+    device: str = "auto",
+) -> Talkers:
+    """A track for each talker, and who spoke when. The tracks sum to the input.
+
+    Args:
+        count: how many people speak, the wearer included. By default they are counted.
+        model: `general`, which is the default, or a model trained or personalized from it.
+    """
+    from regionsep.conversation.talkers import track_talkers
+
+    ears = as_binaural(audio, sample_rate)
+    found = track_talkers(_placed(model, device), [ears], sample_rate, "The audio", count)
+    return Talkers(
+        dict(zip(found.stems, separate_array(found, ears, sample_rate), strict=True)),
+        {one.name: one.turns for one in found.talkers},
+        {one.name: one.directions for one in found.talkers},
+    )
 
 
 def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> list[float]:

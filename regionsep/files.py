@@ -68,12 +68,12 @@ def refuse_foreign(output: Path, is_ours: Callable[[Path], bool]) -> None:
 
 
 @contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """Yield an empty hidden file in the same folder and with the same suffix, then remove it."""
+def scratch_beside(path: Path, suffix: str | None = None) -> Iterator[Path]:
+    """Yield a hidden file in the same folder, by default with the same suffix, then remove it."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Give a file name.")
     _clear_abandoned_drafts(make_folder(path.parent))
-    draft = path.parent / f".{secrets.token_hex(6)}.part{path.suffix}"
+    draft = path.parent / f".{secrets.token_hex(6)}.part{suffix or path.suffix}"
     try:
         draft.touch()
     except OSError as error:

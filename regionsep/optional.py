@@ -15,6 +15,10 @@ _FIXES = {
     "asteroid": _MATCHING,
     "torchaudio": _MATCHING,
     "clarity": "Run `pip install 'regionsep[hearing]'`, which adds pyclarity.",
+    **dict.fromkeys(
+        ("transformers", "huggingface_hub", "pysubs2", "webvtt"),
+        "Install the extra regionsep[transcribe]: in a clone, `pip install '.[transcribe]'`.",
+    ),
     "sounddevice": "Run `pip install sounddevice`, and on Linux install PortAudio (libportaudio2).",
 }
 

@@ -28,3 +28,5 @@ Path("talk.m4a").write_bytes(encoded_bytes(example_scene().mixture, 16_000, ".m4
 PYTHON
 venv/bin/regionsep separate talk.m4a --out out --report
 test -s out/talk/left.wav
+venv/bin/regionsep separate talk.m4a --out out --by talker
+test -s out/talk/turns.rttm

@@ -1,8 +1,9 @@
 """libsndfile and FFmpeg behind one interface. Each reads one part of a file as far as it can."""
 
 import gc
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 import soundfile
 
 from regionsep.audio.parts import Part, PartReader, is_padding
+from regionsep.audio.timeline import Timeline
 
 BLOCK_FRAMES = 1 << 18
 _UNKNOWN_FRAMES = 1 << 62
@@ -45,6 +47,10 @@ class Decoder:
     is_cut_off = False
     damaged_seconds: float | None = None
     """The first place with sound that could not be decoded. Known once `blocks` has ended."""
+    gaps: Sequence[tuple[float, float]] = ()
+    """The start and length of each stretch that the timestamps skip. Known by then too."""
+    lead_seconds = 0.0
+    """The silence that makes the sound start with the picture; negative if sound was cut."""
 
     def blocks(self) -> Iterator[Block]:
         raise NotImplementedError
@@ -106,21 +112,27 @@ class SndfileDecoder(Decoder):
             rest.close()
 
 
+def open_container(file: PartReader) -> Any:
+    import av
+
+    # With no protocol allowed, a playlist in disguise cannot open other files or URLs.
+    settings: dict[str, Any] = {"container_options": {"protocol_whitelist": "none"}}
+    if hasattr(av.container.Container, "metadata_errors"):  # PyAV 19 forgives tags unasked
+        settings["metadata_errors"] = "ignore"
+    try:
+        return av.open(file, "r", **settings)
+    except (av.FFmpegError, OSError) as error:
+        raise Undecodable(
+            "not audio in a known format, or cut off before its index. "
+            "Copy it again, or convert it to WAV."
+        ) from error
+
+
 class FfmpegDecoder(Decoder):
     def __init__(self, file: BinaryIO, part: Part, track: int | None = None) -> None:
-        import av
-
-        # With no protocol allowed, a playlist in disguise cannot open other files or URLs.
-        settings: dict[str, Any] = {"container_options": {"protocol_whitelist": "none"}}
-        if hasattr(av.container.Container, "metadata_errors"):  # PyAV 19 forgives tags unasked
-            settings["metadata_errors"] = "ignore"
-        try:
-            self._container = av.open(PartReader(file, part), "r", **settings)
-        except (av.FFmpegError, OSError) as error:
-            raise Undecodable(
-                "not audio in a known format, or cut off before its index. "
-                "Copy it again, or convert it to WAV."
-            ) from error
+        self._container = open_container(PartReader(file, part))
+        self._timeline = Timeline(self._container)
+        self.gaps = self._timeline.gaps
         try:
             self._stream = self._choose(track)
         except Undecodable:
@@ -136,6 +148,17 @@ class FfmpegDecoder(Decoder):
         free_filter_graphs()
 
     def blocks(self) -> Iterator[Block]:
+        early = None
+        for samples, rate in self._converted():
+            if early is None:
+                self.lead_seconds = self._timeline.lead_seconds
+                early = -round(self.lead_seconds * rate)
+                for left in range(-early, 0, -BLOCK_FRAMES):
+                    yield Block(np.zeros((len(samples), min(left, BLOCK_FRAMES)), np.float32), rate)
+            yield Block(samples[:, max(early, 0) :], rate)
+            early = max(early - samples.shape[1], 0)
+
+    def _converted(self) -> Iterator[Block]:
         import av
 
         to_float, form = None, None
@@ -187,7 +210,7 @@ class FfmpegDecoder(Decoder):
         return None
 
     def _frames(self) -> Iterator[Any]:
-        """Silence stands in for a packet that does not decode, so that the rest keeps its time."""
+        """Silence stands in for a damaged or missing packet, so that the rest keeps its time."""
         import av
 
         seconds, lost_seconds = 0.0, 0.0
@@ -201,7 +224,9 @@ class FfmpegDecoder(Decoder):
             for frame in frames:
                 if lost_seconds:
                     self._note_damage(seconds)
-                    yield _silence_like(frame, lost_seconds)
+                lost_seconds += self._timeline.gap_before(frame.time, seconds + lost_seconds)
+                for start in range(math.ceil(lost_seconds)):
+                    yield _silence_like(frame, min(lost_seconds - start, 1))
                 seconds, lost_seconds = seconds + lost_seconds + frame.samples / frame.rate, 0.0
                 yield self._unpadded(frame, packet, seconds)
         if lost_seconds:

@@ -1,136 +1,127 @@
 """Save audio in the format that a file's name asks for, turned down if it would clip."""
 
 import io
-from collections.abc import Iterable
-from fractions import Fraction
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 import numpy as np
-import soundfile
 
 from regionsep.audio.decoders import free_filter_graphs
+from regionsep.audio.loudness import TRUE_PEAK_DB, Blocks, at_loudness, true_peaks
+from regionsep.audio.metadata import Metadata, read_metadata
 from regionsep.audio.read import AudioFile, resampled_blocks
-from regionsep.audio.write import float_wav_writer
-from regionsep.errors import InputError, first_line
+from regionsep.audio.video import CONTAINERS, check_film, opened_film, write_with_ffmpeg
+from regionsep.audio.write import sound_writer
+from regionsep.errors import InputError
 from regionsep.files import atomic, scratch_beside
-from regionsep.interrupts import interrupts_held
 
-_SNDFILE = {".flac": ("FLAC", "PCM_24"), ".aiff": ("AIFF", "PCM_24"), ".ogg": ("OGG", "VORBIS")}
+_SNDFILE = {".wav": "FLOAT", ".flac": "PCM_24", ".aiff": "PCM_24", ".ogg": "VORBIS"}
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
-_LOSSLESS = (".wav", ".flac", ".aiff")
-_BIT_RATE = 256_000
-_AIFF_LIMIT_BYTES = 2**32 - 2**10
+_LOSSLESS = (".wav", ".flac", ".aiff", ".mov", ".mkv")
+_BIT_RATE, _CODEC_ROOM_DB = 256_000, 1.2
+_AIFF_LIMIT_BYTES = 2**32 - 2**16
 _VORBIS_MOST_HZ = 192_000
 """libvorbis crashes above 200 kHz."""
 
 
-def check_format(path: Path, frames: int = 0) -> None:
-    if path.suffix.lower() == ".aiff" and 2 * 3 * frames > _AIFF_LIMIT_BYTES:
-        raise InputError(f"{path}: AIFF cannot hold more than 4 GB. End the name in .wav or .flac.")
-    known = [".wav", *_SNDFILE, *_FFMPEG]
-    if path.suffix.lower() not in known:
+class Saved(NamedTuple):
+    gain_db: float
+    """Zero or less: what both ears were given so that they do not clip."""
+    lufs: float | None
+
+
+def check_format(path: Path, frames: int = 0, source: Path | None = None) -> None:
+    """A film can be written only if it has a `source` to take the picture from."""
+    known, suffix = [*_SNDFILE, *_FFMPEG, *(CONTAINERS if source else ())], path.suffix.lower()
+    if suffix not in known:
         raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
+    if suffix == ".aiff" and 2 * 3 * frames > _AIFF_LIMIT_BYTES:
+        raise InputError(f"{path}: AIFF cannot hold more than 4 GB. End the name in .wav or .flac.")
+    if suffix in CONTAINERS and source and source.is_file():
+        check_film(source, path)
 
 
 def save_unclipped(
-    path: Path, blocks: Iterable[np.ndarray], sample_rate: int, frames: int
-) -> float:
-    """Write (2, time) blocks. Returns the gain in dB, zero or less, that both ears were given."""
-    check_format(path)
-    suffix = path.suffix.lower()
-    with atomic(path) as draft, scratch_beside(path) as scratch:
-        peak = 0.0
-        with float_wav_writer(scratch, sample_rate, 2, frames) as write:
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    sample_rate: int,
+    frames: int,
+    source: Path | None = None,
+    target_lufs: float | None = None,
+) -> Saved:
+    """Write (2, time) blocks, with the tags, timecode and picture of the recording `source`."""
+    with atomic(path) as draft, scratch_beside(path, ".wav") as scratch:
+        peak, written, lufs, is_lossy = 0.0, 0, None, path.suffix.lower() not in _LOSSLESS
+        with sound_writer(scratch, sample_rate, 2, frames) as write:
             for block in blocks:
-                peak = max(peak, float(np.abs(block).max(initial=0)))
+                peak, written = (
+                    max(peak, float(np.abs(block).max(initial=0))),
+                    written + block.shape[1],
+                )
                 write(block)
+        check_format(path, written, source)
+        sound: Blocks = partial(_blocks_of, scratch)
+        if target_lufs is not None:
+            (sound, lufs), peak = (
+                at_loudness(
+                    sound, sample_rate, target_lufs, TRUE_PEAK_DB - _CODEC_ROOM_DB * is_lossy
+                ),
+                0.0,
+            )
         gain = 1 / max(peak, 1.0)
-        _transcode(scratch, draft, gain)
-        # Lossy codecs overshoot, by an amount that only decoding can tell.
-        while suffix not in _LOSSLESS and (peak := _peak(draft)) > 1:
+        while True:
+            scaled = (np.clip(gain * block, -1, 1) for block in sound())  # rounding only
+            _encode(draft, scaled, sample_rate, written, source)
+            # Lossy codecs overshoot, by an amount that only decoding can tell.
+            if not is_lossy or (peak := _peak(draft, target_lufs is not None)) <= 1:
+                break
             gain *= 0.97 / peak
-            _transcode(scratch, draft, gain)
-    return float(20 * np.log10(gain))
+    gain_db = float(20 * np.log10(gain))
+    return Saved(gain_db, None if lufs is None else lufs + gain_db)
 
 
 def encoded_bytes(audio: np.ndarray, sample_rate: int, suffix: str, bit_rate: int) -> bytes:
     """(2, time) audio as an .mp3, .m4a or .opus file."""
     buffer = io.BytesIO()
-    _write_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[suffix], bit_rate)
+    write_with_ffmpeg(buffer, [audio], sample_rate, *_FFMPEG[suffix], bit_rate)
     free_filter_graphs()
     return buffer.getvalue()
 
 
-def _peak(path: Path) -> float:
-    with AudioFile(path) as file:
-        return max(float(np.abs(block).max(initial=0)) for block in file.blocks())
+def _blocks_of(path: Path) -> Iterator[np.ndarray]:
+    with AudioFile(path, warn=False) as file:
+        yield from file.blocks()
 
 
-def _transcode(source: Path, target: Path, gain: float) -> None:
-    suffix = target.suffix.lower()
-    with AudioFile(source) as file:
-        rate = file.sample_rate
-        check_format(target, file.frames or 0)
-        blocks: Iterable[np.ndarray] = (
-            np.clip(gain * block, -1, 1) for block in file.blocks()
-        )  # rounding only
-        if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
-            blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, 2), _VORBIS_MOST_HZ
-        if suffix == ".wav":
-            with float_wav_writer(target, rate, 2, file.frames or 0) as write:
-                for block in blocks:
-                    write(block)
-        elif suffix in _FFMPEG:
-            with target.open("w+b") as handle:
-                _write_ffmpeg(handle, blocks, rate, *_FFMPEG[suffix], _BIT_RATE)
-        else:
-            try:
-                _write_sndfile(target, blocks, rate, *_SNDFILE[suffix])
-            except soundfile.SoundFileError as error:
-                raise InputError(
-                    f"{target}: writing failed ({first_line(error)}). Check the free disk space, "
-                    "or use .wav."
-                ) from error
+def _peak(path: Path, is_true: bool) -> float:
+    """Against its limit: full scale for the samples, or that for the true peak."""
+    if is_true:
+        return max(float(true_peaks(x).max()) for x in _blocks_of(path)) / 10 ** (TRUE_PEAK_DB / 20)
+    return max(float(np.abs(block).max(initial=0)) for block in _blocks_of(path))
 
 
-def _write_sndfile(
-    path: Path, blocks: Iterable[np.ndarray], rate: int, container: str, subtype: str
+def _encode(
+    path: Path, blocks: Iterable[np.ndarray], rate: int, frames: int, source: Path | None
 ) -> None:
-    with (
-        path.open("w+b", buffering=0) as file,
-        soundfile.SoundFile(
-            file.fileno(), "w", rate, 2, subtype, format=container, closefd=False
-        ) as sound,
-    ):
+    suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
+    if suffix not in _SNDFILE:
+        film = opened_film(source) if source and suffix in CONTAINERS else nullcontext()
+        with path.open("w+b") as file, film as picture:
+            write_with_ffmpeg(
+                file,
+                blocks,
+                rate,
+                *(_FFMPEG | CONTAINERS)[suffix],
+                _BIT_RATE,
+                metadata.tags,
+                picture,
+            )
+        return
+    if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
+        blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, 2), _VORBIS_MOST_HZ
+    with sound_writer(path, rate, 2, frames, _SNDFILE[suffix], metadata) as write:
         for block in blocks:
-            for start in range(0, block.shape[1], 8192):  # libvorbis crashes on long writes
-                sound.write(block[:, start : start + 8192].T)
-
-
-def _write_ffmpeg(
-    file: BinaryIO,
-    blocks: Iterable[np.ndarray],
-    rate: int,
-    container: str,
-    codec: str,
-    bit_rate: int,
-) -> None:
-    import av
-
-    rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
-    allowed = next((one for one in rates if one >= rate), rates[-1])
-    with av.open(file, "w", format=container) as output:
-        stream = output.add_stream(codec, rate=allowed, layout="stereo")
-        assert isinstance(stream, av.AudioStream)
-        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed)
-        done = 0
-        for block in blocks:
-            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
-            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
-            done += block.shape[1]
-            with interrupts_held():
-                output.mux(stream.encode(frame))
-        with interrupts_held():
-            output.mux(stream.encode(None))
-            output.close()
+            write(block)

@@ -10,7 +10,7 @@ import soundfile
 
 _MARK = "regionsep stem"
 _ANY_MARK = re.compile(rf"{_MARK}( [0-9a-f]{{8}})?".encode())
-_HEADER_BYTES = 256
+_HEADER_BYTES = 512
 _REGIONS = ("left", "center", "right")
 _NAMES = (*_REGIONS, "far_left", "far_right", "ambient")
 
@@ -25,6 +25,10 @@ def is_own_stem(path: Path) -> bool:
     return _is_marked(path) or _is_one_of_a_set(path)
 
 
+def own_stems_in(folder: Path) -> list[Path]:
+    return sorted(filter(is_own_stem, folder.glob("*")))
+
+
 def without_own_stems(paths: Sequence[Path]) -> list[Path]:
     """An unmarked set counts as ours only in a folder that is named after another of the files."""
     names = {path.stem for path in paths}
@@ -36,7 +40,7 @@ def without_own_stems(paths: Sequence[Path]) -> list[Path]:
 
 
 def _is_marked(path: Path) -> bool:
-    if path.suffix != ".wav" or not path.is_file():
+    if path.suffix not in (".wav", ".flac") or not path.is_file():
         return False
     try:
         with path.open("rb") as file:

@@ -17,13 +17,13 @@ from regionsep.audio.decoders import Block, Decoder, Track, Undecodable, open_pa
 from regionsep.audio.own_stems import without_own_stems
 from regionsep.audio.parts import Part, find_parts
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import PathLike, files_under, require_file
+from regionsep.files import PathLike, files_under, require_file, starts_with
 from regionsep.interrupts import between_interrupts, interrupts_held
 
 MIN_RATE, MAX_RATE = 8_000, 384_000
 AUDIO_SUFFIXES = frozenset(
     ".wav .wave .bwf .w64 .rf64 .flac .ogg .oga .opus .mp3 .m4a .m4b .aac .aif .aiff .aifc .caf "
-    ".au .wma .wv .mka .mp4 .m4v .mov .mkv .webm .avi .3gp .mts".split()
+    ".au .wma .wv .mka .mp4 .m4v .mov .mkv .webm .avi .3gp .mts .m2ts .mpg .mpeg .flv .mxf".split()
 )
 _LOSSY_SLACK_SECONDS, _LOSSLESS_SLACK_SECONDS = 0.2, 0.03
 """A container's stated length can be off by this much with nothing missing."""
@@ -120,7 +120,16 @@ class AudioFile:
 
     def _note_losses(self, decoder: Decoder, part: Part, before: float, seconds: float) -> None:
         slack = _LOSSY_SLACK_SECONDS if decoder.is_lossy else _LOSSLESS_SLACK_SECONDS
-        declared = (decoder.frames or 0) / decoder.sample_rate
+        declared = (
+            decoder.frames / decoder.sample_rate + decoder.lead_seconds if decoder.frames else 0
+        )
+        if decoder.gaps:
+            (start, length), more = decoder.gaps[0], len(decoder.gaps) - 1
+            self.problems.append(
+                f"{self.path}: has a gap of {length:.2f} s at {before + start:.2f} s"
+                f"{f', and {more} more' * bool(more)}, where its sound is missing. Silence keeps "
+                "the time."
+            )
         if decoder.damaged_seconds is not None:
             self.problems.append(
                 f"{self.path}: is damaged, first at {before + decoder.damaged_seconds:.2f} s, and "
@@ -175,8 +184,16 @@ def read_audio(path: PathLike) -> tuple[np.ndarray, int]:
         return np.concatenate(list(file.blocks()), axis=1), file.sample_rate
 
 
+def _is_audio(path: Path) -> bool:
+    """By its name. TypeScript shares .ts with MPEG, whose 188-byte packets start with G."""
+    suffix = path.suffix.lower()
+    return suffix in AUDIO_SUFFIXES or (
+        suffix == ".ts" and path.is_file() and starts_with(path, b"(G.{187}){4}")
+    )
+
+
 def audio_files_under(folder: Path) -> list[Path]:
-    return [path for path in files_under(folder) if path.suffix.lower() in AUDIO_SUFFIXES]
+    return [path for path in files_under(folder) if _is_audio(path)]
 
 
 def expand_inputs(inputs: Iterable[PathLike], skip: Path | None = None) -> list[Path]:

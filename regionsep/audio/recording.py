@@ -17,7 +17,7 @@ from regionsep.audio.resample import fit_length
 from regionsep.errors import InputError, warn_of_each
 from regionsep.files import PathLike
 
-_LEAST_KILOBITS = 56.0
+_LEAST_KILOBITS, _PAIR_SLACK_SECONDS = 56.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Reading:
     tracks: Sequence[int] | None = None
     """One sound track, or a track for each ear, from one."""
     fix_ears: bool = False
+    right: Path | None = None
+    """The right ear's mono file, if the recording itself is only the left ear's."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Recording:
     """Positions among the channels of all the `tracks`."""
     tracks: tuple[int, ...]
     corrections: Faults = Faults()
+    right: Path | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path, *([self.right] if self.right else [])]
 
     @property
     def seconds(self) -> float:
@@ -48,9 +55,13 @@ class Recording:
     def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
         """(2, time) blocks, left ear first. What was wrong with the file is added to `problems`."""
         with ExitStack() as stack:
-            files = [stack.enter_context(AudioFile(self.path, i, warn=False)) for i in self.tracks]
+            files = [
+                stack.enter_context(AudioFile(path, i, warn=False))
+                for path in self.paths
+                for i in self.tracks
+            ]
             glitches = GlitchFilter(self.sample_rate)
-            ears = (glitches(block[list(self.ears)]) for block in _side_by_side(files))
+            ears = (glitches(block[list(self.ears)]) for block in side_by_side(files))
             yield from self.corrections.undone(ears, self.sample_rate)
             if problems is not None:
                 problems += [line for file in files for line in file.problems]
@@ -62,7 +73,7 @@ def open_recording(path: PathLike, reading: Reading | None = None) -> Recording:
     reading = reading or Reading()
     with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
         path, tracks = file.path, file.tracks
-    if reading.tracks or len(tracks) == 1:
+    if reading.right or reading.tracks or len(tracks) == 1:
         recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading)
     else:
         recording, problems = _best_track(path, tracks, reading)
@@ -110,6 +121,9 @@ def _checked(
     path: Path, tracks: tuple[int, ...], reading: Reading
 ) -> tuple[Recording, list[str], Faults]:
     rates, channels = set(), 0
+    if reading.right:
+        _check_pair(path, reading.right)
+        channels = 1
     for track in tracks:
         with AudioFile(path, track) as file:
             rates.add(file.sample_rate)
@@ -117,7 +131,12 @@ def _checked(
     if len(rates) > 1:
         raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
     recording = Recording(
-        path, rates.pop(), 0, _choose_ears(path, channels, reading.channels), tracks
+        path,
+        rates.pop(),
+        0,
+        _choose_ears(path, channels, reading.channels),
+        tracks,
+        right=reading.right,
     )
     problems: list[str] = []
     frames, faults = check_ears(
@@ -127,7 +146,7 @@ def _checked(
     recording = replace(
         recording, frames=frames, corrections=faults if reading.fix_ears else Faults()
     )
-    kilobits = 8e-3 * path.stat().st_size / recording.seconds
+    kilobits = 8e-3 * sum(x.stat().st_size for x in recording.paths) / recording.seconds
     if is_lossy and kilobits < _LEAST_KILOBITS and not faults.flattened:
         problems.append(
             f"{path}: is compressed to {kilobits:.0f} kbit/s, where a codec loses the phase "
@@ -135,6 +154,32 @@ def _checked(
             "128 kbit/s or more."
         )
     return recording, problems + faults.warnings(str(path), fix), faults
+
+
+def _check_pair(left: Path, right: Path) -> None:
+    facts = []
+    for path in (left, right):
+        with AudioFile(path, warn=False) as file:
+            if file.channels != 1:
+                raise InputError(
+                    f"{path}: has {file.channels} channels, and --pair takes a mono file per "
+                    "ear. Leave out --pair."
+                )
+            facts.append((file.sample_rate, file.frames or sum(x.shape[1] for x in file.blocks())))
+    (rate, frames), (right_rate, right_frames) = facts
+    if rate != right_rate:
+        raise InputError(
+            f"{right}: is at {right_rate} Hz, and {left.name} at {rate} Hz. Give two files of "
+            "one take."
+        )
+    if frames != right_frames:
+        seconds = (right_frames - frames) / rate
+        cause = f"{right}: differs in length from {left.name} by {seconds:+.3f} s"
+        if abs(seconds) > _PAIR_SLACK_SECONDS:
+            raise InputError(f"{cause}. Give two files of one take, or cut them to one length.")
+        warn_of_each(
+            [f"{cause}, so the shorter one ends in silence. Check that they start together."]
+        )
 
 
 def _best_track(
@@ -167,7 +212,7 @@ def _best_track(
     )
 
 
-def _side_by_side(files: Sequence[AudioFile]) -> Iterator[np.ndarray]:
+def side_by_side(files: Sequence[AudioFile]) -> Iterator[np.ndarray]:
     """All the files' channels in each block. One that ends early goes on as silence."""
     for blocks in zip_longest(*(regroup(file.blocks(), BLOCK_FRAMES) for file in files)):
         filled = [
@@ -182,7 +227,8 @@ def _choose_ears(path: Path, count: int, channels: Sequence[int] | None) -> tupl
     if count == 1:
         raise InputError(
             f"{path}: is mono, so it has no directions. "
-            "Record in stereo, with a microphone at each ear."
+            "Record in stereo, with a microphone at each ear, or give a file per ear: LEFT RIGHT "
+            "--pair."
         )
     if channels is None:
         if count > 2:

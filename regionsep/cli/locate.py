@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_hrtf, add_reading, reading
+from regionsep.cli.options import add_hrtf, add_reading, given_inputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,11 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="DIR", help="draw directions over time, a PNG per input"
     )
     add_hrtf(parser)
-    add_reading(parser)
+    add_reading(parser, pair=True)
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.audio.read import expand_inputs
     from regionsep.audio.recording import open_recording
     from regionsep.cpu import tune_process
     from regionsep.files import refuse_overwrite
@@ -32,10 +31,11 @@ def run(options: argparse.Namespace) -> int:
 
     tune_process()
     head = load_listener_head(options.hrtf) if options.hrtf else None
-    inputs, failures, results = expand_inputs(options.inputs), Failures(), []
+    readings, failures, results = given_inputs(options), Failures(), []
+    inputs = [*readings]
     for path, place in zip(inputs, output_folders(inputs, options.plot or Path()), strict=True):
         with failures.caught():
-            recording = open_recording(path, reading(options))
+            recording = open_recording(path, readings[path])
             bearings = find_talkers(
                 read_with_progress(recording, True), recording.sample_rate, head
             )

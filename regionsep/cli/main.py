@@ -15,8 +15,8 @@ from regionsep.cli.console import report
 from regionsep.errors import InputError, InputWarning, first_line
 
 _COMMANDS = (
-    "demo", "separate", "remix", "locate", "stream", "export", "harvest", "personalize",
-    "train", "evaluate", "data",
+    "demo", "separate", "remix", "transcribe", "locate", "stream", "export", "harvest",
+    "personalize", "train", "evaluate", "data",
 )  # fmt: skip
 _OBJECTS_PER_COLLECTION = 50_000
 
@@ -24,7 +24,7 @@ _OBJECTS_PER_COLLECTION = 50_000
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="regionsep",
-        description="Separate binaural recordings by region: left, center and right.",
+        description="Separate binaural recordings by region or by talker.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="store_true", help="print the version")

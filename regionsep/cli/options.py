@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -75,7 +76,11 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser, pair: bool = False) -> None:
+    if pair:
+        parser.add_argument(
+            "--pair", action="store_true", help="the inputs are a mono file per ear: LEFT RIGHT"
+        )
     parser.add_argument(
         "--channels", type=_channels, metavar="L,R", help="the ears' channels, counted from zero"
     )
@@ -94,6 +99,25 @@ def reading(options: argparse.Namespace) -> "Reading":
     from regionsep.audio.recording import Reading
 
     return Reading(options.channels, options.track, options.fix_ears)
+
+
+def given_inputs(
+    options: argparse.Namespace, skip: Path | None = None, search: bool = True
+) -> dict[Path, "Reading"]:
+    """Each recording, and how to read it. A pair goes by its left ear's file."""
+    from regionsep.audio.read import expand_inputs
+
+    if not options.pair:
+        return dict.fromkeys(
+            expand_inputs(options.inputs, skip) if search else options.inputs, reading(options)
+        )
+    if len(options.inputs) % 2 or options.channels or options.track:
+        raise InputError(
+            "--pair takes the left ear's file and then the right's. Give both, with no "
+            "--channels or --track."
+        )
+    pairs = zip(options.inputs[::2], options.inputs[1::2], strict=True)
+    return {left: replace(reading(options), right=right) for left, right in pairs}
 
 
 def add_gain(parser: argparse.ArgumentParser) -> None:

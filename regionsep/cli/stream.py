@@ -86,11 +86,12 @@ def _convert(options: argparse.Namespace) -> None:
     else:
         pipe = PipeReader(stdin.buffer, options.format, options.rate)
         rate, frames, blocks = pipe.sample_rate, _UNKNOWN_FRAMES, pipe.blocks()
+    source = None if options.input == _PIPE else Path(options.input)
     mix = _mix(options, rate, live=options.input == _PIPE)
     _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
     if options.out != _PIPE:
         with compass(mix.stream):
-            save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames)
+            save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames, source)
         return
     try:
         with compass(mix.stream):

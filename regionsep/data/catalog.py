@@ -151,7 +151,7 @@ class Catalog:
         return files
 
     def _named_audio(self, names: Sequence[Any]) -> list[Path]:
-        given = [self._locate(str(one)) for one in names]
+        given = [self.locate(str(one)) for one in names]
         files = [
             f for path in given for f in (audio_files_under(path) if path.is_dir() else [path])
         ]
@@ -176,7 +176,7 @@ class Catalog:
                 raise self._missing("cipic", subject)
             return [cipic[subject]]
         try:
-            path = self._locate(name.removesuffix("?"))
+            path = self.locate(name.removesuffix("?"))
         except InputError:
             if name.endswith("?"):
                 return []
@@ -186,7 +186,7 @@ class Catalog:
 
     def _find_voices(self, split: str) -> Voices:
         librispeech = self.root / "LibriSpeech" if self.root else None
-        given = [self._locate(str(one)) for one in self._speech[split]]
+        given = [self.locate(str(one)) for one in self._speech[split]]
         has_dev = librispeech is not None and (librispeech / "dev-clean").is_dir()
         if self._speech["train"] and not (has_dev or self._speech["validation"]):
             if split == "train" or not given:
@@ -225,7 +225,7 @@ class Catalog:
 
     def _share_out(self, split: str) -> Corpus:
         """With one folder of voices and nothing else, hold out a tenth of its speakers, twice."""
-        folders = [self._locate(str(one)) for one in self._speech["train"]]
+        folders = [self.locate(str(one)) for one in self._speech["train"]]
         speakers = list(_speakers_of(folders).items())
         size = max(len(speakers) // 10, _FEWEST_HELD_OUT_SPEAKERS)
         size = min(size, len(speakers) // 3)
@@ -233,7 +233,7 @@ class Catalog:
         name = f"{folders[0]} (its {split} share)"
         return Corpus(name, dict(shares[SPLITS.index(split)]), self.cache)
 
-    def _locate(self, name: str) -> Path:
+    def locate(self, name: str) -> Path:
         path = Path(name).expanduser()
         for candidate in [path, *([self.root / path] if self.root else [])]:
             if candidate.exists():

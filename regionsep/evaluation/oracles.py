@@ -24,10 +24,14 @@ def equal_shares(scene: Scene) -> Tensor:
 
 def oracle_mask(scene: Scene) -> Tensor:
     """Each region's true share of the power, in each bin of each ear."""
-    spectra = _STFT(torch.from_numpy(np.concatenate([scene.targets, scene.noise[None]])))
+    return masked_by_truth(scene.targets, scene.noise)
+
+
+def masked_by_truth(targets: np.ndarray, noise: np.ndarray) -> Tensor:
+    spectra = _STFT(torch.from_numpy(np.concatenate([targets, noise[None]])))
     power = spectra.real.square() + spectra.imag.square()
     masks = power / power.sum(0).clamp_min(1e-30)
-    return _STFT.inverse(masks[:-1] * spectra.sum(0), scene.images.shape[-1])
+    return _STFT.inverse(masks[:-1] * spectra.sum(0), noise.shape[-1])
 
 
 def oracle_wiener(scene: Scene) -> Tensor:

@@ -9,22 +9,31 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config import build, compose, require_known_keys
+from regionsep.data.conversation_data import ConversationData
 from regionsep.data.scenes import SceneSource
 from regionsep.device import on_device
 from regionsep.errors import InputError, warn_of_each
+from regionsep.evaluation.conversations import (
+    TalkerSystem,
+    as_talker_system,
+    conversation_tables,
+    oracle_mask,
+    score_conversations,
+    summarize_conversations,
+)
 from regionsep.evaluation.exported import ExportedScenes, export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
-from regionsep.evaluation.score_page import write_score_page
-from regionsep.evaluation.scoring import score_scenes
+from regionsep.evaluation.score_page import captioned, write_score_page
+from regionsep.evaluation.scoring import Row, score_scenes
 from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.systems import System, as_system, is_stem_folder, stem_folder_system
-from regionsep.evaluation.tables import format_summary
+from regionsep.evaluation.tables import format_summary, format_tables
 from regionsep.files import make_folder, refuse_foreign, starts_with, write_text
 from regionsep.inference.grouping import Regions
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
 from regionsep.inference.regrouped import can_regroup, regrouped
-from regionsep.report.page import is_own_page
+from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD, Layout
 from regionsep.text import write_table
@@ -37,7 +46,7 @@ _OUTPUTS: dict[str, Callable[[Path], bool]] = {
     "report.html": is_own_page,
     "scenes.csv": lambda path: starts_with(path, rb"system,scene,talkers,"),
     "summary.json": lambda path: starts_with(path, rb'\{\s*"config": \{.*"references": '),
-    "tables.md": lambda path: starts_with(path, rb".*SNR in dB by number of talkers K"),
+    "tables.md": lambda path: starts_with(path, rb".*: mean \+- 95% interval.*\| system "),
 }
 """Each file, and how to tell that we wrote it."""
 Named = tuple[str, Separator | str]
@@ -63,7 +72,12 @@ def evaluate(
     require_known_keys(config, _KEYS)
     for name, is_ours in _OUTPUTS.items() if models or not config.export else ():
         refuse_foreign(out / name, is_ours)
-    exam, metrics = _exam(config, overrides), _metrics(config)
+    if config.split not in ("validation", "test"):
+        raise InputError(f"split is {config.split!r}. Use validation or test.")
+    data = build(config, "data") if config.scenes is None else None
+    if isinstance(data, ConversationData):
+        return _evaluate_conversations(models, data, config, out, device)
+    exam, metrics = _exam(config, data, overrides), _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         label, system = _system(name, model, exam, config, device)
@@ -82,21 +96,55 @@ def evaluate(
     if not rows:
         raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
     summary, notes = summarize(rows, list(systems)), _notes(exam.settings)
-    write_table(out / "scenes.csv", list(rows[0]), rows)
-    content = {"config": exam.settings, "systems": summary}
-    write_text(out / "summary.json", json.dumps(content, indent=1))
-    write_text(out / "tables.md", "\n\n".join([*notes, format_summary(summary)]) + "\n")
+    _write_results(out, exam.settings, rows, summary, [*notes, format_summary(summary)])
     page = out / "report.html"
     write_score_page(page, notes, summary, rows, systems, exam.source, exam.sample_rate)
     return summary
 
 
-def _exam(config: DictConfig, overrides: Sequence[str]) -> _Exam:
-    if config.split not in ("validation", "test"):
-        raise InputError(f"split is {config.split!r}. Use validation or test.")
+def _evaluate_conversations(
+    models: Sequence[Named], data: ConversationData, config: DictConfig, out: Path, device: str
+) -> Summary:
+    if config.export or config.true_head:
+        raise InputError(
+            "data=conversations cannot export its scenes or give a head. Drop that key."
+        )
+    systems: dict[str, TalkerSystem] = {}
+    for name, model in models or [(DEFAULT_MODEL, DEFAULT_MODEL)]:
+        label, system = as_talker_system(name, _placed(model, device))
+        systems[_unused(label, [*systems, *REFERENCES])] = system
+    systems |= {"oracle mask": oracle_mask} if config.references else {}
+    make_folder(out)
+    rows = list(
+        score_conversations(systems, data.conversations(config.split), data.counts[config.split])
+    )
+    summary = summarize_conversations(rows)
+    found = conversation_tables(summary)
+    _write_results(
+        out, OmegaConf.to_container(config, resolve=True), rows, summary, [format_tables(found)]
+    )
+    write_page(out / "report.html", "Evaluation", captioned(found))
+    return summary
+
+
+def _write_results(
+    out: Path, settings: Any, rows: list[Row], summary: Summary, paragraphs: list[str]
+) -> None:
+    write_table(out / "scenes.csv", list(rows[0]), rows)
+    write_text(out / "summary.json", json.dumps({"config": settings, "systems": summary}, indent=1))
+    write_text(out / "tables.md", "\n\n".join(paragraphs) + "\n")
+
+
+def _placed(model: Separator | str, device: str) -> Separator:
+    """With `auto`, a loaded model runs where its owner has put it."""
+    if isinstance(model, str):
+        return on_device(load(model), device)
+    return model if device == "auto" else on_device(model, device)
+
+
+def _exam(config: DictConfig, data: Any, overrides: Sequence[str]) -> _Exam:
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    if config.scenes is None:
-        data = build(config, "data")
+    if data is not None:
         count = getattr(data.batching, f"{config.split}_scenes")
         return _Exam(
             data.scenes(config.split), count, data.sample_rate, data.recipe.layout, settings
@@ -131,9 +179,7 @@ def _system(
                     "mixtures they came from."
                 )
             return stem_folder_system(name, Path(model), exam.sample_rate, exam.layout)
-        model = on_device(load(model), device)
-    elif device != "auto":
-        model = on_device(model, device)
+    model = _placed(model, device)
     own, wanted = model.layout, exam.layout
     named = [region for region in (own or wanted).names if region in model.stems]
     if can_regroup(model) and wanted not in STANDARD.values():

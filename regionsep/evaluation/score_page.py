@@ -12,7 +12,7 @@ from regionsep.data.scenes import SceneSource
 from regionsep.evaluation.scoring import Row
 from regionsep.evaluation.summary import Summary, statistic
 from regionsep.evaluation.systems import System
-from regionsep.evaluation.tables import tables
+from regionsep.evaluation.tables import Table, tables
 from regionsep.plotting import new_figure
 from regionsep.report.page import picture, table, text, write_page
 from regionsep.report.player import player
@@ -32,8 +32,7 @@ def write_score_page(
 ) -> None:
     def body() -> Iterator[str]:
         yield from (f"<p>{text(note)}</p>" for note in notes)
-        for caption, content in tables(summary).items():
-            yield f"<h2>{text(caption)}</h2>{table(*content)}"
+        yield from captioned(tables(summary))
         yield "<h2>SNRi by angle, number of talkers and room</h2>"
         yield _plots(rows, source.scene(0).layout)
         for name, system in models.items():
@@ -44,6 +43,10 @@ def write_score_page(
                 yield from _example(f"{word} scene of {name}", row, system, source, sample_rate)
 
     write_page(path, "Evaluation", body())
+
+
+def captioned(found: Mapping[str, Table]) -> Iterator[str]:
+    return (f"<h2>{text(caption)}</h2>{table(*content)}" for caption, content in found.items())
 
 
 def _example(

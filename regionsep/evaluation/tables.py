@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from regionsep.evaluation.sir import BANDS_HZ, PHASE_BANDS_HZ
@@ -76,7 +76,11 @@ def tables(summary: Summary) -> dict[str, Table]:
 
 
 def format_summary(summary: Summary) -> str:
-    return "\n\n".join(f"{name}\n\n{markdown(*table)}" for name, table in tables(summary).items())
+    return format_tables(tables(summary))
+
+
+def format_tables(captioned: Mapping[str, Table]) -> str:
+    return "\n\n".join(f"{name}\n\n{markdown(*table)}" for name, table in captioned.items())
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -10,7 +10,7 @@ from regionsep.audio.pieces import cross_faded, cut
 from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.stft import Stft
 from regionsep.inference.stream import Stream
-from regionsep.inference.workers import InOrder
+from regionsep.inference.workers import Given, InOrder, Made
 from regionsep.separator import Separator
 
 OVERLAP_SECONDS = 0.5
@@ -29,21 +29,42 @@ def separate_blocks(
 
     Where the workers take the pieces, they start on the first ones before anything is asked for.
     """
-    length, overlap = (round(x * sample_rate) for x in (separator.piece_seconds, OVERLAP_SECONDS))
+    overlap = round(OVERLAP_SECONDS * sample_rate)
 
     def separated(job: tuple[np.ndarray, Forward]) -> tuple[np.ndarray, np.ndarray]:
         return job[0], separate_piece(separator, job[0], sample_rate, job[1])
 
-    jobs = zip(cut(blocks, length, overlap), separator.for_pieces(), strict=False)
     pairs: Iterable[tuple[np.ndarray, np.ndarray]]
     if separator.is_causal:
-        streamed = cut(_with_stems(Stream(separator, sample_rate), blocks), length, overlap)
-        pairs = ((both[0], both[1:]) for both in streamed)
-    elif goes_to_workers(separator):
-        pairs = InOrder(separated, jobs)
+        streamed = _with_stems(Stream(separator, sample_rate), blocks)
+        pairs = ((both[0], both[1:]) for both in pieces_of(separator, streamed, sample_rate))
     else:
-        pairs = map(separated, jobs)
+        jobs = zip(pieces_of(separator, blocks, sample_rate), separator.for_pieces(), strict=False)
+        pairs = map_pieces(separator, separated, jobs)
     return cross_faded(starmap(finish, pairs), overlap)
+
+
+def pieces_of(
+    separator: Separator, blocks: Iterable[np.ndarray], sample_rate: int
+) -> Iterator[np.ndarray]:
+    return cut(
+        blocks, *(round(x * sample_rate) for x in (separator.piece_seconds, OVERLAP_SECONDS))
+    )
+
+
+def map_pieces(
+    separator: Separator, work: Callable[[Given], Made], jobs: Iterable[Given]
+) -> Iterable[Made]:
+    return InOrder(work, jobs) if goes_to_workers(separator) else map(work, jobs)
+
+
+def as_heard(separator: Separator, audio: np.ndarray, sample_rate: int) -> torch.Tensor:
+    """A (2, time) piece as a batch of one, at the separator's rate and on its device."""
+    rate = separator.sample_rate
+    heard = fit_length(
+        resample(audio, sample_rate, rate), -(-audio.shape[-1] * rate // sample_rate)
+    )
+    return torch.from_numpy(heard)[None].to(_device(separator))
 
 
 def goes_to_workers(separator: Separator) -> bool:
@@ -73,12 +94,13 @@ def separate_piece(
     separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
 ) -> np.ndarray:
     rate, length = separator.sample_rate, audio.shape[-1]
-    heard = fit_length(resample(audio, sample_rate, rate), -(-length * rate // sample_rate))
-    mixture = torch.from_numpy(heard)[None].to(_device(separator))
+    mixture = as_heard(separator, audio, sample_rate)
     stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
     if sample_rate == rate:
         return stems
-    restored = fit_length(resample(np.concatenate([heard[None], stems]), rate, sample_rate), length)
+    restored = fit_length(
+        resample(np.concatenate([mixture.cpu().numpy(), stems]), rate, sample_rate), length
+    )
     unheard = torch.from_numpy(audio - restored[0])
     shared = _share_out(unheard, torch.from_numpy(restored[1:]), sample_rate, rate)
     return np.asarray(restored[1:] + shared.numpy())

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -16,9 +16,10 @@ class Progress:
     So another setting, a changed input or a deleted stem makes that input run again.
     """
 
-    def __init__(self, out: Path, settings: object, files: Iterable[Path]) -> None:
-        """`files` are those that the result depends on, such as the model."""
+    def __init__(self, out: Path, settings: Mapping[str, object], files: Iterable[Path]) -> None:
+        """`settings` are the command's options, and `files` the model's and the head's."""
         self._folder = out / ".regionsep-finished"
+        settings = {key: x for key, x in settings.items() if key not in ("inputs", "out", "run")}
         self._settings = version("regionsep"), settings, _facts(files)
 
     def has(self, path: Path, folder: Path) -> bool:

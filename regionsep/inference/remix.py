@@ -2,14 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 
+from regionsep.audio.pieces import cross_faded, cut
 from regionsep.audio.stft import Stft
 from regionsep.errors import InputError, InputWarning
-from regionsep.inference.any_rate import separate_blocks
+from regionsep.inference.any_rate import OVERLAP_SECONDS, separate_blocks
 from regionsep.separator import Separator
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.head import Head
@@ -39,24 +42,40 @@ def _require_stems(stems: Sequence[str], named: Iterable[str]) -> None:
 class Remixer:
     def __init__(
         self,
-        separator: Separator,
+        stems: Sequence[str],
         gains_db: Mapping[str, float] | None = None,
         moves_deg: Mapping[str, float] | None = None,
         head: Head | None = None,
         tolerance_deg: float = 10.0,
     ) -> None:
         """Moved stems are rendered through `head`, or the spherical head."""
-        self.gains, moves_deg = stem_gains(separator.stems, gains_db or {}), moves_deg or {}
-        _require_stems(separator.stems, moves_deg)
+        self.gains, moves_deg = stem_gains(stems, gains_db or {}), moves_deg or {}
+        _require_stems(stems, moves_deg)
         if not all(map(math.isfinite, moves_deg.values())) or not 0 < tolerance_deg < 90:
             raise InputError(
                 "Directions must be finite, and the tolerance between 0 and 90 degrees."
             )
-        self.separator, self.head, self.tolerance_deg = separator, head, tolerance_deg
-        self.moves = {separator.stems.index(stem): angle for stem, angle in moves_deg.items()}
+        self.stems, self.head, self.tolerance_deg = stems, head, tolerance_deg
+        self.moves = {stems.index(stem): angle for stem, angle in moves_deg.items()}
 
-    def blocks(self, blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
-        """(2, time) blocks in and out. At the end, warns of moves that will not hold."""
+    def separated(
+        self, separator: Separator, blocks: Iterable[np.ndarray], sample_rate: int
+    ) -> Iterator[np.ndarray]:
+        """(2, time) blocks in and out."""
+        return self._run(partial(separate_blocks, separator, blocks, sample_rate), sample_rate)
+
+    def mixed(self, stems: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
+        """(stem, 2, time) blocks in. A move's filter needs pieces that overlap."""
+        overlap = round(OVERLAP_SECONDS * sample_rate)
+        pieces = cut(stems, 16 * overlap, overlap)
+        return self._run(
+            lambda mix: cross_faded((mix(x.sum(0), x) for x in pieces), overlap), sample_rate
+        )
+
+    def _run(
+        self, apply: Callable[[Any], Iterator[np.ndarray]], sample_rate: int
+    ) -> Iterator[np.ndarray]:
+        """`apply` runs a mix over each piece. At the end, warns of moves that will not hold."""
         from scipy.signal import oaconvolve
 
         filters = {i: self._direction_filter(angle, sample_rate) for i, angle in self.moves.items()}
@@ -75,7 +94,7 @@ class Remixer:
                 result += gains[i] * (moved - stems[i])
             return np.asarray(result)
 
-        yield from separate_blocks(self.separator, blocks, sample_rate, mix)
+        yield from apply(mix)
         if filters:
             self._warn_of_weak_moves(*totals)
 
@@ -112,7 +131,7 @@ class Remixer:
         for stem, has, needs, shift in zip(heard.tolist(), sir_db, needed, shifts, strict=True):
             if stem in self.moves and has < needs:
                 warnings.warn(
-                    f"{self.separator.stems[stem]} will not hold at {self.moves[stem]:g} degrees: "
+                    f"{self.stems[stem]} will not hold at {self.moves[stem]:g} degrees: "
                     f"its SIR is about {has:.0f} dB and needs {needs:.0f} dB, so expect it about "
                     f"{shift:.0f} degrees off. Move it less, or turn the other stems down.",
                     InputWarning,

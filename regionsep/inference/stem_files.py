@@ -4,22 +4,26 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
-from regionsep.audio.own_stems import is_own_stem, stem_mark
+from regionsep.audio.metadata import read_metadata
+from regionsep.audio.own_stems import is_own_stem, own_stems_in, stem_mark
 from regionsep.audio.recording import Recording
-from regionsep.audio.write import float_wav_writer
-from regionsep.errors import InputError
+from regionsep.audio.write import sound_writer
+from regionsep.errors import InputError, warn_of_each
 from regionsep.files import is_among, refuse_foreign, refuse_overwrite
 from regionsep.inference.any_rate import goes_to_workers, separate_blocks
+from regionsep.inference.stem_format import StemFormat, better_ears
 from regionsep.inference.workers import worker_count
 from regionsep.report.page import is_own_page
 from regionsep.separator import Separator
 
 REPORT_NAME = "report.html"
+_HIGHEST_PEAK = 0.999
 
 
 def output_folders(inputs: Sequence[Path], out: Path) -> list[Path]:
@@ -70,45 +74,81 @@ def write_stems(
     inputs: Iterable[Path] = (),
     progress: bool = False,
     started: Iterable[np.ndarray] | None = None,
+    form: StemFormat | None = None,
 ) -> dict[str, Path]:
-    """Write `folder/<stem>.wav`, and remove what an earlier run left there.
+    """Write a file per stem into `folder`, and remove what an earlier run left there.
 
     Nothing else is replaced or removed, least of all the recording or one of the other `inputs`.
     `started` is the recording's stems, where those are under way already.
     """
-    paths = {stem: folder / f"{stem}.wav" for stem in separator.stems}
-    protected = [recording.path, *inputs]
+    form = form or StemFormat()
+    paths = {stem: folder / f"{stem}.{form.suffix}" for stem in separator.stems}
+    protected = [*recording.paths, *inputs]
     for path in paths.values():
         refuse_overwrite(path, protected)
         refuse_foreign(path, is_own_stem)
-    stale = [
-        path for path in folder.glob("*.wav") if path not in paths.values() and is_own_stem(path)
-    ]
+    # On a disk that ignores case, Host.wav is about to become host.wav.
+    stale = [path for path in own_stems_in(folder) if not is_among(path, paths.values())]
     stale += filter(is_own_page, folder.glob(REPORT_NAME))
-    rate = recording.sample_rate
-    with ExitStack() as stack:
-        writers = [
-            stack.enter_context(
-                float_wav_writer(path, rate, 2, recording.frames, stem_mark(path.stem))
-            )
-            for path in paths.values()
-        ]
-        for stems in started or separate_blocks(
-            separator, read_with_progress(recording, progress), rate
-        ):
-            for write, stem in zip(writers, stems, strict=True):
-                write(stem)
+
+    def stems() -> Iterable[np.ndarray]:
+        return separate_blocks(
+            separator, read_with_progress(recording, progress), recording.sample_rate
+        )
+
+    try:
+        _write([*paths.values()], started or stems(), recording, form)
+    except _Clipped as clipped:  # rare, so separating again beats keeping a copy in floating point
+        gain = np.float32(_HIGHEST_PEAK / clipped.peak)
+        _write([*paths.values()], (gain * block for block in stems()), recording, form)
+        warn_of_each([
+            f"{recording.path}: all of its stems are turned down by {-20 * math.log10(gain):.1f} "
+            "dB, "
+            "so that none clips. WAV with --bits 32 keeps the level."
+        ])  # fmt: skip
     for path in stale:
         if not is_among(path, protected):
             path.unlink()
     return paths
 
 
-def read_with_progress(recording: Recording, show: bool) -> Iterator[np.ndarray]:
+@dataclass
+class _Clipped(Exception):
+    peak: float
+
+
+def _write(
+    paths: list[Path], blocks: Iterable[np.ndarray], recording: Recording, form: StemFormat
+) -> None:
+    rate, metadata, peak = recording.sample_rate, read_metadata(recording.path), 0.0
+    with ExitStack() as stack:
+        writers = [
+            stack.enter_context(
+                sound_writer(
+                    path,
+                    rate,
+                    2 - form.mono,
+                    recording.frames,
+                    form.subtype,
+                    metadata,
+                    stem_mark(path.stem),
+                )
+            )
+            for path in paths
+        ]
+        for stems in better_ears(blocks, rate) if form.mono else blocks:
+            peak = max(peak, float(np.abs(stems).max(initial=0)))
+            for write, stem in zip(writers, stems, strict=True):
+                write(stem)
+        if form.subtype != "FLOAT" and peak > 1:
+            raise _Clipped(peak)
+
+
+def read_with_progress(recording: Recording, show: bool, doing: str = "") -> Iterator[np.ndarray]:
     """The recording's blocks, with a bar if `show` and the output is a terminal."""
     with tqdm(
         total=recording.seconds,
-        desc=ascii(recording.path.name)[1:-1][:30],
+        desc=doing + ascii(recording.path.name)[1:-1][:30],
         bar_format="{l_bar}{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]",
         disable=None if show else True,
         leave=False,

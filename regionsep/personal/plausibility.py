@@ -33,7 +33,7 @@ _UNMATCHED_MISFIT, _AS_LIKELY = 2.0, 0.15
 
 
 def is_surely_diffuse(floors: Patches, calibration: Calibration) -> bool:
-    """Where nobody talks, the noise must vouch for itself, by more than the bass it was measured in.
+    """Where nobody talks, the noise must vouch for itself, above the bass it was measured in.
 
     Between two ears, a diffuse field's coherence follows a sinc and turns negative near 550 Hz.
     One source's stays at one, and hiss can bring that down to zero but no further.

@@ -6,12 +6,14 @@
  * @typedef {object} Source
  * @property {string[]} stems
  * @property {number[][][]} spans For each stem, the left and right edge in degrees of each range of directions that it holds.
+ * @property {Talker[]} [talkers] Where the first stems are talkers.
  * @property {number[]} shares Each stem's share of the energy.
  * @property {Uint8Array[]} levels Each stem's level over time, across the 60 dB below the loudest.
  * @property {number[]} edges In seconds: where each part takes over, and then the end.
  * @property {(part: number) => {start: number, seconds: number, pictures: string[]}} view
  * @property {(part: number, audio: AudioContext) => Promise<AudioBuffer[]>} sounds
  */
+/** @typedef {{turns: number[][], directions: number[][], isWearer: boolean}} Talker Starts and ends, and times with angles. */
 /** @typedef {{sources: Set<AudioBufferSourceNode>, zero?: number}} Run */
 
 const LOOK_AHEAD_SECONDS = 4;
@@ -21,7 +23,7 @@ const AMBIENT = "ambient"; // no other stem may have this name
 const FRAME = `<div class="top"><div class="timeline"><div class="bar">
   <button class="play">Play</button><span class="clock"></span>
   <span class="hint">Who is active when. Click to jump. Listen on headphones.</span></div>
-  <div class="activity" role="slider" tabindex="0" aria-label="Position"><canvas></canvas><i class="cursor"></i></div>
+  <div class="activity" role="slider" tabindex="0" aria-label="Position"><canvas></canvas><div class="lanes"></div><i class="cursor"></i></div>
   </div></div><div class="stems"></div><p class="hint shown"></p>`;
 const STEM = `<div class="mixer"><h3><span></span> <small></small></h3>
   <button class="solo" aria-pressed="false">Solo</button><button class="mute" aria-pressed="false">Mute</button>
@@ -50,14 +52,18 @@ const wedge = (from, to) => `M${point(from, 84)}A84 84 0 0 1 ${point(to, 84)}L${
 const escaped = (name) => Object.assign(document.createElement("i"), { textContent: name }).innerHTML;
 
 /** The listener from above, as SVG. @param {Source} source */
-function headView({ stems, spans }) {
-  if (!spans.flat().length) return "";
+function headView({ stems, spans, talkers = [] }) {
+  if (!spans.flat().length && !talkers.length) return "";
   const [shapes, labels] = [stems.map(() => ""), stems.map(() => "")];
   stems.forEach((name, i) => {
     // Two ears cannot tell front from back, so each region has its mirror image behind.
     const outline = spans[i].map(([from, to]) => wedge(from, to) + wedge(180 - to, 180 - from)).join("");
     if (outline) shapes[i] = `<path data-stem="${i}" fill="${colourOf(name, i)}" d="${outline}"/>`;
     if (name === AMBIENT) shapes[i] = `<circle data-stem="${i}" r="93" fill="none" stroke="${colourOf(name, i)}" stroke-width="9"/>`;
+    if (talkers[i]) {
+      const dot = `<circle data-stem="${i}" r="${talkers[i].isWearer ? 7 : 11}" fill="${colourOf(name, i)}"/>`;
+      labels[i] = `<g class="talker" data-talker="${i}">${dot}<text y="${talkers[i].isWearer ? 58 : -17}">${escaped(name)}</text></g>`;
+    }
     for (const [from, to] of spans[i]) {
       const middle = from === 90 ? 90 : to === -90 ? -90 : (from + to) / 2;
       const [x, y] = point(middle, 58);
@@ -66,9 +72,16 @@ function headView({ stems, spans }) {
       labels[i] += `<text transform="translate(${x} ${y}) rotate(${turn})">${escaped(name)}</text>`;
     }
   });
-  return `<svg viewBox="-100 -100 200 200" role="img" aria-label="The listener from above">${shapes.join("")}${labels.join("")}
+  return `<svg viewBox="-100 -100 200 200" role="img" aria-label="The listener from above">${shapes.join("")}
     <g class="head"><path d="M-6-19L0-29L6-19z"/><ellipse cx="-19" rx="4" ry="7"/><ellipse cx="19" rx="4" ry="7"/>
-    <ellipse rx="18" ry="21"/></g></svg>`;
+    <ellipse rx="18" ry="21"/></g>${labels.join("")}</svg>`;
+}
+
+/** Where a talker was last heard, or else will first be. The wearer is at the mouth. @param {Talker} talker @param {number} seconds */
+function seatOf({ directions, turns, isWearer }, seconds) {
+  const since = turns.findLast(([start]) => start <= seconds)?.[0] ?? 0;
+  const known = directions.findLast(([time]) => since <= time && time <= seconds) ?? directions.find(([time]) => time >= since);
+  return isWearer ? point(0, 24) : point(known?.[1] ?? 0, 62);
 }
 
 /** @param {string} name @param {number} index @param {number} share */
@@ -99,6 +112,8 @@ export class Player {
     this.rows = source.stems.map((name, i) => stemRow(name, i, source.shares[i]));
     find(root, ".top").insertAdjacentHTML("afterbegin", headView(source));
     find(root, ".stems").append(...this.rows);
+    find(root, ".lanes").append(...source.stems.map((name) => Object.assign(document.createElement("span"), { textContent: name })));
+    find(root, ".activity").style.setProperty("--lanes", source.stems.length);
     this.listen();
     /** @type {HTMLCanvasElement} */
     const canvas = find(root, "canvas");
@@ -244,6 +259,9 @@ export class Player {
       const level = levels[Math.round((now / this.seconds) * (levels.length - 1))] / 255;
       find(this.root, `[data-stem="${i}"]`)?.style.setProperty("opacity", 0.15 + 0.8 * level ** 3);
     });
+    this.source.talkers?.forEach((talker, i) => {
+      find(this.root, `[data-talker="${i}"]`).style.translate = seatOf(talker, now).map((x) => `${x}px`).join(" ");
+    });
     cancelAnimationFrame(this.frame);
     if (this.run) this.frame = requestAnimationFrame(() => this.draw());
   }
@@ -255,6 +273,11 @@ export class Player {
     const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     this.source.levels.forEach((levels, i) => {
       pen.fillStyle = colourOf(this.source.stems[i], i);
+      pen.globalAlpha = 0.25;
+      for (const [start, end] of this.source.talkers?.[i]?.turns ?? []) {
+        pen.fillRect((start / this.seconds) * width, (i + 0.04) * lane, Math.max(((end - start) / this.seconds) * width, 1), 0.92 * lane);
+      }
+      pen.globalAlpha = 1;
       for (let x = 0; x < width; x++) {
         const first = Math.floor((x / width) * levels.length);
         const span = levels.subarray(first, Math.max(first + 1, Math.floor(((x + 1) / width) * levels.length)));

@@ -15,6 +15,7 @@ import numpy as np
 from regionsep.audio.encode import encoded_bytes
 from regionsep.audio.pieces import cut
 from regionsep.audio.read import AudioFile
+from regionsep.audio.turns import Talker
 from regionsep.plotting import spectrogram_db
 from regionsep.report.page import encoded, write_page
 from regionsep.spatial.regions import Spans
@@ -31,21 +32,32 @@ Blocks = Callable[[], Iterable[np.ndarray]]
 
 
 def write_stem_page(
-    path: Path, title: str, files: dict[str, Path], sample_rate: int, spans_deg: Spans
+    path: Path,
+    title: str,
+    files: dict[str, Path],
+    sample_rate: int,
+    spans_deg: Spans,
+    talkers: Sequence[Talker] = (),
 ) -> None:
     def blocks() -> Iterator[np.ndarray]:
         return map(np.stack, zip(*map(_read, files.values()), strict=True))
 
-    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg))
+    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg, talkers))
 
 
 def _read(path: Path) -> Iterator[np.ndarray]:
     with AudioFile(path) as file:
-        yield from file.blocks()
+        yield from (
+            block.repeat(3 - len(block), 0) for block in file.blocks()
+        )  # mono, in both ears
 
 
 def player(
-    stems: Sequence[str], blocks: Blocks, sample_rate: int, spans_deg: Spans
+    stems: Sequence[str],
+    blocks: Blocks,
+    sample_rate: int,
+    spans_deg: Spans,
+    talkers: Sequence[Talker] = (),
 ) -> Iterator[str]:
     """The HTML from which `embedded.js` makes a player, piece by piece."""
     powers, peak, seconds = _survey(blocks(), sample_rate)
@@ -72,6 +84,9 @@ def player(
         "overlap": overlap / sample_rate,
         "stems": list(stems),
         "spans": [spans_deg.get(stem, []) for stem in stems],
+        "talkers": [
+            {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer} for x in talkers
+        ],
         "shares": (powers.sum(1) / (powers.sum() + 1e-30)).tolist(),
         "levels": [encoded(row.tobytes()) for row in levels],
     }

@@ -50,6 +50,10 @@ def train(
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
     data: SceneModule = build(config, "data")
+    if not isinstance(data, lightning.LightningDataModule):
+        raise InputError(
+            "This data is for `evaluate` only. Train with another, such as data=everyday."
+        )
     refuse_foreign_files(folder)
     last = checkpoint_to_resume(folder)
     is_known = make_known(config)

@@ -45,7 +45,7 @@ def test_pieces_that_disagree_join_without_a_click():
 def test_loud_audio_is_turned_down_in_every_format(tmp_path, suffix):
     time = np.arange(48_000) / 48_000
     audio = (np.array([[3], [1]]) * np.sign(np.sin(2 * np.pi * 200 * time))).astype(np.float32)
-    gain_db = save_unclipped(tmp_path / f"x{suffix}", [audio], 48_000, 48_000)
+    gain_db = save_unclipped(tmp_path / f"x{suffix}", [audio], 48_000, 48_000).gain_db
     saved, _ = read_audio(tmp_path / f"x{suffix}")
     assert 0.8 < np.abs(saved).max() <= 1
     assert snr(audio * 10 ** (gain_db / 20), saved) > 15

@@ -1,0 +1,26 @@
+# Conversations at a table, for `evaluate`, which then scores a track per talker.
+_target_: regionsep.data.conversation_data.ConversationData
+root: ${oc.env:REGIONSEP_DATA,null}  # without one, synthetic voices around a spherical head
+
+# As in librispeech.yaml. A ? marks a room that may be missing.
+speech: {validation: null, test: null}
+heads:
+  validation: [rooms/UniS_Room_A_BRIR_16k.sofa, "rooms/IEM?"]
+  test: [rooms/Room_C, "rooms/BBC?", "rooms/IEM_taped?"]
+noise: {validation: null, test: null}
+worn_room: null   # in place of `heads`: a folder with mouth.wav, left.wav, front.wav and right.wav
+t60_seconds: null  # [least, most]: a simulated room, for heads that were measured without one
+
+seconds: 40.0
+talkers: [2, 3, 4]      # conversations take these counts in turn; the wearer counts too
+apart_deg: 30.0         # the least angle between two seats
+widest_deg: 65.0        # seats lie within this angle of straight ahead, if the room has enough there
+turn_deg: 0.0           # every 3 to 8 s, the head turns to an angle within this of straight ahead
+seat_change_share: 0.0  # halfway through, one guest moves to a free seat
+own_voice_share: 0.0    # one talker is the wearer, and a guest sits straight ahead
+chorus_share: 0.0       # everyone speaks at once, throughout
+snr_db: 12.0            # all talkers over the noise; null for none
+
+eval_seed: 0
+validation_scenes: 36
+test_scenes: 72

@@ -1,0 +1,1 @@
+"""A track for each talker: windows → local talkers → tracks → turns."""

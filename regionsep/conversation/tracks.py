@@ -1,0 +1,164 @@
+"""How many talkers there are, and whose each segment is.
+
+The search starts from too many talkers, and takes away one at a time, always the one whose loss
+the model of the table minds least. That leaves a best fit for every count.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from regionsep.conversation.local import Segment
+from regionsep.conversation.table import Fit, Table
+
+MOST_TALKERS = 12
+_MOST_SEEDS = 1500
+"""The first clustering is quadratic, so it takes only the longest segments."""
+_STARTS = ((0.0, 0.15), (1 / 60, 0.1), (1 / 12, 0.005))
+"""What a degree counts for against the voice in the first clustering, and the turns a second."""
+_MERGES_TRIED, _STEPS_PER_TRY, _LAST_STEPS = 3, 2, 2
+# Chosen on validation conversations.
+_LEAST_SPEECH_SECONDS = 0.6
+_SAME_VOICE, _STRAY_CHANGES = 0.65, 0.04
+_CLOSE_CALL, _UNSUPPORTED = 1.5, 12.0
+"""Differences in score."""
+_SAME_SEAT_DEG = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    talker_of: np.ndarray
+    """(segment,) from zero; -1 for a stray sound."""
+    wearer: int | None = None
+    alike: tuple[int, int] | None = None
+    """Two talkers whom the sound hardly tells apart."""
+    heard_count: int | None = None
+    """The count that the sound suggests, if that is clearly not the one that was asked for."""
+
+
+def find_tracks(segments: Sequence[Segment], count: int | None = None) -> Tracks:
+    if sum(one.seconds * one.confidence for one in segments) < _LEAST_SPEECH_SECONDS / 2:
+        return Tracks(np.full(len(segments), -1))
+    order = np.argsort([one.start_seconds + one.stop_seconds for one in segments], kind="stable")
+    table, best = Table([segments[i] for i in order]), dict[int, Fit]()
+    for angle_weight, turns_per_second in _STARTS:
+        first = table.start(_first_clusters(table, angle_weight, count), turns_per_second)
+        for fit in _ever_fewer(table, _settled(table, first)):
+            spoken = table.seconds @ fit.posteriors
+            if len(fit) == 1 or spoken.min() > _LEAST_SPEECH_SECONDS:
+                fit = _joined_across_seats(table, fit)
+                best[len(fit)] = max(fit, best.get(len(fit), fit), key=lambda one: one.score)
+    chosen = likeliest = max(best.values(), key=lambda one: one.score)
+    if count is not None:
+        # A count above what the sound supports could only be met by cutting someone in two.
+        allowed = [
+            k
+            for k, x in best.items()
+            if k <= len(likeliest) or x.score > likeliest.score - _UNSUPPORTED
+        ]
+        chosen = best[max((k for k in allowed if k <= count), default=min(allowed))]
+    is_off = count not in (None, len(chosen)) or chosen.score < likeliest.score - _UNSUPPORTED
+    talker_of = np.empty(len(order), dtype=int)
+    talker_of[order] = chosen.posteriors.argmax(1)
+    fewer = best.get(len(chosen) - 1)
+    is_close = fewer is not None and fewer.score > chosen.score - _CLOSE_CALL
+    return Tracks(
+        talker_of,
+        chosen.wearer,
+        _alike(table, chosen, is_close),
+        len(likeliest) if is_off else None,
+    )
+
+
+def _first_clusters(table: Table, angle_weight: float, count: int | None) -> np.ndarray:
+    """(segment, talker), by Ward's method on the voices and the angles."""
+    points = np.c_[table.voices, angle_weight * table.angles_deg]
+    is_long = table.seconds >= min(0.4, np.median(table.seconds))
+    seeds = np.argsort(-table.seconds, kind="stable")[: min(is_long.sum(), _MOST_SEEDS)]
+    wanted = max(min(len(seeds) // 3 + 2, MOST_TALKERS), count or 0)
+    labels = (
+        fcluster(linkage(points[seeds], "ward"), wanted, "maxclust")
+        if len(seeds) > 1
+        else np.ones(1)
+    )
+    centres = np.stack([points[seeds][labels == one].mean(0) for one in np.unique(labels)])
+    nearest = (points @ centres.T - 0.5 * np.square(centres).sum(1)).argmax(1)
+    return np.asarray(np.eye(len(centres))[nearest][:, np.unique(nearest)])
+
+
+def _settled(table: Table, fit: Fit) -> Fit:
+    """The seats and the yaw are fitted first, and only then may segments change their talker."""
+    for blur in (3.0, 2.0, 1.3):
+        fit = table.improved(fit, blur, is_held=True)
+    for _ in range(_STEPS_PER_TRY):
+        fit = table.improved(fit)
+    return fit
+
+
+def _ever_fewer(table: Table, fit: Fit) -> Iterator[Fit]:
+    while True:
+        for _ in range(_LAST_STEPS):
+            fit = table.improved(fit)
+        yield fit
+        if len(fit) == 1:
+            return
+        likeness = (
+            _voice_likeness(table, fit)
+            - np.abs(np.subtract.outer(fit.seats_deg, fit.seats_deg)) / 200
+        )
+        pairs = sorted(combinations(range(len(fit)), 2), key=lambda pair: -likeness[pair])
+        tries = [_settled(table, _merged(fit, *pair)) for pair in pairs[:_MERGES_TRIED]]
+        kept = np.arange(len(fit)) != (table.seconds @ fit.posteriors).argmin()
+        without = replace(fit, posteriors=fit.posteriors[:, kept], seats_deg=fit.seats_deg[kept])
+        fit = max(*tries, table.improved(table.improved(without)), key=lambda one: one.score)
+
+
+def _merged(fit: Fit, first: int, second: int) -> Fit:
+    posteriors, seats, sizes = fit.posteriors.copy(), fit.seats_deg.copy(), fit.posteriors.sum(0)
+    posteriors[:, first] += posteriors[:, second]
+    seats[first] = seats[max(first, second, key=sizes.__getitem__)]
+    wearer = (
+        None
+        if fit.wearer is None
+        else first
+        if fit.wearer == second
+        else fit.wearer - (fit.wearer > second)
+    )
+    return replace(
+        fit,
+        posteriors=np.delete(posteriors, second, 1),
+        seats_deg=np.delete(seats, second),
+        wearer=wearer,
+    )
+
+
+def _voice_likeness(table: Table, fit: Fit) -> np.ndarray:
+    """(talker, talker) cosines."""
+    means = (fit.posteriors * table.weights[:, None]).T @ table.voices
+    means /= np.linalg.norm(means, axis=1, keepdims=True) + 1e-12
+    return np.asarray(means @ means.T)
+
+
+def _joined_across_seats(table: Table, fit: Fit) -> Fit:
+    """To the model, whoever changes seats is two talkers with one voice, one after the other."""
+    likeness, labels = _voice_likeness(table, fit), fit.posteriors.argmax(1)
+    is_sure = (fit.posteriors.max(1) > 0.8) & (table.seconds > _LEAST_SPEECH_SECONDS / 2)
+    for pair in sorted(combinations(range(len(fit)), 2), key=lambda pair: -likeness[pair]):
+        seats = labels[is_sure & np.isin(labels, pair)]
+        is_move = np.count_nonzero(np.diff(seats)) <= 1 + _STRAY_CHANGES * len(seats)
+        if likeness[pair] > _SAME_VOICE and is_move and fit.wearer not in pair:
+            return _joined_across_seats(table, _merged(fit, *pair))
+    return fit
+
+
+def _alike(table: Table, fit: Fit, is_close_call: bool) -> tuple[int, int] | None:
+    likeness = _voice_likeness(table, fit)
+    pairs = sorted(combinations(range(len(fit)), 2), key=lambda pair: -likeness[pair])
+    for first, second in pairs:
+        is_near = abs(fit.seats_deg[first] - fit.seats_deg[second]) < _SAME_SEAT_DEG
+        if is_near and fit.wearer not in (first, second):
+            return first, second
+    return (pairs[0][0], pairs[0][1]) if is_close_call else None

@@ -1,0 +1,53 @@
+"""A speaker embedding from a talker's power spectrogram, after x-vectors (Snyder et al., 2018).
+
+It only has to tell apart the few voices of one recording, so it is small. It reads the power that
+the separator has already given to a talker, so no track is rendered for it.
+`scripts/train_voice_encoder.py` makes its weights.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.models.steered.bands import Bands
+
+SAMPLE_RATE, STFT_SIZE, HOP = 16_000, 1024, 384
+BANDS = Bands([(64, 1), (16, 4), (16, 8), (16, 16)], STFT_SIZE // 2 + 1)
+"""Single bins below 1 kHz, where they resolve the harmonics."""
+EMBEDDING_SIZE = 96
+_CHANNELS, _POOLED_CHANNELS, _DILATIONS = 160, 320, (1, 2, 3)
+_POWER_FLOOR = 3e-4
+"""35 dB under the mean. Below that, a separated talker is mostly leakage and noise."""
+_LOG_SCALE, _WEIGHT_EXPONENT = 0.35, 0.25
+
+
+def _layer(inputs: int, outputs: int, taps: int, dilation: int = 1) -> nn.Module:
+    convolution = nn.Conv1d(inputs, outputs, taps, padding=taps // 2 * dilation, dilation=dilation)
+    return nn.Sequential(convolution, nn.ReLU(), nn.BatchNorm1d(outputs))
+
+
+class VoiceEncoder(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.inputs = _layer(BANDS.count, _CHANNELS, 3)
+        self.blocks = nn.ModuleList(_layer(_CHANNELS, _CHANNELS, 3, step) for step in _DILATIONS)
+        self.widen = _layer(_CHANNELS, _POOLED_CHANNELS, 1)
+        self.to_embedding = nn.Sequential(
+            nn.BatchNorm1d(2 * _POOLED_CHANNELS),
+            nn.Dropout(0.2),
+            nn.Linear(2 * _POOLED_CHANNELS, EMBEDDING_SIZE),
+        )
+
+    def forward(self, power: Tensor) -> Tensor:
+        """(batch, band, frame) power at any level → (batch, EMBEDDING_SIZE) unit vectors."""
+        power = power / power.mean((1, 2), keepdim=True).clamp_min(1e-30)
+        hidden = self.inputs(_LOG_SCALE * (power + _POWER_FLOOR).log() + 1)
+        for block in self.blocks:
+            hidden = hidden + block(hidden)
+        hidden = self.widen(hidden)
+        # Pauses say nothing of the voice, so frames count by their loudness.
+        weights = (power.mean(1, keepdim=True) + 1e-12) ** _WEIGHT_EXPONENT
+        weights = (weights / weights.sum(2, keepdim=True)).mT
+        mean = hidden @ weights
+        deviation = ((hidden * hidden) @ weights - mean * mean).clamp_min(1e-4).sqrt()
+        pooled = torch.cat([mean, deviation], 1)[..., 0]
+        return nn.functional.normalize(self.to_embedding(pooled), dim=-1)

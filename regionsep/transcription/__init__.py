@@ -1,0 +1,1 @@
+"""Who said what: each talker's turns go to a speech recognizer."""
