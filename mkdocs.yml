@@ -35,6 +35,8 @@ nav:
       - browser.md
       - separate.md
       - focus.md
+      - talkers.md
+      - dinner.md
       - personalize.md
       - live.md
       - embed.md
@@ -53,12 +55,14 @@ nav:
       - glossary.md
   - How it works:
       - architecture.md
+      - tracking.md
       - personalization.md
       - scenes.md
       - classical.md
       - contributing.md
   - Results:
       - results/models.md
+      - results/talkers.md
       - results/speed.md
       - results/personalization.md
       - results/papers.md

@@ -1,9 +1,11 @@
-"""Peak memory of `regionsep separate --report` on a long 48 kHz file, and the size of its page."""
+"""Time and peak memory of `regionsep separate` on a long 48 kHz conversation, and its page."""
 
-import resource
+import os
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
 import common
@@ -11,17 +13,34 @@ import soundfile
 
 from regionsep.audio.resample import resample
 
-options = common.start(__doc__, minutes=60, model="general", out="")
-scene = common.data("data.talkers=[3]", "data.eval_seconds=60").scenes("test").scene(0)
-minute = resample(scene.mixture, 16_000, 48_000).T
+options = common.start(
+    __doc__, minutes=60, model="general", by=["region", "talker"], report=1, out=""
+)
+warnings.simplefilter("ignore")
+talk = common.data("data=conversations", "data.talkers=[3]", "data.seconds=60", "data.turn_deg=25")
+minute, rows = resample(talk.conversations("test").conversation(0).mixture, 16_000, 48_000).T, []
 with tempfile.TemporaryDirectory() as folder:
     path, out = Path(folder, "long.wav"), Path(options.out or folder)
     with soundfile.SoundFile(path, "w", 48_000, 2) as file:
         for _ in range(options.minutes):
             file.write(0.5 * minute / abs(minute).max())
-    arguments = ["separate", path, "--out", out, "--report", "--model", options.model]
-    subprocess.run([sys.executable, "-m", "regionsep", *arguments], check=True)
-    page_mb = (out / "long" / "report.html").stat().st_size / 1e6
-unit = 1 if sys.platform == "darwin" else 1024
-peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6
-common.show(["minutes", "peak MB", "page MB"], [[options.minutes, round(peak_mb), round(page_mb)]])
+    for by in options.by:
+        arguments = ["separate", path, "--out", out, "--by", by, "--model", options.model]
+        started = time.perf_counter()
+        command = subprocess.Popen(
+            [sys.executable, "-m", "regionsep", *arguments, *["--report"] * options.report]
+        )
+        _, status, usage = os.wait4(command.pid, 0)
+        assert status == 0
+        peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        page_mb = (out / "long/report.html").stat().st_size / 1e6 if options.report else 0
+        rows.append(
+            [
+                by,
+                options.minutes,
+                round(time.perf_counter() - started),
+                round(peak_mb),
+                round(page_mb),
+            ]
+        )
+common.show(["by", "minutes", "seconds taken", "peak MB", "page MB"], rows)

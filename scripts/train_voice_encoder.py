@@ -23,10 +23,11 @@ from regionsep.files import atomic
 from regionsep.training.muon import Muon
 from regionsep.training.schedule import Schedule
 
-SPEEDS, BATCH, FRAMES, RATE = (0.89, 1.0, 1.12), 96, (24, 72), 2.5e-3
+SPEEDS, BATCH, FRAMES, RATE = (0.89, 1.0, 1.12), 96, (20, 64), 2.5e-3
 MARGIN, SCALE = 0.15, 24.0
 STFT = Stft(voice.STFT_SIZE, voice.HOP)
 OCTAVES = (voice.BANDS.mean(STFT.frequencies_hz(voice.SAMPLE_RATE)[None, :, None]) + 40).log2()
+WIDTHS = voice.BANDS.summing.sum(1, keepdim=True)
 
 
 def spectrogram(files, speed=1.0):
@@ -62,9 +63,10 @@ def as_separated(power, others):
     lags = (torch.arange(frames) - torch.arange(frames)[:, None]).float()
     decay = uniform(0.1, 0.75, count)
     echoes = power @ ((1 - decay) * decay ** (lags - 1).clamp_min(0) * (lags > 0))
-    echoes *= 10 ** uniform(-1.6, 0.1, count) * (0.8 * torch.randn_like(power)).exp()
-    ripple = (uniform(0, 0.6, count) * torch.randn(count, power.shape[1], 1)).exp()
-    power = (power * ripple + echoes) * colour(count, 2.2, 1) * colour(count, 1.2, 3)
+    echoes *= 10 ** uniform(-1.2, 0.5, count) * (0.8 * torch.randn_like(power)).exp()
+    # A room's response is ragged from bin to bin, and less so in a band of many bins.
+    ripple = (uniform(0.2, 1.1, count) * torch.randn(count, power.shape[1], 1) / WIDTHS**0.25).exp()
+    power = (power + echoes) * ripple * colour(count, 3.0, 1) * colour(count, 1.5, 3)
     power /= 1 + (uniform(5.0, 7.6, count) - OCTAVES).exp2() ** 4
     hum = colour(count, 6, 1) * (-uniform(0, 1.5, count) * (OCTAVES - 8)).exp2()
     rival = others * 10 ** uniform(-4, 0.2, count) + hum * 10 ** uniform(-3.5, -1, count)
@@ -91,7 +93,7 @@ def equal_error_rate(encoder, speakers, frames=60):
 tune_process()
 torch.set_num_threads(1)
 torch.manual_seed(0)
-folder, steps = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 6000
+folder, steps = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 3200
 catalog = Catalog(os.environ["REGIONSEP_DATA"], cache_megabytes=200)
 people = [*catalog.voices("train").files, *catalog.other_voice_files("train").values()]
 train = [spectrogram(files, speed) for files in people for speed in SPEEDS]

@@ -17,9 +17,9 @@ from regionsep.spatial.slots import SLOTS
 STEP_SECONDS = FRAMES_PER_STEP * voice_encoder.HOP / voice_encoder.SAMPLE_RATE
 NOBODY = -1
 # Chosen on validation conversations. Lengths are in steps, and angles in cells.
-_SPEAKING, _SURE = 0.3, 0.5
-_LONGEST_GAP, _LARGEST_JUMP, _SHORTEST_RIDGE, _LONGEST_SEGMENT = 6, 2.5, 3, 32
-_SHORTEST_PART, _DRYNESS_STEP_DB = 6, 4.0
+_SPEAKING, _SURE = 0.42, 0.6
+_LONGEST_GAP, _LARGEST_JUMP, _SHORTEST_RIDGE, _LONGEST_SEGMENT = 6, 2.5, 3, 24
+_SHORTEST_PART, _DRYNESS_STEP_DB = 6, 2.5
 _LEAD, _TAIL = 5, 18
 """How long before and after a segment it may still own slots, for its breath and its echoes."""
 _SLOT_SPREAD, _LABEL_WEIGHT, _FADE_WEIGHT = 2.5, 0.5, 6.0
@@ -27,7 +27,7 @@ _SLOT_SPREAD, _LABEL_WEIGHT, _FADE_WEIGHT = 2.5, 0.5, 6.0
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Up to a second and a half of one voice, from one direction."""
+    """Up to about a second of one voice, from one direction."""
 
     start_seconds: float
     stop_seconds: float

@@ -10,19 +10,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from regionsep.conversation.local import Segment
 
 YAWS_DEG = np.arange(-60.0, 61.0, 3.0)
 _FARTHEST_DEG = 78.0
 """Two ears hardly tell the angles past this one apart."""
+_LOOK_BACK, _SAME_RUN_CHANCE, _LONGEST_RUN_SECONDS = 8, 0.3, 4.0
 # Chosen on validation conversations.
-_YAW_SPREAD_DEG, _ANGLE_SPREAD_DEG, _SIDE_SPREAD_DEG = 18.0, 2.5, 6.0
+_YAW_SPREAD_DEG, _ANGLE_SPREAD_DEG, _SIDE_SPREAD_DEG = 18.0, 3.0, 6.0
 _PRIOR_TURNS, _PRIOR_SECONDS = 0.3, 4.0
 _VOICE_PRECISION, _VOICE_HALF_SECONDS, _VOICE_PRIOR = 30.0, 1.0, 0.3
 _LEVEL_SPREAD_DB, _DRYNESS_SPREAD_DB, _CUE_WEIGHT = 5.0, 3.0, 0.6
 _STRAY_SHARE, _STRAY_SECONDS, _CONFIDENT = 0.3, 0.25, 0.8
-_TALKER_COST = 5.0
+_CENTRING, _GOES_ON, _GOES_ON_SECONDS, _GOES_ON_DEG = 0.3, 0.85, 0.35, 30.0
+_ANY_VOICE = 2.0
+_TALKER_COST = 7.0
 """In nats: what another talker must add to the likelihood."""
 _AHEAD_DEG, _WEARER_LEAD_DB, _WEARER_DRYNESS_DB = 13.0, 9.0, 2.0
 
@@ -49,8 +53,11 @@ class Table:
         self.angles_deg, self.levels_db, self.dryness_db, seconds, confidence = np.array(facts).T
         self.seconds = seconds * (confidence / _CONFIDENT).clip(max=1) ** 3
         """A doubtful segment counts as a shorter one."""
-        self.voices = np.stack([one.voice for one in segments]).astype(float)
         self.weights = self.seconds / (self.seconds + _VOICE_HALF_SECONDS)
+        # The room and the microphones colour every voice alike, so some of their mean is removed.
+        voices = np.stack([one.voice for one in segments]).astype(float)
+        self.voices = voices - _CENTRING * np.average(voices, 0, self.weights)
+        self._before, self._goes_on = _predecessors(segments)
         self._gaps_seconds = np.diff(middles, prepend=middles[0]) + 0.02
         side = (self.angles_deg / _FARTHEST_DEG) ** 2
         self._spreads_deg = (_ANGLE_SPREAD_DEG + _SIDE_SPREAD_DEG * side) * np.sqrt(
@@ -61,6 +68,19 @@ class Table:
         )
         cues = np.sqrt(_CUE_WEIGHT) * (cues - np.average(cues, 0, self.weights))
         self._traits = np.c_[np.sqrt(_VOICE_PRECISION) * self.voices, cues]
+        first = np.arange(len(segments))
+        for i, before in enumerate(self._before):
+            if (
+                self._goes_on[i] > _SAME_RUN_CHANCE
+                and middles[i] - middles[first[before]] < _LONGEST_RUN_SECONDS
+            ):
+                first[i] = first[before]
+        members = csr_array((np.ones(len(first)), (np.arange(len(first)), first)))
+        self._same_run = members @ members.T
+        rows, columns = self._same_run.nonzero()
+        self._dots_in_run = csr_array(
+            ((self._traits[rows] * self._traits[columns]).sum(1), (rows, columns))
+        )
         self._stray = _STRAY_SHARE * np.exp(-self.seconds / _STRAY_SECONDS) + 1e-4
         self._yaw_prior = np.exp(-0.5 * (YAWS_DEG / _YAW_SPREAD_DEG) ** 2)
         self._yaw_prior /= self._yaw_prior.sum()
@@ -91,14 +111,23 @@ class Table:
     def _talker_odds(self, posteriors: np.ndarray) -> np.ndarray:
         """Each talker's share of the speech, times the likelihood ratio of their voice and level.
 
-        A segment is left out of the mean that it is compared with, or it would vouch for itself.
+        A segment's own run of speech is left out of the mean that it is compared with. Otherwise
+        any one sentence would vouch for itself, and look like a talker.
         """
         weights = posteriors * self.weights[:, None]
-        sums, own = weights.T @ self._traits, np.square(self._traits).sum(1, keepdims=True)
-        dots, counts = self._traits @ sums.T, weights.sum(0) - weights + _VOICE_PRIOR
-        lengths = np.square(sums).sum(1) - 2 * weights * dots + weights**2 * own
-        log_ratios = (dots - weights * own) / counts - 0.5 * lengths / counts**2
+        sums, own_dots = weights.T @ self._traits, self._dots_in_run @ weights
+        dots, counts = (
+            self._traits @ sums.T,
+            weights.sum(0) - self._same_run @ weights + _VOICE_PRIOR,
+        )
+        lengths = np.square(sums).sum(1) - self._same_run @ (weights * (2 * dots - own_dots))
+        log_ratios = (dots - own_dots) / counts - 0.5 * lengths / counts**2
+        # Any two voices in one recording are somewhat alike, which is no sign of one talker.
+        log_ratios -= _ANY_VOICE * (1 - _VOICE_PRIOR / counts)
         shares = (posteriors.sum(0) + 1) / (posteriors.sum() + posteriors.shape[1])
+        shares = shares + self._goes_on[:, None] * (
+            posteriors[self._before] - shares * posteriors[self._before].sum(1, keepdims=True)
+        )
         return np.asarray(shares * np.exp((self.weights[:, None] * log_ratios).clip(-12, 12)))
 
     def _smooth(
@@ -138,3 +167,15 @@ class Table:
             if louder_db + drier_db > _WEARER_LEAD_DB and drier_db > _WEARER_DRYNESS_DB
             else None
         )
+
+
+def _predecessors(segments: Sequence[Segment]) -> tuple[np.ndarray, np.ndarray]:
+    """The segment that each one follows most closely, and the chance that its talker goes on."""
+    before, chances = np.zeros(len(segments), dtype=int), np.zeros(len(segments))
+    for i, one in enumerate(segments):
+        for j in range(max(i - _LOOK_BACK, 0), i):
+            pause = (one.start_seconds - segments[j].stop_seconds) / _GOES_ON_SECONDS
+            jump = (one.angle_deg - segments[j].angle_deg) / _GOES_ON_DEG
+            if (chance := _GOES_ON * np.exp(-0.5 * (pause**2 + jump**2))) > chances[i]:
+                before[i], chances[i] = j, chance
+    return before, chances

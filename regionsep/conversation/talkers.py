@@ -121,7 +121,7 @@ def tracks_of(
     segments = [one for window in windows for one in window.segments]
     tracks = find_tracks(segments, count and int(count))
     own = {
-        int(k): [segments[i] for i in np.flatnonzero(tracks.talker_of == k)]
+        int(k): [segments[i] for i in np.flatnonzero((tracks.talker_of == k) & ~tracks.echoes)]
         for k in np.unique(tracks.talker_of)
         if k >= 0
     }

@@ -19,10 +19,13 @@ _MOST_SEEDS = 1500
 """The first clustering is quadratic, so it takes only the longest segments."""
 _STARTS = ((0.0, 0.15), (1 / 60, 0.1), (1 / 12, 0.005))
 """What a degree counts for against the voice in the first clustering, and the turns a second."""
-_MERGES_TRIED, _STEPS_PER_TRY, _LAST_STEPS = 3, 2, 2
+_FEW_TALKERS = 7
+_MERGES_TRIED, _STEPS_PER_TRY, _LAST_STEPS = 3, 2, 1
 # Chosen on validation conversations.
 _LEAST_SPEECH_SECONDS = 0.6
-_SAME_VOICE, _STRAY_CHANGES = 0.65, 0.04
+_SAME_VOICE, _STRAY_CHANGES = 0.5, 0.04
+_COVERED_SHARE, _SURE_UNDER_ANOTHER, _ALONE_SHARE, _SURE_NEVER_ALONE = 0.6, 0.6, 0.2, 0.76
+_FAINT_DB = 4.0
 _CLOSE_CALL, _UNSUPPORTED = 1.5, 12.0
 """Differences in score."""
 _SAME_SEAT_DEG = 10.0
@@ -32,6 +35,8 @@ _SAME_SEAT_DEG = 10.0
 class Tracks:
     talker_of: np.ndarray
     """(segment,) from zero; -1 for a stray sound."""
+    echoes: np.ndarray
+    """(segment,): whether it is only a reflection. That joins its talker's track, but no turn."""
     wearer: int | None = None
     alike: tuple[int, int] | None = None
     """Two talkers whom the sound hardly tells apart."""
@@ -41,14 +46,17 @@ class Tracks:
 
 def find_tracks(segments: Sequence[Segment], count: int | None = None) -> Tracks:
     if sum(one.seconds * one.confidence for one in segments) < _LEAST_SPEECH_SECONDS / 2:
-        return Tracks(np.full(len(segments), -1))
-    order = np.argsort([one.start_seconds + one.stop_seconds for one in segments], kind="stable")
+        return Tracks(np.full(len(segments), -1), np.ones(len(segments), bool))
+    middles = np.array([one.start_seconds + one.stop_seconds for one in segments])
+    covers, order = _covering(segments), np.argsort(middles, kind="stable")
+    confidence = np.array([one.confidence for one in segments])
+    order = order[((covers < 0) | (confidence > _SURE_UNDER_ANOTHER))[order]]
     table, best = Table([segments[i] for i in order]), dict[int, Fit]()
+    is_alone, confidence = covers[order] < 0, confidence[order]
     for angle_weight, turns_per_second in _STARTS:
         first = table.start(_first_clusters(table, angle_weight, count), turns_per_second)
         for fit in _ever_fewer(table, _settled(table, first)):
-            spoken = table.seconds @ fit.posteriors
-            if len(fit) == 1 or spoken.min() > _LEAST_SPEECH_SECONDS:
+            if len(fit) == 1 or _are_all_people(table, fit, is_alone, confidence):
                 fit = _joined_across_seats(table, fit)
                 best[len(fit)] = max(fit, best.get(len(fit), fit), key=lambda one: one.score)
     chosen = likeliest = max(best.values(), key=lambda one: one.score)
@@ -61,15 +69,54 @@ def find_tracks(segments: Sequence[Segment], count: int | None = None) -> Tracks
         ]
         chosen = best[max((k for k in allowed if k <= count), default=min(allowed))]
     is_off = count not in (None, len(chosen)) or chosen.score < likeliest.score - _UNSUPPORTED
-    talker_of = np.empty(len(order), dtype=int)
-    talker_of[order] = chosen.posteriors.argmax(1)
+    talker_of = np.full(len(segments), -1)
+    weights = chosen.posteriors * (table.weights * np.where(is_alone, 1, 0.01))[:, None] + 1e-12
+    usual_db = (table.levels_db @ weights / weights.sum(0))[chosen.posteriors.argmax(1)]
+    is_faint = (table.levels_db < usual_db - _FAINT_DB) & (confidence < _SURE_NEVER_ALONE)
+    is_stray = ~is_alone & (is_faint | (chosen.posteriors.sum(1) < 0.5))
+    talker_of[order] = np.where(is_stray, -1, chosen.posteriors.argmax(1))
+    echoes = talker_of < 0
+    for i in sorted(np.flatnonzero(echoes), key=lambda i: -segments[i].confidence):
+        talker_of[i] = talker_of[covers[i]]
     fewer = best.get(len(chosen) - 1)
     is_close = fewer is not None and fewer.score > chosen.score - _CLOSE_CALL
     return Tracks(
         talker_of,
+        echoes,
         chosen.wearer,
         _alike(table, chosen, is_close),
         len(likeliest) if is_off else None,
+    )
+
+
+def _covering(segments: Sequence[Segment]) -> np.ndarray:
+    """For a segment that lies mostly under surer ones, the one that covers most of it; else -1."""
+    starts, stops, confidence = np.array(
+        [(x.start_seconds, x.stop_seconds, x.confidence) for x in segments]
+    ).T
+    angles, order = np.array([one.angle_deg for one in segments]), np.argsort(starts)
+    covers, reach = np.full(len(segments), -1), float((stops - starts).max())
+    firsts, afters = (np.searchsorted(starts[order], x) for x in (starts - reach, stops))
+    for i, one in enumerate(segments):
+        near = order[firsts[i] : afters[i]]
+        shared = (np.minimum(stops[near], stops[i]) - np.maximum(starts[near], starts[i])).clip(0)
+        shared *= (confidence[near] > one.confidence) & (
+            np.abs(angles[near] - one.angle_deg) > _SAME_SEAT_DEG
+        )
+        if shared.sum() > _COVERED_SHARE * one.seconds:
+            covers[i] = near[shared.argmax()]
+    return covers
+
+
+def _are_all_people(table: Table, fit: Fit, is_alone: np.ndarray, confidence: np.ndarray) -> bool:
+    """A strong reflection has a seat too, but it is faint, and never heard without its talker."""
+    spoken = table.seconds[:, None] * fit.posteriors
+    alone, sure = (x @ spoken / (spoken.sum(0) + 1e-9) for x in (is_alone, confidence))
+    return bool(
+        np.all(
+            (spoken.sum(0) > _LEAST_SPEECH_SECONDS)
+            & ((alone > _ALONE_SHARE) | (sure > _SURE_NEVER_ALONE))
+        )
     )
 
 
@@ -78,7 +125,7 @@ def _first_clusters(table: Table, angle_weight: float, count: int | None) -> np.
     points = np.c_[table.voices, angle_weight * table.angles_deg]
     is_long = table.seconds >= min(0.4, np.median(table.seconds))
     seeds = np.argsort(-table.seconds, kind="stable")[: min(is_long.sum(), _MOST_SEEDS)]
-    wanted = max(min(len(seeds) // 3 + 2, MOST_TALKERS), count or 0)
+    wanted = max(min(len(seeds) // 4 + 2, MOST_TALKERS), count or 0)
     labels = (
         fcluster(linkage(points[seeds], "ward"), wanted, "maxclust")
         if len(seeds) > 1
@@ -91,7 +138,7 @@ def _first_clusters(table: Table, angle_weight: float, count: int | None) -> np.
 
 def _settled(table: Table, fit: Fit) -> Fit:
     """The seats and the yaw are fitted first, and only then may segments change their talker."""
-    for blur in (3.0, 2.0, 1.3):
+    for blur in (3.0, 1.5):
         fit = table.improved(fit, blur, is_held=True)
     for _ in range(_STEPS_PER_TRY):
         fit = table.improved(fit)
@@ -110,7 +157,10 @@ def _ever_fewer(table: Table, fit: Fit) -> Iterator[Fit]:
             - np.abs(np.subtract.outer(fit.seats_deg, fit.seats_deg)) / 200
         )
         pairs = sorted(combinations(range(len(fit)), 2), key=lambda pair: -likeness[pair])
-        tries = [_settled(table, _merged(fit, *pair)) for pair in pairs[:_MERGES_TRIED]]
+        tries = [
+            _settled(table, _merged(fit, *pair))
+            for pair in pairs[: _MERGES_TRIED if len(fit) <= _FEW_TALKERS else 1]
+        ]
         kept = np.arange(len(fit)) != (table.seconds @ fit.posteriors).argmin()
         without = replace(fit, posteriors=fit.posteriors[:, kept], seats_deg=fit.seats_deg[kept])
         fit = max(*tries, table.improved(table.improved(without)), key=lambda one: one.score)

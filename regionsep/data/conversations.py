@@ -67,6 +67,8 @@ class Conversation:
     room: str
     routes: list[tuple[np.ndarray, np.ndarray]]
     """Each talker's (response, 2, tap) responses, and which holds at each tenth of a second."""
+    dry: np.ndarray
+    """(talker, time): what each one says."""
 
     @property
     def mixture(self) -> np.ndarray:
@@ -142,6 +144,7 @@ class Conversations:
             has_wearer,
             head.name,
             routes,
+            dry,
         )
 
     def _seats(
