@@ -42,6 +42,8 @@ nav:
       - embed.md
       - train.md
       - own-network.md
+      - own-corpus.md
+      - own-parts.md
       - evaluate.md
       - reproduce.md
   - Reference:

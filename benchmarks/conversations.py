@@ -1,6 +1,6 @@
 """A track per talker, beyond what `regionsep evaluate data=conversations` scores.
 
-baseline: tunes pyroomacoustics' blind methods on validation conversations.
+baseline: pyroomacoustics' blind --methods, each with a window. Tune with --split validation.
 brief: a fourth person speaks for about ten seconds, among ten minutes of three others.
 meetings: real meetings' voices are placed in a room, without the moments where two speak at once.
 easycom: each track's envelope against the two close microphones of a real conversation.
@@ -30,18 +30,18 @@ def conversations(split, *overrides):
 
 
 def baseline():
-    talks, rows = [*map(conversations("validation").conversation, range(6))], []
-    methods = {f"auxiva, window {x}": AuxIva(window=x) for x in (2048, 4096, 8192)}
-    methods |= {f"fastmnmf2, window {x}": FastMnmf2(window=x) for x in (1024, 2048, 4096)}
-    for name, method in methods.items():
+    talks, rows = [*map(conversations(options.split).conversation, range(options.files))], []
+    for name in options.methods:
+        kind, window = name.split(":")
+        method = {"auxiva": AuxIva, "fastmnmf2": FastMnmf2}[kind](window=int(window))
         tracks = [found.tracks for found in map(as_talker_system(name, method)[1], talks)]
         scores = [
             [talker_scores(by_level(x, below), y) for x, y in zip(tracks, talks, strict=True)]
-            for below in (7, 10, 13, 16)
+            for below in (4, 7, 10, 13)
         ]
         errors = [f"{100 * np.mean([one['der'] for one in own]):.0f}" for own in scores]
         rows.append([name, common.mean(one["snri_db"] for one in scores[0]), *errors])
-    common.show(["method", "SNRi", "DER with turns within 7 dB", "10", "13", "16"], rows)
+    common.show(["method", "SNRi", "DER with turns within 4 dB", "7", "10", "13"], rows)
 
 
 def brief():
@@ -124,7 +124,12 @@ def easycom():
 
 
 options = common.start(
-    __doc__, parts=["brief", "meetings", "easycom"], split="test", files=3, turn=25
+    __doc__,
+    parts=["brief", "meetings", "easycom"],
+    split="test",
+    files=3,
+    turn=25,
+    methods=["fastmnmf2:4096"],
 )
 warnings.simplefilter("ignore")
 for part in options.parts:

@@ -8,6 +8,7 @@ true_directions: false  # give classical methods each scene's directions
 true_head: false        # give each scene's head to whatever can use one, as --hrtf does
 export: false           # also write the scenes into --out, for another tool to separate
 scenes: null            # a folder of such scenes, to use in place of `data` and `split`
+pairs: null             # your own mixtures and targets in their place: a CSV list, or a folder
 
 tolerance_deg: 10.0     # for the SIR theory's columns; null leaves them out
 stoi: true

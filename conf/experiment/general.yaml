@@ -3,7 +3,7 @@
 defaults:
   - override /data: everyday
   - override /model: wiener_voices
-  - override /loss: region_noisy
+  - override /loss: region_general
 
 borrow: anechoic
 data:
@@ -11,7 +11,6 @@ data:
   batch_size: 1  # two in turn suit a CPU's cache better than two at once
   scenes_per_epoch: 400
   validation_scenes: 76
-loss: {max_snr_db: 38.0}
 optimizer: {lr: 1.3e-3, convolutions: true}
 schedule: {decay_share: 0.85}
 trainer: {max_steps: 15000, accumulate_grad_batches: 2, check_val_every_n_epoch: 5}

@@ -3,13 +3,11 @@
 defaults:
   - override /model: tasnet_small
   - override /optimizer: adam
-  - override /loss: region
+  - override /loss: region_tasnet
 
 data:
   scenes_per_epoch: 2000
   validation_scenes: 60
   augment: {mirror_heads: true}
-# At the paper's weight of one, a short run learns little but to keep quiet.
-loss: {inactive_weight: 0.2}
 optimizer: {lr: 2.0e-3}
 trainer: {max_steps: -1, max_time: "00:00:45:00"}

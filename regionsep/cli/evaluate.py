@@ -4,6 +4,7 @@
   regionsep evaluate --model runs/small --out scores split=validation data.talkers=[2,3]
   regionsep evaluate --out exam export=true              write the scenes for another tool
   regionsep evaluate --model their_stems --model general --out scores scenes=exam
+  regionsep evaluate --model runs/sweep --out scores pairs=test.csv     each run, on your own corpus
 
 Prints the tables, and writes report.html, tables.md, summary.json and scenes.csv.
 """
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         action="append",
         metavar="M",
-        help="a shipped model, a classical method, a checkpoint, or a folder of stems",
+        help="a shipped model, a classical method, a checkpoint, a sweep, or a folder of stems",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
     add_device(parser)

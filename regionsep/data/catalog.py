@@ -181,8 +181,9 @@ class Catalog:
             if name.endswith("?"):
                 return []
             raise
-        # A folder with no head files is one head, with a WAV per direction.
-        return head_files_under(path) or [path]
+        # A folder of audio files is one head, with a WAV per direction.
+        folders = dict.fromkeys(file.parent for file in audio_files_under(path))
+        return head_files_under(path) or ([path] if path in folders else [*folders]) or [path]
 
     def _find_voices(self, split: str) -> Voices:
         librispeech = self.root / "LibriSpeech" if self.root else None

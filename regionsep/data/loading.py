@@ -19,6 +19,7 @@ from regionsep.spatial.regions import AMBIENT, Layout
 
 Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
+_ROUNDING = 2e-3
 _NO_SETTINGS = ("self", "__class__", "batching")
 _SPLITS_OF_STAGE = {"fit": ("train", "validation"), "validate": ("validation",), "test": ("test",)}
 
@@ -40,6 +41,18 @@ class Batching:
                 raise InputError(f"data.{key} is {value!r}. Give a whole number above zero.")
 
 
+@dataclass(frozen=True)
+class Learner:
+    """What is about to train on a data module, which can shape its targets to that."""
+
+    stems: tuple[str, ...] = ()
+    sample_rate: int | None = None
+    layout: Layout | None = None
+    """These three are known for a model that has trained before."""
+    per_talker: bool = False
+    needs_regions: bool = False
+
+
 class SceneDataset(Dataset[Batch]):
     def __init__(
         self, source: SceneSource, per_talker: bool = False, ambient: bool = False
@@ -50,7 +63,9 @@ class SceneDataset(Dataset[Batch]):
         scene = self.source.scene(number)
         targets = scene.images if self.per_talker else scene.targets
         if self.ambient:
-            targets = np.concatenate([targets, scene.noise[None]])
+            # Rounding is all that is left where targets sum to a stored mixture, and is no target.
+            is_heard = scene.noise.std() > _ROUNDING * scene.mixture.std()
+            targets = np.concatenate([targets, is_heard * scene.noise[None]])
         fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
         return {name: torch.as_tensor(value) for name, value in fields.items()}
 
@@ -93,6 +108,11 @@ class SceneModule(lightning.LightningDataModule):
     def calibration(self) -> Calibration:
         """Of the device that the scenes come from, where that is known to be odd."""
         return Calibration()
+
+    def suit(self, learner: Learner) -> None:
+        """A model with an `ambient` stem can train on scenes with no noise, as silence there."""
+        if learner.stems == (*self.stems, AMBIENT):
+            self.stems = learner.stems
 
     def scenes(self, split: str) -> SceneSource:
         raise NotImplementedError

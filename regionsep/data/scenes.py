@@ -37,7 +37,7 @@ class Scene:
     ambient: np.ndarray | None = None
     room: str = "none"
     name: str = ""
-    """Of its files, for a scene that was exported."""
+    """Of its files, for a scene that is on disk."""
 
     @property
     def regions(self) -> int:
@@ -59,6 +59,11 @@ class Scene:
     def targets(self) -> np.ndarray:
         """(region, 2, time); exactly zero where nobody talks."""
         return np.stack([self.images[self.region == i].sum(axis=0) for i in range(self.regions)])
+
+
+def remainder(mixture: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """As a scene's `ambient`, this makes its mixture the real one, whatever the images sum to."""
+    return np.asarray(mixture - images.sum(0), np.float32)
 
 
 class SceneSource(Protocol):

@@ -10,6 +10,7 @@ import numpy as np
 
 from regionsep.audio.read import audio_files_under, read_audio
 from regionsep.audio.resample import resample
+from regionsep.data.pair_list import is_pair_folder
 from regionsep.data.torchaudio_ops import loudness_lufs
 from regionsep.errors import InputError
 
@@ -66,6 +67,11 @@ def index_speakers(folder: Path) -> dict[str, list[Path]]:
     """Files by speaker, in order of id. No file is opened."""
     speakers: dict[str, list[Path]] = {}
     for path in audio_files_under(folder):
+        if path.parent.name == "s1" and is_pair_folder(corpus := path.parent.parent):
+            raise InputError(
+                f"{corpus}: holds mixtures and their sources, and not a folder per speaker. "
+                "Train on it with data=pairs data.train=FOLDER, or score it with pairs=FOLDER."
+            )
         speakers.setdefault(speaker_of(path, folder), []).append(path)
     if not speakers:
         cause = "holds no audio files" if folder.is_dir() else "is not a folder"

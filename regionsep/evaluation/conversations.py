@@ -28,8 +28,9 @@ from regionsep.spatial.regions import count_voiced
 
 SAMPLE_RATE = 16_000
 CAPTION = "A track per talker: mean +- 95% interval; a failure counts as the worst score"
-TURNS_BELOW_DB = 13.0
+TURNS_BELOW_DB = 7.0
 """A system that gives no turns has them where its track is this near to its loud frames."""
+_ORACLE_BELOW_DB = 20.0  # its tracks hold no one else, so fainter frames can count
 _COLUMNS = {
     "count_right": ("counts right, %", 100),
     "snri_db": ("SNRi dB", 1),
@@ -55,7 +56,7 @@ def by_level(tracks: np.ndarray, below_db: float = TURNS_BELOW_DB) -> Found:
 
 
 def oracle_mask(talk: Conversation) -> Found:
-    return by_level(masked_by_truth(talk.images, talk.noise).numpy())
+    return by_level(masked_by_truth(talk.images, talk.noise).numpy(), _ORACLE_BELOW_DB)
 
 
 def as_talker_system(name: str, model: Separator) -> tuple[str, TalkerSystem]:

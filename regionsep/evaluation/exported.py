@@ -9,7 +9,7 @@ import numpy as np
 
 from regionsep.audio.read import read_audio
 from regionsep.audio.write import write_wav
-from regionsep.data.scenes import Scene, SceneSource
+from regionsep.data.scenes import Scene, SceneSource, remainder
 from regionsep.errors import InputError, first_line
 from regionsep.files import write_text
 from regionsep.spatial.head import Head
@@ -62,7 +62,8 @@ class ExportedScenes:
             index = json.loads(text)
             if index["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path}: was written by a later regionsep. Upgrade regionsep.")
-            self.sample_rate, self.settings = int(index["sample_rate"]), dict(index["config"])
+            self.sample_rate = int(index["sample_rate"])
+            self.settings = dict(index.get("config", {}))
             self._entries = [_checked(entry) for entry in index["scenes"]]
             self.count, self.layout = len(self._entries), self._entries[0]["layout"]
         except InputError:
@@ -75,28 +76,31 @@ class ExportedScenes:
     def scene(self, number: int) -> Scene:
         entry, name = self._entries[number], f"{number:05}"
         parts = [f"talker_{i + 1}" for i in range(len(entry["region"]))]
-        parts += ["ambient"] * entry["ambient"]
-        read = [read_audio(self.folder / "truth" / name / f"{part}.wav") for part in parts]
-        if len({(audio.shape, rate) for audio, rate in read}) > 1 or read[0][1] != self.sample_rate:
-            raise InputError(f"{self.folder / 'truth' / name}: has changed. Export it again.")
+        paths = [self.folder / "truth" / name / f"{part}.wav" for part in parts]
+        read = [read_audio(path) for path in (self.folder / "mixtures" / f"{name}.wav", *paths)]
+        wanted = (2, read[0][0].shape[1]), self.sample_rate
+        if any((audio.shape, rate) != wanted for audio, rate in read):
+            raise InputError(
+                f"{self.folder / 'truth' / name}: its files and their mixture are not all stereo, "
+                f"of one length and at {self.sample_rate} Hz. Correct them, or export them again."
+            )
         audio, nothing = np.stack([one for one, _ in read]), np.zeros(0)
         head = entry["head"] and Head(entry["head"], self.sample_rate, nothing, nothing, nothing)
         return Scene(
-            audio[: len(entry["region"])], entry["region"], entry["layout"], entry["azimuths_deg"],
-            head, ambient=audio[-1] if entry["ambient"] else None, room=entry["room"], name=name,
+            audio[1:], entry["region"], entry["layout"], entry["azimuths_deg"],
+            head, ambient=remainder(audio[0], audio[1:]), room=entry["room"], name=name,
         )  # fmt: skip
 
 
 def _checked(entry: Mapping[str, Any]) -> dict[str, Any]:
-    azimuths, edges = entry["azimuths_deg"], entry.get("boundaries_deg")
-    layout = Layout.between(edges) if edges else standard_layout(entry["regions"])
+    azimuths, edges = entry.get("azimuths_deg"), entry.get("boundaries_deg")
+    layout = Layout.between(edges) if edges else standard_layout(entry.get("regions", 3))
     if not all(one in range(len(layout)) for one in entry["region"]):
         raise ValueError("a region is out of range")
     return {
         "layout": layout,
         "region": np.array(entry["region"], dtype=int),
         "azimuths_deg": None if azimuths is None else np.array(azimuths, dtype=float),
-        "head": entry["head"] and str(entry["head"]),
-        "room": str(entry["room"]),
-        "ambient": bool(entry["ambient"]),
+        "head": entry.get("head") and str(entry["head"]),
+        "room": str(entry.get("room", "none")),
     }

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
-from regionsep.data.scenes import SceneSource
 from regionsep.device import on_device
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.conversations import (
@@ -21,13 +19,16 @@ from regionsep.evaluation.conversations import (
     score_conversations,
     summarize_conversations,
 )
-from regionsep.evaluation.exported import ExportedScenes, export_scenes
+from regionsep.evaluation.exam import Exam, exam_of
+from regionsep.evaluation.exported import export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
 from regionsep.evaluation.score_page import captioned, write_score_page
 from regionsep.evaluation.scoring import Row, score_scenes
+from regionsep.evaluation.stem_folders import is_stem_folder, stem_folder_system
 from regionsep.evaluation.summary import Summary, summarize
-from regionsep.evaluation.systems import System, as_system, is_stem_folder, stem_folder_system
+from regionsep.evaluation.sweeps import runs_in
+from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
 from regionsep.files import make_folder, refuse_foreign, starts_with, write_text
 from regionsep.inference.grouping import Regions
@@ -35,12 +36,12 @@ from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
 from regionsep.inference.regrouped import can_regroup, regrouped
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
-from regionsep.spatial.regions import STANDARD, Layout
+from regionsep.spatial.regions import STANDARD
 from regionsep.text import write_table
 
 _KEYS = (
     "data", "split", "references", "true_directions", "true_head", "tolerance_deg",
-    "stoi", "si_sdr", "pesq", "mbstoi", "haspi", "audiogram", "export", "scenes",
+    "stoi", "si_sdr", "pesq", "mbstoi", "haspi", "audiogram", "export", "scenes", "pairs",
 )  # fmt: skip
 _OUTPUTS: dict[str, Callable[[Path], bool]] = {
     "report.html": is_own_page,
@@ -50,15 +51,6 @@ _OUTPUTS: dict[str, Callable[[Path], bool]] = {
 }
 """Each file, and how to tell that we wrote it."""
 Named = tuple[str, Separator | str]
-
-
-@dataclass(frozen=True)
-class _Exam:
-    source: SceneSource
-    count: int
-    sample_rate: int
-    layout: Layout
-    settings: dict[str, Any]
 
 
 def evaluate(
@@ -72,12 +64,13 @@ def evaluate(
     require_known_keys(config, _KEYS)
     for name, is_ours in _OUTPUTS.items() if models or not config.export else ():
         refuse_foreign(out / name, is_ours)
+    models = [run for name, model in models for run in _runs_of(name, model)]
     if config.split not in ("validation", "test"):
         raise InputError(f"split is {config.split!r}. Use validation or test.")
-    data = build(config, "data") if config.scenes is None else None
+    data = build(config, "data") if config.scenes is None and config.pairs is None else None
     if isinstance(data, ConversationData):
         return _evaluate_conversations(models, data, config, out, device)
-    exam, metrics = _exam(config, data, overrides), _metrics(config)
+    exam, metrics = exam_of(config, data, overrides), _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         label, system = _system(name, model, exam, config, device)
@@ -90,12 +83,17 @@ def evaluate(
     everything = systems | REFERENCES if config.references else systems
     rows = list(
         score_scenes(
-            everything, exam.source, exam.count, exam.sample_rate, config.tolerance_deg, metrics
+            everything,
+            exam.source,
+            exam.count,
+            exam.sample_rate,
+            config.tolerance_deg if exam.has_regions else None,
+            metrics,
         )
     )
     if not rows:
         raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
-    summary, notes = summarize(rows, list(systems)), _notes(exam.settings)
+    summary, notes = summarize(rows, list(systems)), exam.notes
     _write_results(out, exam.settings, rows, summary, [*notes, format_summary(summary)])
     page = out / "report.html"
     write_score_page(page, notes, summary, rows, systems, exam.source, exam.sample_rate)
@@ -135,27 +133,16 @@ def _write_results(
     write_text(out / "tables.md", "\n\n".join(paragraphs) + "\n")
 
 
+def _runs_of(name: str, model: Separator | str) -> Sequence[Named]:
+    is_path = isinstance(model, str) and model not in (*SHIPPED, *CLASSICAL)
+    return (runs_in(Path(str(model))) if is_path else []) or [(name, model)]
+
+
 def _placed(model: Separator | str, device: str) -> Separator:
     """With `auto`, a loaded model runs where its owner has put it."""
     if isinstance(model, str):
         return on_device(load(model), device)
     return model if device == "auto" else on_device(model, device)
-
-
-def _exam(config: DictConfig, data: Any, overrides: Sequence[str]) -> _Exam:
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    if data is not None:
-        count = getattr(data.batching, f"{config.split}_scenes")
-        return _Exam(
-            data.scenes(config.split), count, data.sample_rate, data.recipe.layout, settings
-        )
-    clashes = [one for one in overrides if one.lstrip("+").startswith(("data", "split"))]
-    if clashes or config.true_head or config.export:
-        key = clashes[0] if clashes else "true_head" if config.true_head else "export"
-        raise InputError(f"{config.scenes}: these scenes are fixed, and hold no heads. Drop {key}.")
-    stored = ExportedScenes(Path(str(config.scenes)).expanduser())
-    settings |= {key: stored.settings.get(key) for key in ("data", "split")}
-    return _Exam(stored, stored.count, stored.sample_rate, stored.layout, settings)
 
 
 def _metrics(config: DictConfig) -> dict[str, Metric]:
@@ -169,18 +156,22 @@ def _metrics(config: DictConfig) -> dict[str, Metric]:
 
 
 def _system(
-    name: str, model: Separator | str, exam: _Exam, config: DictConfig, device: str
+    name: str, model: Separator | str, exam: Exam, config: DictConfig, device: str
 ) -> tuple[str, System]:
     if isinstance(model, str):
         if model not in (*SHIPPED, *CLASSICAL) and is_stem_folder(Path(model)):
-            if config.scenes is None:
+            if not exam.ids:
                 raise InputError(
                     f"{model}: holds stems. Add scenes=DIR, the folder from export=true whose "
-                    "mixtures they came from."
+                    "mixtures they came from, or pairs=LIST.csv."
                 )
-            return stem_folder_system(name, Path(model), exam.sample_rate, exam.layout)
+            return stem_folder_system(name, Path(model), exam)
     model = _placed(model, device)
     own, wanted = model.layout, exam.layout
+    if not exam.has_regions:
+        if exam.is_unordered or not {*wanted.names} <= {*model.stems}:
+            return by_talker_system(name, model, exam.sample_rate, exam.is_unordered)
+        own = None
     named = [region for region in (own or wanted).names if region in model.stems]
     if can_regroup(model) and wanted not in STANDARD.values():
         named = [*wanted.names]
@@ -202,9 +193,3 @@ def _system(
 def _unused(label: str, taken: Sequence[str]) -> str:
     candidates = (label, *(f"{label} {copy}" for copy in range(2, len(taken) + 3)))
     return next(one for one in candidates if one not in taken)
-
-
-def _notes(settings: dict[str, Any]) -> list[str]:
-    skipped = (settings.get("data") or {}).get("skip_deg")
-    angles = " and ".join(f"+-{abs(angle):g}" for angle in skipped or ())
-    return [f"Directions at {angles} degrees are left out."] if angles else []

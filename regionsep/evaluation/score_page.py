@@ -54,13 +54,17 @@ def _example(
 ) -> Iterator[str]:
     scene = source.scene(row["scene"])
     stems = system(scene).numpy()
-    yield (
-        f"<h2>{text(title)} <small>{row['snri_db']:.1f} dB SNRi; azimuths "
-        f"{text(row['azimuths_deg'])}; head {text(row['head'])}; room {text(row['room'])}"
-        "</small></h2>"
+    facts = "".join(
+        f"; {key} {row[key]}" for key in ("id", "azimuths_deg", "head", "room") if row.get(key)
     )
+    yield f"<h2>{text(title)} <small>{row['snri_db']:.1f} dB SNRi{text(facts)}</small></h2>"
     names = (*scene.layout.names, AMBIENT)[: len(stems)]
-    yield from player(names, lambda: [stems], sample_rate, scene.layout.spans_deg)
+    yield from player(
+        names,
+        lambda: [stems],
+        sample_rate,
+        scene.layout.spans_deg if scene.layout.edges_deg else {},
+    )
 
 
 def _plots(rows: Sequence[Row], layout: Layout) -> str:
@@ -85,7 +89,7 @@ def _plots(rows: Sequence[Row], layout: Layout) -> str:
 
 def _by_angle(row: Row, layout: Layout) -> Iterator[tuple[float, float]]:
     """Each talker's lateral angle, with the score of the stem that they belong in."""
-    for angle in lateral_deg(np.array(row["azimuths_deg"].split(), dtype=float)):
+    for angle in lateral_deg(np.array(row.get("azimuths_deg", "").split(), dtype=float)):
         stem = layout.names[layout.index(angle)]
         step = math.ceil((abs(angle) - 0.5) / _ANGLE_STEP_DEG - 0.5)  # 45 falls with 40, not 50
         yield _ANGLE_STEP_DEG * step, row[f"{stem}_snri_db"]

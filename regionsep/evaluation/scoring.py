@@ -54,9 +54,11 @@ def score_scenes(
 def _facts(number: int, scene: Scene) -> Row:
     active = int(active_stems(torch.from_numpy(scene.targets)).sum())
     facts: Row = {"scene": number, "talkers": scene.talkers, "active": active, "room": scene.room}
-    if scene.head is not None and scene.azimuth_deg is not None:
-        azimuths = " ".join(f"{round(angle) % 360}" for angle in scene.azimuth_deg)
-        facts |= {"head": scene.head.name, "azimuths_deg": azimuths}
+    if scene.name:
+        facts["id"] = scene.name
+    if scene.azimuth_deg is not None:
+        facts["head"] = scene.head.name if scene.head else ""
+        facts["azimuths_deg"] = " ".join(f"{round(angle) % 360}" for angle in scene.azimuth_deg)
     return facts
 
 
@@ -87,7 +89,13 @@ def _scores(
     row: Row = snr_scores(estimates, targets, mixture) | cue_errors(*heard, sample_rate)
     row |= {name: one.mean(*heard, scene.mixture, sample_rate) for name, one in metrics.items()}
     gains = snri_db(estimates, targets, mixture)
-    per_stem = {"snri_db": torch.where(active & (active.sum() > 1), gains, math.nan).numpy()}
+    if scene.regions == 1:  # one target, against everything else in its mixture
+        row["snri_db"] = float(gains[0])
+    per_stem = {
+        "snri_db": torch.where(
+            active & (active.sum() > 1 or scene.regions == 1), gains, math.nan
+        ).numpy()
+    }
     if tolerance_deg is not None:
         sirs = sir_scores(estimates, targets, sample_rate, tolerance_deg)
         row |= scene_sir_scores(sirs)

@@ -10,7 +10,7 @@ from scipy import stats
 from regionsep.evaluation.scoring import Row
 
 Summary = dict[str, Any]
-_NOT_SCORES = ("system", "scene", "talkers", "active", "room", "head", "azimuths_deg")
+_NOT_SCORES = ("system", "scene", "id", "talkers", "active", "room", "head", "azimuths_deg")
 
 
 def statistic(values: Iterable[float]) -> dict[str, Any] | None:

@@ -83,6 +83,11 @@ def layout_named(stems: Sequence[str]) -> Layout | None:
     return next((x for x in reversed(STANDARD.values()) if {*x.names} <= {*stems}), None)
 
 
+def unplaced_layout(names: Sequence[str]) -> Layout:
+    """For stems that are not regions, such as talkers. It has their names, and no directions."""
+    return Layout(tuple(names), (), (0,))
+
+
 def region_names(regions: int = 3) -> tuple[str, ...]:
     return standard_layout(regions).names
 

@@ -27,6 +27,7 @@ def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
         if not sweeping:
             refuse_foreign_files(out)
         arguments = [place, *with_earlier_overrides(out, arguments)]
+    arguments = _with_recipe(arguments)
     program = sys.modules["__main__"]
     original = sys.argv, program.__spec__
     # Lightning starts DDP's other processes as this one was started. On Windows that is pip's
@@ -39,6 +40,16 @@ def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
             hydra.main(str(CONF_DIR), "train", version_base="1.3")(_job)()
     finally:
         sys.argv, program.__spec__ = original
+
+
+def _with_recipe(arguments: list[str]) -> list[str]:
+    """A trained model meets a user's data gently, unless they chose a recipe or an optimizer."""
+    given = dict(one.lstrip("+").partition("=")[::2] for one in arguments)
+    is_trained = given.get("init", "null") != "null"
+    is_own_data = given.get("data") in ("pairs", "own_rooms")
+    if is_trained and is_own_data and not given.keys() & {"experiment", "optimizer"}:
+        return ["experiment=fine_tune", *arguments]
+    return arguments
 
 
 def _job(config: DictConfig) -> float:

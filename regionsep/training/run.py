@@ -24,15 +24,17 @@ from regionsep.training.checkpointer import ModelCheckpoint
 from regionsep.training.run_folder import checkpoint_to_resume, refuse_foreign_files, write_settings
 from regionsep.training.starting import (
     first_network,
+    learner_of,
     make_known,
     require_same_network,
     resumed_network,
+    trained_network,
 )
 from regionsep.training.task import SeparationTask
 
 _KEYS = (
     "data", "model", "loss", "optimizer", "schedule", "scheduler", "trainer", "logger",
-    "callbacks", "seed", "init", "borrow", "adopt_heads", "test",
+    "callbacks", "seed", "init", "borrow", "adopt_heads", "own_loss_weight", "test",
 )  # fmt: skip
 
 
@@ -49,7 +51,7 @@ def train(
     require_known_keys(config, _KEYS)
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
-    data: SceneModule = build(config, "data")
+    data = build(config, "data")
     if not isinstance(data, lightning.LightningDataModule):
         raise InputError(
             "This data is for `evaluate` only. Train with another, such as data=everyday."
@@ -57,23 +59,31 @@ def train(
     refuse_foreign_files(folder)
     last = checkpoint_to_resume(folder)
     is_known = make_known(config)
-    network = resumed_network(config, last) or first_network(config, data)
+    loss, resumed = build(config, "loss"), resumed_network(config, last)
+    trained = None if config.init is None else resumed or trained_network(config.init)
+    if isinstance(data, SceneModule):
+        data.suit(learner_of(config, trained, bool(getattr(loss, "per_talker", False))))
+    network = resumed or first_network(config, data, trained)
     scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
     task = SeparationTask(
-        network, build(config, "loss"), _factory(config, "optimizer"), build(config, "schedule"),
-        scheduler,
+        network, loss, _factory(config, "optimizer"), build(config, "schedule"),
+        scheduler, config.own_loss_weight,
     )  # fmt: skip
     pack(network)  # a network that cannot be saved should fail now, not after an epoch
-    if (network.sample_rate, network.stems) != (data.sample_rate, data.stems):
+    offered = (
+        getattr(data, "sample_rate", network.sample_rate),
+        tuple(getattr(data, "stems", network.stems)),
+    )
+    if (network.sample_rate, network.stems) != offered:
         raise InputError(
             f"{config.init or last}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
             "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
             "or use borrow= in place of init=."
         )
-    if task.per_talker != data.batching.per_talker:
+    if isinstance(data, SceneModule) and task.per_talker != data.batching.per_talker:
         raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper_pit.")
     best = ModelCheckpoint(folder, "best", monitor="val/loss")
-    trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")])
+    trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")], data)
     if last:
         require_same_network(last, task.network)
     with (
@@ -104,7 +114,10 @@ def train(
 
 
 def fit_or_resume(
-    trainer: lightning.Trainer, task: SeparationTask, data: SceneModule, last: Path | None
+    trainer: lightning.Trainer,
+    task: SeparationTask,
+    data: lightning.LightningDataModule,
+    last: Path | None,
 ) -> None:
     try:
         trainer.fit(task, data, ckpt_path=last, weights_only=True)
@@ -132,7 +145,9 @@ def _factory(config: DictConfig, key: str) -> Any:
     return factory
 
 
-def _trainer(config: DictConfig, folder: Path, callbacks: list[Any]) -> lightning.Trainer:
+def _trainer(
+    config: DictConfig, folder: Path, callbacks: list[Any], data: Any
+) -> lightning.Trainer:
     loggers = [build(config.logger, str(name), save_dir=str(folder)) for name in config.logger]
     extras = [name for name in config.callbacks if config.callbacks[name] is not None]
     callbacks = [*(build(config.callbacks, str(name)) for name in extras), *callbacks]
@@ -145,6 +160,6 @@ def _trainer(config: DictConfig, folder: Path, callbacks: list[Any]) -> lightnin
         default_root_dir=str(folder),
         logger=loggers or False,
         callbacks=callbacks,
-        use_distributed_sampler=False,
+        use_distributed_sampler=not isinstance(data, SceneModule),  # ours shard themselves
     )
     return trainer

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import hydra
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config import build
-from regionsep.data.loading import SceneModule
+from regionsep.data.loading import Learner, SceneModule
 from regionsep.errors import InputError, first_line
 from regionsep.inference.registry import load
 from regionsep.models.architectures import BUILT_IN, name_of, package_of, register
@@ -35,6 +36,19 @@ def make_known(config: DictConfig) -> bool:
     return name in BUILT_IN or package_of(kind) is not None
 
 
+def learner_of(config: DictConfig, trained: Network | None, per_talker: bool) -> Learner:
+    if trained is not None:
+        return Learner(
+            trained.stems,
+            trained.sample_rate,
+            trained.layout,
+            per_talker,
+            trained.layout is not None,
+        )
+    kind = hydra.utils.get_object(str(config.model._target_))
+    return Learner(per_talker=per_talker, needs_regions=getattr(kind, "uses_head", False))
+
+
 def _new_network(config: DictConfig, sample_rate: int, stems: Sequence[str]) -> Network:
     return as_network(build(config, "model", sample_rate=sample_rate, stems=stems))
 
@@ -54,24 +68,28 @@ def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     return network.train()
 
 
-def first_network(config: DictConfig, data: SceneModule) -> Network:
-    if config.init is None:
-        network = _new_network(config, data.sample_rate, data.stems)
-        if config.borrow is not None:
-            _borrow(network, config.borrow)
-    else:
-        network = _trained(config.init)
-    if data.calibration:
-        network.calibrate(data.calibration)
-    if network.uses_head and (config.init is None or config.adopt_heads):
-        if heads := data.training_heads():
-            network.adopt_heads(heads)
+def first_network(config: DictConfig, data: Any, trained: Network | None) -> Network:
+    """`data` may be any Lightning data module, and `trained` is the model that `init` names."""
+    if trained is None and not (hasattr(data, "sample_rate") and hasattr(data, "stems")):
+        raise InputError(
+            f"{type(data).__name__} does not say what it holds. Give it the attributes "
+            "sample_rate, "
+            "in Hz, and stems, a tuple of names."
+        )
+    network = trained or _new_network(config, data.sample_rate, tuple(data.stems))
+    if trained is None and config.borrow is not None:
+        _borrow(network, config.borrow)
+    if isinstance(data, SceneModule):
+        if data.calibration:
+            network.calibrate(data.calibration)
+        if network.uses_head and (trained is None or config.adopt_heads) and data.training_heads():
+            network.adopt_heads(data.training_heads())
     # Interpolations stay unresolved, which keeps the data folder's path out of a shared model.
     network.provenance = {"config": OmegaConf.to_container(config), "base": network.provenance}
     return network.train()
 
 
-def _trained(name: str) -> Network:
+def trained_network(name: str) -> Network:
     network = load(name)
     if not isinstance(network, Network):
         raise InputError(f"{name}: has no weights to train. Name a checkpoint.")
@@ -79,7 +97,7 @@ def _trained(name: str) -> Network:
 
 
 def _borrow(network: Network, name: str) -> None:
-    lender, own = _trained(name), dict(network.named_parameters())
+    lender, own = trained_network(name), dict(network.named_parameters())
     fitting = {
         key: value
         for key, value in lender.named_parameters()

@@ -1,7 +1,7 @@
 """The Lightning module: any network, any loss, any data module of scenes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -40,6 +40,7 @@ class SeparationTask(lightning.LightningModule):
         schedule: the rate's ramp and decay; by default there are none.
         scheduler: makes one of torch's from the optimizer, in place of `schedule`. It steps with
             the optimizer, except that `ReduceLROnPlateau` follows `val/loss`.
+        own_loss_weight: of the loss that our steered networks add to `loss`.
     """
 
     def __init__(
@@ -49,13 +50,14 @@ class SeparationTask(lightning.LightningModule):
         optimizer: OptimizerFactory = Muon,
         schedule: Schedule | None = None,
         scheduler: Callable[[torch.optim.Optimizer], LRScheduler] | None = None,
+        own_loss_weight: float = 1.0,
     ) -> None:
         super().__init__()
         self.network, self.schedule = as_network(network), schedule or Schedule()
         self.loss = RegionLoss() if loss is None else loss
         self.per_talker = bool(getattr(self.loss, "per_talker", False))
         self._make_optimizer, self._make_scheduler = optimizer, scheduler
-        self._means = Means()
+        self._means, self.own_loss_weight = Means(), own_loss_weight
         settings = {
             "network": {"class": type(self.network.core).__name__, **self.network.arguments},
             "parameters": sum(one.numel() for one in network.parameters()),
@@ -104,7 +106,7 @@ class SeparationTask(lightning.LightningModule):
         loss: Tensor = self.loss(estimates.float(), targets, mixtures).mean()
         self.log("train/loss", loss, prog_bar=True)
         self.log("train/own_loss", own_loss)
-        return loss + own_loss
+        return loss + self.own_loss_weight * own_loss
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
         # Asking to stop makes Lightning validate the final weights even in mid-epoch.
@@ -133,6 +135,17 @@ class SeparationTask(lightning.LightningModule):
         return estimates
 
     test_step = validation_step
+
+    def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        """A user's pairs become the dict that the callbacks read too."""
+        if isinstance(batch, list | tuple) and len(batch) >= 2:
+            return {"mixture": batch[0], "targets": batch[1]}
+        if not (isinstance(batch, Mapping) and {"mixture", "targets"} <= batch.keys()):
+            raise InputError(
+                "A batch is neither a pair nor a dict with `mixture` and `targets`. Make the "
+                "dataset give one."
+            )
+        return batch
 
     def on_validation_epoch_end(self) -> None:
         self._means.log(self, "val")

@@ -1,0 +1,5 @@
+# The shipped `general` model's.
+defaults:
+  - region_noisy
+
+max_snr_db: 38.0

@@ -1,0 +1,117 @@
+"""The data module for mixtures and targets that are already on disk."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from regionsep.data.loading import Batching, Learner, SceneModule
+from regionsep.data.pair_checks import check_pairs
+from regionsep.data.pair_list import PairList, read_pairs
+from regionsep.data.pairs import PairScenes
+from regionsep.errors import InputError, warn_of_each
+from regionsep.spatial.head import Head
+from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, layout_named, unplaced_layout
+
+
+def regions_of(listed: PairList, boundaries_deg: Sequence[float] | None) -> Layout | None:
+    """The layout, if the targets are regions or have the angles to be summed into regions."""
+    wanted = THREE_REGIONS if boundaries_deg is None else Layout.between(boundaries_deg)
+    if {*listed.names} <= {*wanted.names} or (listed.has_angles and listed.are_talkers):
+        return wanted
+    return layout_named(listed.names)
+
+
+class PairData(SceneModule):
+    """`conf/data/pairs.yaml` explains each argument."""
+
+    def __init__(
+        self,
+        train: str | None = None,
+        validation: str | None = None,
+        test: str | None = None,
+        sample_rate: int = 16_000,
+        boundaries_deg: Sequence[float] | None = None,
+        ambient: bool | None = None,
+        train_seconds: float = 3.0,
+        eval_seconds: float = 4.0,
+        seed: int = 0,
+        **batching: Any,
+    ) -> None:
+        super().__init__(Batching(**batching), locals())
+        if train is None:
+            raise InputError(
+                "data=pairs needs a list. Give data.train=LIST.csv to train, or pairs=LIST.csv "
+                "to evaluate."
+            )
+        given = {"train": train, "validation": validation, "test": test}
+        self._lists = {split: read_pairs(str(x)) for split, x in given.items() if x is not None}
+        self.sample_rate, self._boundaries_deg, self._ambient = sample_rate, boundaries_deg, ambient
+        self._seconds, self._seed = (train_seconds, eval_seconds), seed
+        self.suit(Learner(per_talker=self.batching.per_talker))
+
+    def suit(self, learner: Learner) -> None:
+        listed = self._lists["train"]
+        regions = self._regions_for(learner)
+        self.layout, self._stem_layout = regions, regions or unplaced_layout(listed.names)
+        if learner.stems:
+            has_ambient = AMBIENT in learner.stems
+        elif self._ambient is None:
+            has_ambient = listed.lists_noise and not learner.per_talker
+        else:
+            has_ambient = self._ambient
+        self.stems = self._stem_layout.names + (AMBIENT,) * has_ambient
+        self.sample_rate = learner.sample_rate or self.sample_rate
+        counts = {
+            f"{split}_scenes": min(len(x.pairs), getattr(self.batching, f"{split}_scenes"))
+            for split, x in self._lists.items()
+            if split != "train"
+        }
+        self.batching = replace(self.batching, per_talker=learner.per_talker, **counts)
+
+    def _regions_for(self, learner: Learner) -> Layout | None:
+        if learner.per_talker:
+            return None
+        listed, edges = self._lists["train"], self._boundaries_deg
+        regions = regions_of(listed, edges)
+        if learner.layout and edges is None:
+            if not regions or regions.names == learner.layout.names or listed.are_talkers:
+                return learner.layout
+        if regions is None and (learner.needs_regions or listed.are_talkers):
+            return THREE_REGIONS if edges is None else Layout.between(edges)
+        return regions
+
+    @cached_property
+    def _checked(self) -> dict[str, PairList]:
+        train, doubts = self._lists["train"], []
+        mixtures = {train.paths(pair)[0] for pair in train.pairs}
+        for split, listed in self._lists.items():
+            check_pairs(listed)
+            if split != "train" and listed.names != train.names:
+                if not (listed.are_talkers and train.are_talkers):
+                    raise InputError(
+                        f"{listed.pairs[0].place}: has the targets {', '.join(listed.names)}, and "
+                        f"data.train has {', '.join(train.names)}. Give both the same columns."
+                    )
+            seen = (x for x in listed.pairs if listed.paths(x)[0] in mixtures)
+            if split != "train" and (pair := next(seen, None)):
+                doubts.append(str(pair.error("the mixture is in training too", "Hold it out")))
+        if not ({*train.names} <= {*self._stem_layout.names} or train.has_angles):
+            doubts.append(
+                f"{train.folder}: its pairs have no angles, so each target goes to the region that "
+                "its own ITD shows. Add angles to the list to be exact."
+            )
+        warn_of_each(doubts)
+        return self._lists
+
+    def scenes(self, split: str) -> PairScenes:
+        if split not in self._lists:
+            raise InputError(
+                f"data.{split} is not set. Give it a list of pairs that training does not see."
+            )
+        is_training = split == "train"
+        seconds, seed = self._seconds[not is_training], self._seed if is_training else None
+        return PairScenes(self._checked[split], self._stem_layout, self.sample_rate, seconds, seed)
+
+    def training_heads(self) -> list[Head]:
+        return []

@@ -1,0 +1,84 @@
+"""Another system's files, under whichever of the usual names it gave them."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from regionsep.audio.read import audio_files_under, read_audio
+from regionsep.audio.resample import fit_length, resample
+from regionsep.data.scenes import Scene
+from regionsep.errors import InputError
+from regionsep.evaluation.exam import Exam
+from regionsep.evaluation.systems import System, in_best_order
+from regionsep.spatial.regions import AMBIENT
+
+_LENGTH_SLACK_SECONDS = 0.1
+_NOT_OUTPUTS = (AMBIENT, "noise", "mix", "mixture")
+
+
+def is_stem_folder(path: Path) -> bool:
+    """As against a run folder, which may hold audio too."""
+    is_run = (path / "model.ckpt").exists() or (path / "checkpoints").exists()
+    return path.is_dir() and not is_run and bool(audio_files_under(path))
+
+
+def stem_folder_system(name: str, folder: Path, exam: Exam) -> tuple[str, System]:
+    """Files that are named as the targets go to those. Any others get the best order."""
+    files: dict[str, dict[str, Path]] = {}
+    for path in audio_files_under(folder):
+        found = _scene_and_stem(path.relative_to(folder), exam.ids)
+        if found and found[1] not in _NOT_OUTPUTS:
+            files.setdefault(found[0], {})[found[1]] = path
+    if not files:
+        first = next(iter(exam.ids))
+        raise InputError(
+            f"{folder}: has no file for any scene. It was searched for {first}/*.wav, "
+            f"{first}_*.wav, {first}.wav and */{first}.wav, in any format. Name the files by the "
+            "scenes' ids."
+        )
+    names = exam.layout.names
+    by_name = not exam.is_unordered and any(x in stems for stems in files.values() for x in names)
+
+    def system(scene: Scene) -> Tensor:
+        own = files.get(scene.name, {})
+        wanted = names if by_name else list(own) or ["stems"]
+        if missing := [stem for stem in wanted if stem not in own]:
+            raise InputError(
+                f"{folder / scene.name}: has no {missing[0]}. Write a file for every stem of every "
+                "scene, even a silent one."
+            )
+        length = scene.images.shape[-1]
+        stems = torch.from_numpy(
+            np.stack([_read(own[x], exam.sample_rate, length) for x in wanted])
+        )
+        return stems if by_name else in_best_order(stems, scene, exam.has_regions)
+
+    return (name if by_name else f"{name} (best order)"), system
+
+
+def _scene_and_stem(path: Path, ids: Mapping[str, str]) -> tuple[str, str] | None:
+    if path.parent.name in ids:
+        return ids[path.parent.name], path.stem.lower().removeprefix(f"{path.parent.name.lower()}_")
+    if path.stem in ids:
+        return ids[path.stem], path.parent.name.lower() or "output"
+    for mark in reversed([*re.finditer(r"[_.\- ]", path.stem)]):
+        if (start := path.stem[: mark.start()]) in ids:
+            return ids[start], path.stem[mark.end() :].lower()
+    return None
+
+
+def _read(path: Path, sample_rate: int, length: int) -> np.ndarray:
+    audio, rate = read_audio(path)
+    if len(audio) != 2:
+        raise InputError(f"{path}: has {len(audio)} channel(s). Write both ears, left first.")
+    seconds, wanted = audio.shape[-1] / rate, length / sample_rate
+    if abs(seconds - wanted) > _LENGTH_SLACK_SECONDS:
+        raise InputError(
+            f"{path}: lasts {seconds:.2f} s, and its scene {wanted:.2f} s. Separate the mixtures "
+            "of these scenes, whole."
+        )
+    return fit_length(resample(audio, rate, sample_rate), length)
