@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo site test test-wheel lint notebooks
+.PHONY: demo site test test-wheel test-light test-c lint notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/regionsep demo --out demo
@@ -20,6 +20,13 @@ test: $(VENV)/.installed-dev
 # Under any Python: make test-wheel PYTHON=python3.13
 test-wheel:
 	PYTHON=$(PYTHON) scripts/test_wheel.sh
+
+test-light:
+	PYTHON=$(PYTHON) scripts/test_light.sh
+
+C_MAKE := $(MAKE) -s -C runtime PYTHON=$(abspath $(BIN))/python
+test-c: $(VENV)/.installed-dev
+	$(C_MAKE) check check-arm
 
 lint: $(VENV)/.installed-dev web/node_modules/.package-lock.json
 	$(BIN)/ruff check .

@@ -40,6 +40,7 @@ nav:
       - personalize.md
       - live.md
       - embed.md
+      - c-library.md
       - train.md
       - own-network.md
       - own-corpus.md

@@ -27,7 +27,7 @@ files = {
     name: Path(name) if is_onnx(name) else cached_export(regionsep.load(name), print)
     for name in options.models
 }
-engines = {name: OnnxEngine(path) for name, path in files.items()}
+engines = {name: OnnxEngine(path, None) for name, path in files.items()}
 
 
 def shares(jobs, rate):
@@ -62,7 +62,7 @@ def size_of(name):
     return [parameters, f"{per_hop * model.sample_rate / model.hop / 1e6:.0f} M"]
 
 
-alone = shares({name: (one.start(), one.hop) for name, one in engines.items()}, 16_000)
+alone = shares({name: (one.start(None), one.hop) for name, one in engines.items()}, 16_000)
 mixes = {name: SteadyMix(LiveMix(regionsep.Stream(x, 48_000), {})) for name, x in files.items()}
 whole = shares({name: (mix, mix.block_size) for name, mix in mixes.items()}, 48_000)
 first = np.mean(alone[options.models[0]])

@@ -1,6 +1,7 @@
 """The public functions. Audio is (2, time) with the left ear first, as an array or a tensor."""
 
 import copy
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -171,14 +172,17 @@ def export(
     focus_deg: float | None = None,
     width_deg: float | None = None,
 ) -> None:
-    """Save a network as one ONNX file. None stands for the shipped `streaming` model.
+    """Save a network as one ONNX file, or a live one as C if `out` ends in `.c`.
 
+    None stands for the shipped `streaming` model.
     With regions or a focus, as for `separate`, the file takes the grouping as an input.
     """
-    from regionsep.inference.export import export_onnx
+    from regionsep.inference.exporting import export_model
+    from regionsep.inference.shipped import LIVE_MODEL
 
-    separator = _separator(registry.LIVE_MODEL if model is None else model)
-    export_onnx(regrouped(separator, grouping_of(regions, focus_deg, width_deg)), out)
+    model = LIVE_MODEL if model is None else model
+    source = model if isinstance(model, str | os.PathLike) else _separator(model)
+    export_model(source, grouping_of(regions, focus_deg, width_deg), Path(out))
 
 
 def evaluate(

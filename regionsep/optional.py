@@ -19,6 +19,7 @@ _FIXES = {
         ("transformers", "huggingface_hub", "pysubs2", "webvtt"),
         "Install the extra regionsep[transcribe]: in a clone, `pip install '.[transcribe]'`.",
     ),
+    "emx_onnx_cgen": "Install the extra regionsep[c]: in a clone, `pip install '.[c]'`.",
     "sounddevice": "Run `pip install sounddevice`, and on Linux install PortAudio (libportaudio2).",
 }
 

@@ -15,7 +15,8 @@ from regionsep.audio.write import pcm16_bytes
 from regionsep.data.example import SAMPLE_RATE, example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.inference.export import cached_export
-from regionsep.inference.registry import DEFAULT_MODEL, LIVE_MODEL, load
+from regionsep.inference.registry import load
+from regionsep.inference.shipped import DEFAULT_MODEL, LIVE_MODEL
 
 ROOT = Path(__file__).parents[1]
 RUNTIME = ROOT / "web/node_modules/onnxruntime-web/dist"

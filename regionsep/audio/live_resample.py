@@ -19,12 +19,12 @@ class LiveResampler:
     """Output sample n lies at time n / new_rate, and comes once the filter's reach has arrived."""
 
     def __init__(self, rate: int, new_rate: int) -> None:
-        from scipy.signal import firwin
-
         self.up, self.down = (one // gcd(rate, new_rate) for one in (new_rate, rate))
         stride = max(self.up, self.down)
         self.reach = HALF_WIDTH * stride
-        taps = firwin(2 * self.reach + 1, _CUTOFF / stride, window=("kaiser", _KAISER_BETA))
+        times = np.arange(-self.reach, self.reach + 1)
+        taps = np.sinc(_CUTOFF * times / stride) * np.kaiser(len(times), _KAISER_BETA)
+        taps /= taps.sum()
         taps = np.pad(self.up * taps, (0, -len(taps) % self.up)).astype(np.float32)
         self._phases = taps.reshape(-1, self.up).T.copy()
         # A steady stream needs the same few matrices again and again.

@@ -16,11 +16,11 @@ import soxr
 from regionsep.audio.decoders import Block, Decoder, Track, Undecodable, open_part
 from regionsep.audio.own_stems import without_own_stems
 from regionsep.audio.parts import Part, find_parts
+from regionsep.audio.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, warn_of_each
 from regionsep.files import PathLike, files_under, require_file, starts_with
 from regionsep.interrupts import between_interrupts, interrupts_held
 
-MIN_RATE, MAX_RATE = 8_000, 384_000
 AUDIO_SUFFIXES = frozenset(
     ".wav .wave .bwf .w64 .rf64 .flac .ogg .oga .opus .mp3 .m4a .m4b .aac .aif .aiff .aifc .caf "
     ".au .wma .wv .mka .mp4 .m4v .mov .mkv .webm .avi .3gp .mts .m2ts .mpg .mpeg .flv .mxf".split()

@@ -12,8 +12,9 @@ from regionsep.audio.decoders import BLOCK_FRAMES, Track
 from regionsep.audio.ears import Faults, check_ears
 from regionsep.audio.glitches import GlitchFilter
 from regionsep.audio.pieces import regroup
-from regionsep.audio.read import MAX_RATE, MIN_RATE, AudioFile
+from regionsep.audio.read import AudioFile
 from regionsep.audio.resample import fit_length
+from regionsep.audio.samples import as_ears, check_rate
 from regionsep.errors import InputError, warn_of_each
 from regionsep.files import PathLike
 
@@ -97,24 +98,6 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
         faults.warnings("The audio", "Correct it first, as the commands' --fix-ears does.")
     )
     return array
-
-
-def as_ears(audio: object) -> np.ndarray:
-    array = np.asarray(audio.detach().cpu() if hasattr(audio, "detach") else audio)
-    if array.ndim != 2 or array.shape[0] != 2 or array.dtype.kind not in "fi":
-        raise InputError(
-            f"The audio has shape {array.shape} and type {array.dtype}. "
-            "Pass real samples of shape (2, time), left ear first."
-        )
-    return np.ascontiguousarray(array, dtype=np.float32)
-
-
-def check_rate(sample_rate: float) -> int:
-    if not MIN_RATE <= sample_rate <= MAX_RATE or sample_rate % 1:
-        raise InputError(
-            f"The sample rate is {sample_rate} Hz. Use whole Hz, {MIN_RATE} to {MAX_RATE}."
-        )
-    return int(sample_rate)
 
 
 def _checked(

@@ -1,4 +1,4 @@
-"""Save a model as one ONNX file.
+"""Save a model as one ONNX file, or a live one as C.
 
 A live model takes a hop and its state at a time, and any other takes a piece of a few seconds.
 With --regions or --focus, the file also takes the grouping and gives each slot's activity.
@@ -15,18 +15,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", metavar="M", help="a shipped model or a path (default: streaming)"
     )
-    parser.add_argument("--out", required=True, type=Path, metavar="FILE.onnx")
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="FILE", help="ends in .onnx or .c"
+    )
     add_grouping(parser)
     add_hrtf(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     from regionsep.files import refuse_overwrite
-    from regionsep.inference.export import export_onnx
-    from regionsep.inference.registry import LIVE_MODEL, load
-    from regionsep.inference.regrouped import regrouped
+    from regionsep.inference.exporting import export_model
+    from regionsep.inference.registry import load
+    from regionsep.inference.shipped import LIVE_MODEL
 
     model = options.model or LIVE_MODEL
     refuse_overwrite(options.out, [model])
-    export_onnx(regrouped(load(model, hrtf=options.hrtf), grouping(options)), options.out)
+    source = load(model, hrtf=options.hrtf) if options.hrtf else model
+    export_model(source, grouping(options), options.out)
     print(printable(f"Wrote {options.out}"))

@@ -69,6 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(options.run(options) or 0)
     except InputError as error:
         report("error", error)
+    except ModuleNotFoundError as error:
+        report(
+            "error",
+            f"This needs {error.name}, which is not installed. Install regionsep with all its "
+            "dependencies; a light install only streams.",
+        )
     except OSError as error:
         report("error", f"{error.filename or 'Output'}: {first_line(error)}. Check path and disk.")
     except KeyboardInterrupt:

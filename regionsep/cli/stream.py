@@ -67,18 +67,20 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _convert(options: argparse.Namespace) -> None:
-    from regionsep.audio.encode import check_format, save_unclipped
     from regionsep.audio.pcm import PipeReader, write_pcm
-    from regionsep.audio.recording import open_recording
     from regionsep.cli.compass import compass
     from regionsep.files import refuse_overwrite
 
     stdin: Any = sys.stdin
     stdout: Any = sys.stdout
-    if options.out != _PIPE:
+    if options.out != _PIPE:  # pipes work in a light install, which lacks what files need
+        from regionsep.audio.encode import check_format, save_unclipped
+
         check_format(Path(options.out))
         refuse_overwrite(Path(options.out), [options.input])
     if options.input != _PIPE:
+        from regionsep.audio.recording import open_recording
+
         recording = open_recording(options.input, reading(options))
         rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
         if options.out != _PIPE:
@@ -102,15 +104,11 @@ def _convert(options: argparse.Namespace) -> None:
 
 def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with."""
-    from regionsep.cpu import tune_process
-    from regionsep.inference.export import cached_export
     from regionsep.inference.grouping import default_gains_db
     from regionsep.inference.live import DEVICE_CEILING_DB, DEVICE_FADE_SECONDS, LiveMix
-    from regionsep.inference.registry import LIVE_MODEL, load
-    from regionsep.inference.regrouped import regrouped
+    from regionsep.inference.shipped import LIVE_MODEL, is_shipped_live
     from regionsep.inference.stream import Stream, is_onnx
 
-    tune_process()
     model, wanted = options.model or LIVE_MODEL, grouping(options)
     ceiling_db, fade_seconds = (0, 0) if options.input else (DEVICE_CEILING_DB, DEVICE_FADE_SECONDS)
     ceiling_db = ceiling_db if options.ceiling is None else options.ceiling
@@ -124,6 +122,14 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
         if options.hrtf:
             raise InputError(f"{model}: has its head built in. Give --hrtf to `regionsep export`.")
         return mix_of(model)
+    if is_shipped_live(model) and not options.hrtf:
+        return mix_of(model)
+    from regionsep.cpu import tune_process
+    from regionsep.inference.export import cached_export
+    from regionsep.inference.registry import load
+    from regionsep.inference.regrouped import regrouped
+
+    tune_process()
     separator = load(model, hrtf=options.hrtf)
     mix = mix_of(separator)  # refuses a mistake before the slow export
     return mix_of(cached_export(regrouped(separator, wanted), _say)) if live else mix

@@ -25,6 +25,7 @@ _MERGES_TRIED, _STEPS_PER_TRY, _LAST_STEPS = 3, 2, 1
 _LEAST_SPEECH_SECONDS = 0.6
 _SAME_VOICE, _STRAY_CHANGES = 0.5, 0.04
 _COVERED_SHARE, _SURE_UNDER_ANOTHER, _ALONE_SHARE, _SURE_NEVER_ALONE = 0.6, 0.6, 0.2, 0.76
+_TWIN_VOICE, _KNOWN_SECONDS = 0.85, 15.0
 _FAINT_DB = 4.0
 _CLOSE_CALL, _UNSUPPORTED = 1.5, 12.0
 """Differences in score."""
@@ -56,6 +57,8 @@ def find_tracks(segments: Sequence[Segment], count: int | None = None) -> Tracks
     for angle_weight, turns_per_second in _STARTS:
         first = table.start(_first_clusters(table, angle_weight, count), turns_per_second)
         for fit in _ever_fewer(table, _settled(table, first)):
+            if _twins(table, fit):
+                continue
             if len(fit) == 1 or _are_all_people(table, fit, is_alone, confidence):
                 fit = _joined_across_seats(table, fit)
                 best[len(fit)] = max(fit, best.get(len(fit), fit), key=lambda one: one.score)
@@ -152,6 +155,11 @@ def _ever_fewer(table: Table, fit: Fit) -> Iterator[Fit]:
         yield fit
         if len(fit) == 1:
             return
+        if twins := _twins(table, fit):
+            # If the fit took a turn of the head for another person, it must learn to turn again.
+            rate = max(fit.turns_per_second, _STARTS[0][1])
+            fit = _settled(table, replace(_merged(fit, *twins), turns_per_second=rate))
+            continue
         likeness = (
             _voice_likeness(table, fit)
             - np.abs(np.subtract.outer(fit.seats_deg, fit.seats_deg)) / 200
@@ -190,6 +198,18 @@ def _voice_likeness(table: Table, fit: Fit) -> np.ndarray:
     means = (fit.posteriors * table.weights[:, None]).T @ table.voices
     means /= np.linalg.norm(means, axis=1, keepdims=True) + 1e-12
     return np.asarray(means @ means.T)
+
+
+def _twins(table: Table, fit: Fit) -> tuple[int, int] | None:
+    """Two talkers who have said enough for their mean voices to show that they are one person.
+
+    The likelihood cannot be left to see this. Its gain from cutting someone in two grows with the
+    length of the file, while the cost of a talker must stay low enough to find a brief one.
+    """
+    is_known = table.seconds @ fit.posteriors > _KNOWN_SECONDS
+    likeness = np.triu(_voice_likeness(table, fit) * np.outer(is_known, is_known), 1)
+    first, second = divmod(int(likeness.argmax()), len(fit))
+    return (first, second) if likeness[first, second] > _TWIN_VOICE else None
 
 
 def _joined_across_seats(table: Table, fit: Fit) -> Fit:

@@ -114,7 +114,10 @@ class PairScenes:
             # A short clip repeats, since silence would upset a network's means over it.
             repeated = np.arange(round(self.seconds * self.sample_rate)) % mixture.shape[1]
             mixture, images = mixture[:, repeated], images[..., repeated]
-        present = np.flatnonzero([bool(file) for file in pair.targets])
+        is_present = np.array([bool(file) for file in pair.targets])
+        if not (self.seconds or self.listed.are_talkers):
+            is_present &= images.any((1, 2))
+        present = np.flatnonzero(is_present)
         azimuths = None if pair.azimuths_deg is None else np.array(pair.azimuths_deg)[present]
         if self.goes_by_name:
             region = np.array([self.layout.names.index(self.listed.names[i]) for i in present], int)

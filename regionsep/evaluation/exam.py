@@ -75,6 +75,8 @@ def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> Exam:
     notes = [f"The files are scored whole, at {rate} Hz."]
     if not listed.has_angles:
         notes.append("The plot by angle is left out, since the list has no angles.")
+    if not listed.are_talkers:
+        notes.append("K counts the targets that are not silent, since the list has no talkers.")
     if not regions:
         notes.append("The SIR columns are left out, since they need targets that are regions.")
     ids = {Path(pair.mixture).stem: pair.id for pair in listed.pairs}

@@ -1,4 +1,4 @@
-"""Two ways to step a causal model: torch for long blocks, ONNX Runtime for single hops."""
+"""What steps a causal model, and the engine that does so with ONNX Runtime and no torch."""
 
 import json
 from collections.abc import Callable
@@ -6,23 +6,18 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-import torch
-from torch import nn
 
 from regionsep.errors import InputError, first_line
 from regionsep.files import require_file
 from regionsep.inference.grouping import Grouping, Steering, grouping_of
-from regionsep.inference.regrouped import Regrouped, grouper, regrouped
-from regionsep.models.causal import Causal, State
-from regionsep.models.checkpoint import MAX_FILE_BYTES
 from regionsep.optional import require
-from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.slots import SLOTS
 
 ONNX_FORMAT_VERSION = 2
+_MAX_FILE_BYTES = 2 << 30
 _GROUPING_KEYS = ("regions", "focus_deg", "width_deg")
-_NOT_LIVE = (
+NOT_LIVE = (
     "looks at whole clips, so it cannot run live. Use --model streaming, or a model trained or "
     "personalized from it."
 )
@@ -42,34 +37,6 @@ class Engine(Protocol):
     def start(self, steering: Steering | None) -> Advance: ...
 
 
-class TorchEngine:
-    activity_sum: np.ndarray | None = None
-
-    def __init__(self, separator: nn.Module, grouping: Grouping | None) -> None:
-        if not (isinstance(separator, Separator) and separator.is_causal):
-            raise InputError(f"This model {_NOT_LIVE}")
-        given = regrouped(separator, grouping)
-        self.sample_rate, self.stems = given.sample_rate, given.stems
-        self.grouping = given.grouping if isinstance(given, Regrouped) else None
-        network = given.network if isinstance(given, Regrouped) else given
-        assert isinstance(network, Causal)
-        self.network = network
-        self.hop, self.delay = network.hop, network.delay
-
-    def start(self, steering: Steering | None) -> Advance:
-        state: State = {}
-        group = [grouper([steering])] if steering else []
-
-        @torch.no_grad()
-        def advance(samples: np.ndarray) -> np.ndarray:
-            audio = torch.from_numpy(samples)[None].to(next(self.network.parameters()))
-            stems, after = self.network.advance(audio, state, *group)
-            state.update(after)
-            return stems[0].cpu().numpy()
-
-        return advance
-
-
 class OnnxEngine:
     def __init__(self, path: Path, grouping: Grouping | None) -> None:
         runtime = require("onnxruntime", "Running an ONNX file")
@@ -77,12 +44,12 @@ class OnnxEngine:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         options.add_session_config_entry("session.set_denormal_as_zero", "1")
-        content = require_file(path, "an ONNX file", MAX_FILE_BYTES).read_bytes()
+        content = require_file(path, "an ONNX file", _MAX_FILE_BYTES).read_bytes()
         try:
             self.session = runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
             facts = self.session.get_modelmeta().custom_metadata_map
             if "piece" in facts:
-                raise InputError(f"{path}: {_NOT_LIVE}")
+                raise InputError(f"{path}: {NOT_LIVE}")
             version, self.sample_rate, self.hop, self.delay, self.state_size = (
                 int(facts[key])
                 for key in ("format_version", "sample_rate", "hop", "delay", "state_size")

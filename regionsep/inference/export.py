@@ -34,7 +34,7 @@ from regionsep.spatial.slots import SLOT_DEG
 
 _OPSET = 18
 _TRACED_GROUPS = 5
-_LIBRARIES = ("onnx", "onnxruntime", "onnxscript.optimizer")
+_LIBRARIES = ("onnx", "onnxscript.optimizer")
 
 
 @torch.no_grad()
@@ -45,14 +45,14 @@ def export_onnx(separator: Separator, path: PathLike, with_activity: bool = Fals
     if not isinstance(network, Network):
         raise InputError("A classical method has no network to export. Name a trained model.")
     if Path(path).suffix.lower() != ".onnx":
-        raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx.")
-    onnx, runtime, optimizer = (require(name, "Export") for name in _LIBRARIES)
+        raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx, or in .c for C.")
+    onnx, optimizer = (require(name, "Export") for name in _LIBRARIES)
     network = copy.deepcopy(network).cpu().eval()
     owners = torch.from_numpy(grouped.start().owners) if grouped else None
     with_activity = bool(grouped) or (with_activity and network.has_slots)
     with atomic(path) as draft:
         model, sizes = _graph(network, owners, with_activity)
-        _fold(model, runtime, draft)
+        fold_constants(model, draft)
         model = _tidied(onnx.load(draft), optimizer)
         facts = {
             "format_version": ONNX_FORMAT_VERSION if with_activity else 1,
@@ -118,8 +118,9 @@ def _traced(
     return program.model_proto
 
 
-def _fold(model: Any, runtime: ModuleType, path: Path) -> None:
+def fold_constants(model: Any, path: Path) -> None:
     """The runtime folds in a second the constants that the exporter takes a minute over."""
+    runtime = require("onnxruntime", "Export")
     options = runtime.SessionOptions()
     options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     options.optimized_model_filepath, options.log_severity_level = str(path), 4

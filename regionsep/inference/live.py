@@ -11,7 +11,7 @@ import numpy as np
 
 from regionsep.audio.ears import refuse_one_signal
 from regionsep.errors import InputError
-from regionsep.inference.remix import stem_gains
+from regionsep.inference.gains import stem_gains
 from regionsep.inference.sound_devices import SLOW_HOST_APIS, Devices, sound_library
 from regionsep.inference.stream import Stream, at_rate
 

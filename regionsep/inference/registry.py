@@ -8,12 +8,10 @@ from pathlib import Path
 from regionsep.classical.methods import METHODS as CLASSICAL
 from regionsep.errors import InputError
 from regionsep.files import PathLike
+from regionsep.inference.shipped import DEFAULT_MODEL, SHIPPED
 from regionsep.models.checkpoint import load_network
 from regionsep.separator import Separator
 from regionsep.spatial.listener_head import load_listener_head
-
-DEFAULT_MODEL, LIVE_MODEL = "general", "streaming"
-SHIPPED = {path.stem: path for path in (Path(__file__).parents[1] / "weights").glob("*.ckpt")}
 
 
 def load(

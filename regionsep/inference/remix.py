@@ -13,6 +13,7 @@ from regionsep.audio.pieces import cross_faded, cut
 from regionsep.audio.stft import Stft
 from regionsep.errors import InputError, InputWarning
 from regionsep.inference.any_rate import OVERLAP_SECONDS, separate_blocks
+from regionsep.inference.gains import require_stems, stem_gains
 from regionsep.separator import Separator
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.head import Head
@@ -20,23 +21,8 @@ from regionsep.spatial.regions import lateral_deg
 from regionsep.spatial.sir_theory import required_sir_db, shift_deg
 from regionsep.spatial.sphere import low_frequency_lateral_deg, sphere_responses
 
-MAX_GAIN_DB = 60.0
 _AUDIBLE_SHARE = 1e-3
 _FILTER_SECONDS = 0.016
-
-
-def stem_gains(stems: Sequence[str], gains_db: Mapping[str, float]) -> np.ndarray:
-    """A factor for each stem; one that is not named stays as it is."""
-    _require_stems(stems, gains_db)
-    if not all(gain <= MAX_GAIN_DB for gain in gains_db.values()):
-        raise InputError(f"A gain is over {MAX_GAIN_DB:.0f} dB. Turn the other stems down.")
-    return 10 ** (np.array([gains_db.get(stem, 0.0) for stem in stems], dtype=np.float32) / 20)
-
-
-def _require_stems(stems: Sequence[str], named: Iterable[str]) -> None:
-    for stem in named:
-        if stem not in stems:
-            raise InputError(f"There is no stem {stem!r}. Use {', '.join(stems)}.")
 
 
 class Remixer:
@@ -50,7 +36,7 @@ class Remixer:
     ) -> None:
         """Moved stems are rendered through `head`, or the spherical head."""
         self.gains, moves_deg = stem_gains(stems, gains_db or {}), moves_deg or {}
-        _require_stems(stems, moves_deg)
+        require_stems(stems, moves_deg)
         if not all(map(math.isfinite, moves_deg.values())) or not 0 < tolerance_deg < 90:
             raise InputError(
                 "Directions must be finite, and the tolerance between 0 and 90 degrees."

@@ -2,34 +2,38 @@
 
 import copy
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from torch import nn
 
 from regionsep.audio.glitches import GlitchFilter
 from regionsep.audio.live_resample import HALF_WIDTH, LiveResampler
-from regionsep.audio.recording import as_ears, check_rate
+from regionsep.audio.samples import as_ears, check_rate
 from regionsep.errors import InputError
 from regionsep.files import PathLike
-from regionsep.inference.engines import Engine, OnnxEngine, TorchEngine
+from regionsep.inference.engines import Engine, OnnxEngine
 from regionsep.inference.focus import FocusTracker
 from regionsep.inference.grouping import Focus, Grouping, grouping_of
-from regionsep.inference.registry import LIVE_MODEL, load
-from regionsep.separator import Separator
+from regionsep.inference.shipped import LIVE_MODEL, is_shipped_live, shipped_onnx
+
+if TYPE_CHECKING:
+    from regionsep.separator import Separator
 
 _SHARE_SECONDS = 0.008
+_LONGEST_SUM = 4096
 
 
 class Stream:
     """Joined together, the results of `process` and then `flush` are the whole input's stems.
 
     Args:
-        model: a causal model as `load` takes or returns it, or an exported `.onnx` file, which is
-            several times faster on short blocks.
+        model: a causal model as `load` takes or returns it, or an exported `.onnx` file. Such a
+            file, and a shipped model that is given by name, need no torch, and are several times
+            faster on short blocks.
         sample_rate: of the blocks and the stems; by default the model's own.
         regions: as for `separate`, like `focus_deg` and `width_deg`. An `.onnx` file takes these
             if it was exported with any of them, and has those as its default.
@@ -42,7 +46,7 @@ class Stream:
 
     def __init__(
         self,
-        model: Separator | PathLike | None = None,
+        model: "Separator | PathLike | None" = None,
         sample_rate: int | None = None,
         *,
         regions: Mapping[str, Sequence[float]] | None = None,
@@ -139,8 +143,6 @@ class _Bridge:
 
     def complete(self, stems: np.ndarray, audio: np.ndarray) -> np.ndarray:
         """The band that the model did not hear follows the treble of the one that it did."""
-        from scipy.signal import lfilter
-
         waiting = np.concatenate([self._waiting, audio], axis=-1)
         mixture, self._waiting = np.split(waiting, [stems.shape[-1]], axis=-1)
         if stems.shape[-1] == 0:
@@ -148,16 +150,28 @@ class _Bridge:
         extended = np.concatenate([self._last, stems], axis=-1)
         self._last = extended[..., -2:]
         treble = np.diff(extended, 2).astype(np.float64) ** 2 + 1e-60
-        power, self._power = lfilter([1], [1, -self._decay], treble, zi=self._power)
+        power = self._fading_sum(treble)
         return np.asarray(stems + power / power.sum(0) * (mixture - stems.sum(0)), np.float32)
 
+    def _fading_sum(self, values: np.ndarray) -> np.ndarray:
+        """A one-pole filter in closed form, since a light install has no scipy."""
+        parts = []
+        for part in np.split(values, range(_LONGEST_SUM, values.shape[-1], _LONGEST_SUM), -1):
+            kept = self._decay ** np.arange(1, part.shape[-1] + 1)
+            parts.append(kept * (self._power + (part / kept).cumsum(-1)))
+            self._power = parts[-1][..., -1:]
+        return np.concatenate(parts, -1)
 
-def _engine(model: Separator | PathLike, grouping: Grouping | None) -> Engine:
-    if isinstance(model, nn.Module):
-        return TorchEngine(model, grouping)
-    return (
-        OnnxEngine(Path(model), grouping) if is_onnx(model) else TorchEngine(load(model), grouping)
-    )
+
+def _engine(model: "Separator | PathLike", grouping: Grouping | None) -> Engine:
+    if is_shipped_live(model):
+        return OnnxEngine(shipped_onnx(str(model), grouping), grouping)
+    if isinstance(model, str | os.PathLike) and is_onnx(model):
+        return OnnxEngine(Path(model), grouping)
+    from regionsep.inference.registry import load
+    from regionsep.inference.torch_engine import TorchEngine
+
+    return TorchEngine(load(model) if isinstance(model, str | os.PathLike) else model, grouping)
 
 
 def is_onnx(model: PathLike) -> bool:

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.audio.read import MAX_RATE, MIN_RATE, audio_files_under, read_audio
+from regionsep.audio.read import audio_files_under, read_audio
 from regionsep.audio.resample import fit_length, resample
+from regionsep.audio.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, InputWarning, first_line
 from regionsep.files import PathLike, require_file
 from regionsep.spatial.cues import ild_db, itd_seconds

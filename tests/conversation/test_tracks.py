@@ -1,5 +1,7 @@
 """The model of the table, on segments that are made up with no sound."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,14 @@ def test_two_people_in_one_direction_are_named_as_hard_to_tell_apart():
     found = find_tracks(table(0, [40, 43, -40], voice_noise=0.05)[0])
     assert set(found.alike) == {found.talker_of[0], found.talker_of[2]}
     assert find_tracks(table(0, [40, 0, -40])[0]).alike is None
+
+
+def test_a_long_file_does_not_cut_a_talker_in_two_over_a_small_change_of_voice():
+    segments, truth = table(0, [40, -20], voice_noise=0.05, turns=120)
+    change = np.random.default_rng(1).normal(0, 0.2 * 96**-0.5, 96)
+    segments = [
+        replace(x, voice=x.voice + sign * change, level_db=x.level_db + 6 * sign)
+        for x, sign in zip(segments, np.tile([1] * 8 + [-1] * 8, 15), strict=True)
+    ]
+    found = find_tracks(segments).talker_of
+    assert len(set(found)) == 2 and agreement(found, truth) == 1

@@ -1,0 +1,34 @@
+"""`export`: a model as ONNX or as C, by the file's name."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from regionsep.errors import InputError
+from regionsep.files import PathLike, refuse_foreign, starts_with
+from regionsep.inference.c_export import export_c
+from regionsep.inference.export import export_onnx
+from regionsep.inference.grouping import Grouping
+from regionsep.inference.registry import load
+from regionsep.inference.regrouped import Regrouped, regrouped
+from regionsep.inference.shipped import is_shipped_live, shipped_onnx
+from regionsep.inference.stream import is_onnx
+from regionsep.separator import Separator
+
+
+def export_model(model: Separator | PathLike, grouping: Grouping | None, out: Path) -> None:
+    is_c = out.suffix == ".c"
+    if is_c:
+        refuse_foreign(out, lambda path: starts_with(path, rb"/\* A regionsep model"))
+        if is_shipped_live(model):
+            return export_c(shipped_onnx(str(model), grouping), grouping, out)
+        if isinstance(model, str | os.PathLike) and is_onnx(model):
+            return export_c(Path(model), grouping, out)
+    separator = regrouped(model if isinstance(model, Separator) else load(model), grouping)
+    if not is_c:
+        return export_onnx(separator, out)
+    if not separator.is_causal:
+        raise InputError(f"{out}: only a live model can be written as C. Use --model streaming.")
+    with tempfile.TemporaryDirectory() as folder:
+        export_onnx(separator, path := Path(folder, "model.onnx"))
+        return export_c(path, separator.grouping if isinstance(separator, Regrouped) else None, out)

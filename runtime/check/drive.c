@@ -1,0 +1,67 @@
+/* drive RATE mix|stems MOVE_AT: raw float frames from stdin to stdout, in blocks of odd sizes.
+ *
+ * The focus moves to -60 degrees at the frame MOVE_AT. It fails if processing touches the heap,
+ * or if a wrong argument is accepted. The linker sends the heap's functions through the wrappers.
+ */
+#undef NDEBUG
+#include <assert.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "../regionsep.h"
+
+static size_t heap_calls, heap_bytes;
+
+#define COUNT(name, parameters, arguments, bytes) \
+    void *__real_##name parameters;               \
+    void *__wrap_##name parameters { return heap_calls++, heap_bytes += bytes, __real_##name arguments; }
+COUNT(malloc, (size_t size), (size), size)
+COUNT(calloc, (size_t count, size_t size), (count, size), count * size)
+COUNT(realloc, (void *old, size_t size), (old, size), size)
+
+static void refuse_wrong_arguments(regionsep *stream) {
+    regionsep *none;
+    float values[32] = {NAN};
+    assert(regionsep_create(44100, 0, 0, &none) == REGIONSEP_WRONG_RATE && !none);
+    assert(regionsep_create(16000, 1, 0, &none) == REGIONSEP_WRONG_VALUE);
+    assert(regionsep_create(16000, 0, 0, NULL) == REGIONSEP_NULL_POINTER);
+    assert(regionsep_process(NULL, values, values, 1) == REGIONSEP_NULL_POINTER);
+    assert(regionsep_process(stream, NULL, values, 1) == REGIONSEP_NULL_POINTER);
+    assert(regionsep_separate(stream, values, NULL, 1) == REGIONSEP_NULL_POINTER);
+    assert(regionsep_set_gains(stream, NULL, 1) == REGIONSEP_NULL_POINTER);
+    assert(regionsep_set_gains(stream, values, regionsep_stem_count()) == REGIONSEP_WRONG_VALUE);
+    assert(regionsep_set_gains(stream, values + 1, 31) == REGIONSEP_WRONG_VALUE);
+    assert(regionsep_set_focus(stream, NAN) && regionsep_set_focus(stream, 91));
+    assert(regionsep_set_focus(NULL, 0) && regionsep_reset(NULL) && regionsep_latency(NULL) < 0);
+    assert(!regionsep_stem_name(regionsep_stem_count()));
+    regionsep_destroy(NULL);
+}
+
+int main(int count, char **arguments) {
+    enum { MOST = 1000 };
+    static float input[2 * MOST], output[64 * MOST];
+    assert(count == 4);
+    int as_stems = arguments[2][0] == 's';
+    size_t move_at = atol(arguments[3]), stems = regionsep_stem_count(), done = 0, size = 1;
+    regionsep *stream;
+    assert(!regionsep_create(atoi(arguments[1]), -20, 0.1f, &stream) && heap_calls == 1);
+    refuse_wrong_arguments(stream);
+    float gains_db[32] = {12, -6};
+    assert(!regionsep_set_gains(stream, gains_db, stems));
+
+    for (int i = 0; i < 2 * MOST; i++) input[i] = sinf(i * i); /* a reset must leave no trace */
+    assert(!regionsep_process(stream, input, output, MOST) && !regionsep_reset(stream));
+
+    for (size_t frames; !feof(stdin); done += frames, size = (size * 31 + 7) % (MOST - 3) + 1) {
+        if (done == move_at) regionsep_set_focus(stream, -60);
+        size_t wanted = done < move_at && move_at < done + size ? move_at - done : size;
+        frames = fread(input, 2 * sizeof(float), wanted, stdin);
+        assert(!(as_stems ? regionsep_separate : regionsep_process)(stream, input, output, frames));
+        fwrite(output, 2 * sizeof(float) * (as_stems ? stems : 1), frames, stdout);
+    }
+    assert(heap_calls == 1);
+    fprintf(stderr, "%d %zu\n", regionsep_latency(stream), heap_bytes);
+    regionsep_destroy(stream);
+    return 0;
+}

@@ -1,0 +1,68 @@
+/* Live binaural voice separation. Link with a model.c from `regionsep export`, and with libm.
+ *
+ * Audio is 32-bit float, interleaved with the left ear first, and full scale is 1. Only `create`
+ * and `destroy` use the heap, and nothing takes a lock. The two `set` functions may be called from
+ * another thread while a block is being processed. docs/c-library.md has more.
+ */
+#ifndef REGIONSEP_H
+#define REGIONSEP_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct regionsep regionsep;
+
+typedef enum {
+    REGIONSEP_OK = 0,
+    REGIONSEP_NULL_POINTER = -1,
+    REGIONSEP_WRONG_RATE = -2,
+    REGIONSEP_WRONG_VALUE = -3,
+    REGIONSEP_NO_FOCUS = -4,
+    REGIONSEP_NO_MEMORY = -5
+} regionsep_status;
+
+/* The rate is the model's own or three times that: 16000 or 48000. Peaks of the mix are held to
+ * `ceiling_db` of full scale, which is 0 or less, and the mix fades in over `fade_seconds`. */
+regionsep_status regionsep_create(int sample_rate, float ceiling_db, float fade_seconds,
+                                  regionsep **stream);
+
+/* Any number of frames in, and as many frames of the mix out. `mix` may be `input`.
+ * Samples that are NaN, infinite or beyond 8 count as silence. */
+regionsep_status regionsep_process(regionsep *stream, const float *input, float *mix,
+                                   size_t frames);
+
+/* In place of `process`: each frame of `stems` has both ears of each stem, with no gains. */
+regionsep_status regionsep_separate(regionsep *stream, const float *input, float *stems,
+                                    size_t frames);
+
+/* One for each stem, up to 60 dB; -INFINITY mutes. They start at 0 dB, except that a model with a
+ * focus starts with every other stem at -20 dB. A change fades in over one hop. */
+regionsep_status regionsep_set_gains(regionsep *stream, const float *gains_db, size_t count);
+
+/* Move to the talker nearest to this angle, from -90 (right) to 90 (left). The model must have
+ * been exported with --focus. */
+regionsep_status regionsep_set_focus(regionsep *stream, float angle_deg);
+
+/* Forget the sound so far. The gains and the last angle stay. */
+regionsep_status regionsep_reset(regionsep *stream);
+
+void regionsep_destroy(regionsep *stream);
+
+/* How many frames the output is behind the input, or a negative status. */
+int regionsep_latency(const regionsep *stream);
+
+size_t regionsep_stem_count(void);
+
+/* In UTF-8, or NULL past the last stem. */
+const char *regionsep_stem_name(size_t stem);
+
+/* The cause and the fix, in one line. */
+const char *regionsep_message(regionsep_status status);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,25 @@
+/* A focus that follows a talker. regionsep/inference/focus.py explains it, under the same names. */
+#ifndef REGIONSEP_FOCUS_H
+#define REGIONSEP_FOCUS_H
+
+#include "model.h"
+
+typedef struct {
+    double angle_deg, heard_seconds, silent_seconds;
+} regionsep_talker;
+
+typedef struct {
+    int frames_per_step, frames, count;
+    double step_seconds, aim_deg, sum[REGIONSEP_SLOTS], recent[REGIONSEP_SLOTS];
+    float fade, owners[2][REGIONSEP_SLOTS];
+    bool wanted[REGIONSEP_SLOTS];
+    /* At most 16 stay 12 degrees apart, and a step adds at most 8 peaks and a new choice. */
+    regionsep_talker talkers[32];
+} regionsep_focus;
+
+void regionsep_focus_start(regionsep_focus *focus, double angle_deg);
+
+/* `asked_deg` is a new angle from the user, or NaN. */
+void regionsep_focus_hear(regionsep_focus *focus, const float *activity, double asked_deg);
+
+#endif
