@@ -24,9 +24,8 @@ test-wheel:
 test-light:
 	PYTHON=$(PYTHON) scripts/test_light.sh
 
-C_MAKE := $(MAKE) -s -C runtime PYTHON=$(abspath $(BIN))/python
 test-c: $(VENV)/.installed-dev
-	$(C_MAKE) check check-arm
+	$(MAKE) -s -C runtime PYTHON=$(abspath $(BIN))/python check check-arm
 
 lint: $(VENV)/.installed-dev web/node_modules/.package-lock.json
 	$(BIN)/ruff check .

@@ -77,12 +77,11 @@ def test_one_output_is_scored_against_one_target(cli, scene, corpus):
     assert gain_of("theirs (best order)") == pytest.approx(20 - before, abs=0.05)
 
 
-def test_our_model_is_scored_by_talker_or_by_region_as_the_list_allows(cli, scene):
+def test_our_model_is_scored_by_talker_or_by_region_as_the_list_allows(cli):
     assert cli("evaluate", "pairs=corpus", *QUICK)[0] == 0
     assert gain_of("general (by talker, told the count, best order)") > 8
-    angles = scene.azimuths_deg[np.argsort(scene.region)]
     header = HEADERS["talkers"] + ",talker_1_deg,talker_2_deg,talker_3_deg"
-    write_list(header, "".join(f",{angle}" for angle in angles))
+    write_list(header, ",70,0,-70")
     assert cli("evaluate", "pairs=corpus/list.csv", *QUICK)[0] == 0
     by_angles = gain_of("general")
     write_list(HEADERS["regions"])

@@ -196,5 +196,5 @@ def test_evaluate_works_inside_another_hydra_app_and_leaves_it_whole():
 def test_loading_one_model_imports_no_other():
     code = "import regionsep, sys; regionsep.load('anechoic'); print(*sys.modules)"
     imported = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "wiener.network" in imported
-    assert not any(x in imported for x in ("models.tasnet", "classical.duet", "wiener.causal"))
+    assert "steered.offline.network" in imported
+    assert not any(x in imported for x in ("models.tasnet", "classical.duet", "legacy.causal"))
