@@ -45,23 +45,27 @@ int main(int count, char **arguments) {
     int as_stems = arguments[2][0] == 's';
     size_t move_at = atol(arguments[3]), stems = regionsep_stem_count(), done = 0, size = 1;
     regionsep *stream;
+    heap_calls = heap_bytes = 0; /* a static C library's own calls are counted too */
     assert(!regionsep_create(atoi(arguments[1]), -20, 0.1f, &stream) && heap_calls == 1);
+    const size_t own_bytes = heap_bytes;
     refuse_wrong_arguments(stream);
     float gains_db[32] = {12, -6};
     assert(!regionsep_set_gains(stream, gains_db, stems));
 
     for (int i = 0; i < 2 * MOST; i++) input[i] = sinf(i * i); /* a reset must leave no trace */
     assert(!regionsep_process(stream, input, output, MOST) && !regionsep_reset(stream));
+    assert(heap_calls == 1);
 
     for (size_t frames; !feof(stdin); done += frames, size = (size * 31 + 7) % (MOST - 3) + 1) {
-        if (done == move_at) regionsep_set_focus(stream, -60);
         size_t wanted = done < move_at && move_at < done + size ? move_at - done : size;
         frames = fread(input, 2 * sizeof(float), wanted, stdin);
+        heap_calls = 0;
+        if (done == move_at) regionsep_set_focus(stream, -60);
         assert(!(as_stems ? regionsep_separate : regionsep_process)(stream, input, output, frames));
+        assert(heap_calls == 0);
         fwrite(output, 2 * sizeof(float) * (as_stems ? stems : 1), frames, stdout);
     }
-    assert(heap_calls == 1);
-    fprintf(stderr, "%d %zu\n", regionsep_latency(stream), heap_bytes);
+    fprintf(stderr, "%d %zu\n", regionsep_latency(stream), own_bytes);
     regionsep_destroy(stream);
     return 0;
 }

@@ -109,13 +109,13 @@ static void find_wanted(regionsep_focus *f) {
         f->wanted[i] = right <= offset && offset <= left;
         if (fabs(offset) < fabs(MODEL.slots_deg[middle] - angle)) middle = i;
     }
-    f->wanted[middle] = true;
+    f->wanted[middle] = 1;
 }
 
 static void fade_owners(regionsep_focus *f, float share) {
     for (int i = 0; i < SLOTS; i++) {
         f->owners[0][i] += share * (f->wanted[i] - f->owners[0][i]);
-        f->owners[1][i] += share * (!f->wanted[i] - f->owners[1][i]);
+        f->owners[1][i] += share * (1 - f->wanted[i] - f->owners[1][i]);
     }
 }
 

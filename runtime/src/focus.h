@@ -12,7 +12,7 @@ typedef struct {
     int frames_per_step, frames, count;
     double step_seconds, aim_deg, sum[REGIONSEP_SLOTS], recent[REGIONSEP_SLOTS];
     float fade, owners[2][REGIONSEP_SLOTS];
-    bool wanted[REGIONSEP_SLOTS];
+    float wanted[REGIONSEP_SLOTS]; /* with bool, GCC 12 for ARM drops the call that fades to it */
     /* At most 16 stay 12 degrees apart, and a step adds at most 8 peaks and a new choice. */
     regionsep_talker talkers[32];
 } regionsep_focus;

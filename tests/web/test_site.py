@@ -101,7 +101,8 @@ def test_bad_files_get_the_commands_own_lines(visit, cli, scene):
     for name in ("mono.wav", "twice.wav", "dead.wav", "text.wav", "empty.wav"):
         page.set_input_files("#recording", name)
         page.wait_for_selector(f"#file .problem:has-text('{name}')")
-        assert [outcome(page)] == cli("separate", name, "--out", "out")[2]
+        (line,) = cli("separate", name, "--out", "out")[2]
+        assert outcome(page) == re.sub(r", or .* --pair", "", line)  # the page has no such flag
     soundfile.write("long.flac", np.zeros((16 * 60 * 8000, 2)), 8000)
     page.set_input_files("#recording", "long.flac")
     page.wait_for_selector("#file .problem:has-text('lasts 16:00, and this page takes up to 15')")
