@@ -55,7 +55,8 @@ for model in options.models:
     for second in range(options.seconds):
         for (job, ratio), own in zip(jobs, shares, strict=True):
             sound = sounds[ratio][:, second * ratio * 16_000 :][:, : ratio * 16_000]
-            for block in np.split(sound, 16_000 // engine.hop, 1):
+            step = ratio * engine.hop
+            for block in np.split(sound, range(step, sound.shape[1], step), 1)[:-1]:
                 started = time.perf_counter()
                 job(block)
                 own.append((time.perf_counter() - started) * 16_000 / engine.hop)
