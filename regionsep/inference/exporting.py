@@ -1,6 +1,5 @@
 """`export`: a model as ONNX or as C, by the file's name."""
 
-import os
 import tempfile
 from pathlib import Path
 
@@ -11,8 +10,7 @@ from regionsep.inference.export import export_onnx
 from regionsep.inference.grouping import Grouping
 from regionsep.inference.registry import load
 from regionsep.inference.regrouped import Regrouped, regrouped
-from regionsep.inference.shipped import is_shipped_live, shipped_onnx
-from regionsep.inference.stream import is_onnx
+from regionsep.inference.stream import ready_onnx
 from regionsep.separator import Separator
 
 
@@ -20,10 +18,8 @@ def export_model(model: Separator | PathLike, grouping: Grouping | None, out: Pa
     is_c = out.suffix == ".c"
     if is_c:
         refuse_foreign(out, lambda path: starts_with(path, rb"/\* A regionsep model"))
-        if is_shipped_live(model):
-            return export_c(shipped_onnx(str(model), grouping), grouping, out)
-        if isinstance(model, str | os.PathLike) and is_onnx(model):
-            return export_c(Path(model), grouping, out)
+        if path := ready_onnx(model, grouping):
+            return export_c(path, grouping, out)
     separator = regrouped(model if isinstance(model, Separator) else load(model), grouping)
     if not is_c:
         return export_onnx(separator, out)

@@ -164,14 +164,19 @@ class _Bridge:
 
 
 def _engine(model: "Separator | PathLike", grouping: Grouping | None) -> Engine:
-    if is_shipped_live(model):
-        return OnnxEngine(shipped_onnx(str(model), grouping), grouping)
-    if isinstance(model, str | os.PathLike) and is_onnx(model):
-        return OnnxEngine(Path(model), grouping)
+    if path := ready_onnx(model, grouping):
+        return OnnxEngine(path, grouping)
     from regionsep.inference.registry import load
     from regionsep.inference.torch_engine import TorchEngine
 
     return TorchEngine(load(model) if isinstance(model, str | os.PathLike) else model, grouping)
+
+
+def ready_onnx(model: "Separator | PathLike", grouping: Grouping | None) -> Path | None:
+    """The model's ONNX file, if it is one or ships with one."""
+    if is_shipped_live(model):
+        return shipped_onnx(str(model), grouping)
+    return Path(model) if isinstance(model, str | os.PathLike) and is_onnx(model) else None
 
 
 def is_onnx(model: PathLike) -> bool:
