@@ -39,11 +39,14 @@ world:  # every split; a share is the part of the scenes (or talkers) that gets 
   own_voice_share: 0.0    # one talker is the wearer: near, 3 to 14 dB louder, and in `center`
   clipping_share: 0.0     # the peak is 1 to 9 dB over full scale
   codec_share: 0.0        # MP3, AAC or Opus, at 64 to 192 kbit/s
+  low_rate_share: 0.0     # recorded at 8 kHz
+  silence_share: 0.0      # the first 10% to 80% is digital silence
   # With any share below, models get an `ambient` stem, which is the target of all of these.
   noise_share: 0.0        # diffuse noise
   crowd_share: 0.0        # 6 to 30 distant talkers
   recorded_share: 0.0     # two-ear noise, added as it is
-  snr_db: [0.0, 30.0]     # all talkers together over each of those three
+  scattered_share: 0.0    # one kind of noise from each of two to six directions
+  snr_db: [0.0, 30.0]     # all talkers together over each of those four
   sound_share: 0.0        # sounds that are not voices, placed like talkers
   wind_share: 0.0         # gusty, and unrelated at the two ears
   rumble_share: 0.0       # alike at both
@@ -64,6 +67,9 @@ augment:  # training scenes only
   other_heads: false      # add the heads in <root>/hutubs, for half of the scenes
   other_voice_share: 0.0  # talkers from the corpora in <root>/voices
   changed_voice_share: 0.0  # talkers at 0.85 to 1.25 times their pitch and speed, and recoloured
+  sung_share: 0.0         # talkers who sing, through a vocoder
+  grouped_share: 0.0      # scenes whose targets are talkers or groups of them, and not regions
+  close_share: 0.0        # the part of those in which two talkers sit 10 to 20 degrees apart
 
 seed: ${oc.select:seed,0}  # training scenes
 eval_seed: 0               # validation and test scenes

@@ -18,10 +18,23 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, Layout
 
 Batch = dict[str, Tensor]
-"""`mixture` (batch, 2, time), `targets` (batch, stem, 2, time) and `known_head` (batch,)."""
+"""`mixture` (batch, 2, time), `targets` (batch, stem, 2, time), and for each clip `known_head`
+and `is_grouped`, which says that its targets are groups of talkers and not regions."""
 _ROUNDING = 2e-3
 _NO_SETTINGS = ("self", "__class__", "batching")
 _SPLITS_OF_STAGE = {"fit": ("train", "validation"), "validate": ("validation",), "test": ("test",)}
+
+
+def as_batch(batch: Any) -> Batch:
+    """A user's own loader may give pairs of mixtures and targets."""
+    if isinstance(batch, list | tuple) and len(batch) >= 2:
+        return {"mixture": batch[0], "targets": batch[1]}
+    if not (isinstance(batch, Mapping) and {"mixture", "targets"} <= batch.keys()):
+        raise InputError(
+            "A batch is neither a pair nor a dict with `mixture` and `targets`. Make the "
+            "dataset give one."
+        )
+    return dict(batch)
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,7 @@ class SceneDataset(Dataset[Batch]):
             is_heard = scene.noise.std() > _ROUNDING * scene.mixture.std()
             targets = np.concatenate([targets, is_heard * scene.noise[None]])
         fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
+        fields["is_grouped"] = scene.group is not None and not self.per_talker
         return {name: torch.as_tensor(value) for name, value in fields.items()}
 
 

@@ -65,6 +65,7 @@ class SupervisedData(SceneModule):
         augment = dict(augment or {})
         self._other_voice_share = augment.pop("other_voice_share", 0.0)
         self._changed_voice_share = augment.pop("changed_voice_share", 0.0)
+        self._sung_share = augment.pop("sung_share", 0.0)
         self._other_heads = augment.pop("other_heads", False)
         augment["skip_deg"] = [*skip_deg, *augment.get("skip_deg", ())]
         self.train_recipe = replace(self.recipe, seconds=train_seconds, **augment)
@@ -100,12 +101,11 @@ class SupervisedData(SceneModule):
         return self.scenes("train").heads
 
     def _varied(self, voices: Voices) -> Voices:
-        if not (self._other_voice_share or self._changed_voice_share):
+        shares = self._other_voice_share, self._changed_voice_share
+        if not (any(shares) or self._sung_share):
             return voices
         others = self.catalog.other_voices() if self._other_voice_share else None
-        return VariedVoices(
-            voices, others, self._other_voice_share, self._changed_voice_share, self.sample_rate
-        )
+        return VariedVoices(voices, others, *shares, self.sample_rate, self._sung_share)
 
     def _with_other_heads(self, heads: list[Head]) -> list[Head]:
         """The first heads repeat until they are as many as the others, so neither set rules."""

@@ -1,4 +1,4 @@
-"""What a recorder does to a finished scene: clipping and lossy codecs."""
+"""What a recorder does to a finished scene: clipping, a low rate, silence and lossy codecs."""
 
 import io
 from fractions import Fraction
@@ -10,7 +10,8 @@ from scipy.signal import correlate
 from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.stft import Stft
 
-_CODEC_RATE = 48_000
+_LOW_RATE, _CODEC_RATE = 8000, 48_000
+_SILENT_SHARES = (0.1, 0.8)
 _CODECS = (
     ("mp3", "libmp3lame", (128, 192)),
     ("adts", "aac", (96, 128, 192)),
@@ -24,6 +25,17 @@ def clipped(rng: np.random.Generator, mixture: np.ndarray) -> np.ndarray:
     """With its peak 1 to 9 dB over full scale."""
     limit = np.abs(mixture).max() * np.float32(10 ** (-rng.uniform(1, 9) / 20))
     return np.asarray(np.clip(mixture, -limit, limit))
+
+
+def at_low_rate(audio: np.ndarray, rate: int) -> np.ndarray:
+    """Recorded at 8 kHz, and brought back to `rate`."""
+    return fit_length(resample(resample(audio, rate, _LOW_RATE), _LOW_RATE, rate), audio.shape[-1])
+
+
+def after_silence(rng: np.random.Generator, audio: np.ndarray) -> np.ndarray:
+    """With its first part replaced by digital silence."""
+    samples = audio.shape[-1]
+    return np.asarray(audio * (np.arange(samples) >= rng.uniform(*_SILENT_SHARES) * samples))
 
 
 def coded(rng: np.random.Generator, mixture: np.ndarray, rate: int) -> np.ndarray:

@@ -20,6 +20,9 @@ from regionsep.spatial.head import Head, stretch_responses
 from regionsep.spatial.regions import THREE_REGIONS, Layout
 
 _T60_STEP_SECONDS = 0.25
+_NEIGHBOURS_DEG = (9.0, 21.0)
+"""Talkers any closer than the first of these share a slot, and so a group."""
+_CLOSE_WIDEST_DEG = 66.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,8 @@ class Scene:
     room: str = "none"
     name: str = ""
     """Of its files, for a scene that is on disk."""
+    group: np.ndarray | None = None
+    """(talker,): which target each image is part of, where that is not its region."""
 
     @property
     def regions(self) -> int:
@@ -58,7 +63,8 @@ class Scene:
     @property
     def targets(self) -> np.ndarray:
         """(region, 2, time); exactly zero where nobody talks."""
-        return np.stack([self.images[self.region == i].sum(axis=0) for i in range(self.regions)])
+        owner = self.region if self.group is None else self.group
+        return np.stack([self.images[owner == i].sum(axis=0) for i in range(self.regions)])
 
 
 def remainder(mixture: np.ndarray, images: np.ndarray) -> np.ndarray:
@@ -94,6 +100,10 @@ class SceneRecipe:
     """This share of the scenes with talkers has nothing of `world`, as in the paper."""
     rings_deg: Sequence[float] = ()
     """If given, only the rings of directions nearest to these elevations are used."""
+    grouped_share: float = 0.0
+    """In this share of scenes the targets are talkers, or random groups of them, not regions."""
+    close_share: float = 0.0
+    """In this share of those, the second talker sits 10 to 20 degrees from the first."""
 
     def __post_init__(self) -> None:
         if not self.talkers or not all(isinstance(k, int) and k >= 0 for k in self.talkers):
@@ -151,6 +161,11 @@ class HeadScenes:
         head = self.heads[which]
         region = recipe.draw_regions(rng, number, np.arange(len(recipe.layout)))
         directions = self.draw_directions(rng, head, region)
+        is_grouped = len(region) > 1 and happens(rng, recipe.grouped_share)
+        if is_grouped and happens(rng, recipe.close_share):
+            directions[:2] = _neighbours(rng, head, directions[:2])
+            region = recipe.layout.index(head.lateral_deg[directions])
+        talker = np.arange(len(region))
         known = happens(rng, recipe.known_head_share)
         samples = round(recipe.seconds * head.sample_rate)
         ambient, room = None, head.name if head.has_room else "none"
@@ -167,12 +182,21 @@ class HeadScenes:
                 recipe.world, varied, directions, self.voices, self.noises, samples,
                 recipe.layout, rng, own_voice,
             )  # fmt: skip
-            images, region, ambient = sound.images, sound.region, sound.ambient
+            images, region, ambient, talker = (
+                sound.images,
+                sound.region,
+                sound.ambient,
+                sound.talker,
+            )
             if sound.t60_seconds is not None:
                 shortest = np.floor(sound.t60_seconds / _T60_STEP_SECONDS) * _T60_STEP_SECONDS
                 room = f"T60 {shortest:.2f} to {shortest + _T60_STEP_SECONDS:.2f} s"
         azimuths, known_head = head.azimuth_deg[directions], which if known else -1
-        return Scene(images, region, recipe.layout, azimuths, head, known_head, ambient, room)
+        scene = Scene(images, region, recipe.layout, azimuths, head, known_head, ambient, room)
+        if not is_grouped:
+            return scene
+        groups = _groups(rng, head.lateral_deg[directions], len(recipe.layout))
+        return replace(scene, group=groups[talker])
 
     def draw_directions(
         self, rng: np.random.Generator, head: Head, region: np.ndarray
@@ -192,6 +216,24 @@ class HeadScenes:
             narrow = stretch_responses(hrirs, kept, sample_rate)
             hrirs = stretch_responses(narrow, 1 / kept, round(kept * sample_rate))
         return hrirs
+
+
+def _neighbours(rng: np.random.Generator, head: Head, otherwise: np.ndarray) -> np.ndarray:
+    """Two directions that lie side by side, on one ring in front of the head."""
+    lateral, elevation = head.lateral_deg, head.elevation_deg
+    ahead = (np.cos(np.radians(head.azimuth_deg)) > 0) & (np.abs(lateral) < _CLOSE_WIDEST_DEG)
+    gaps, rises = (np.abs(np.subtract.outer(x, x)) for x in (lateral, elevation))
+    fits = (gaps > _NEIGHBOURS_DEG[0]) & (gaps < _NEIGHBOURS_DEG[1]) & (rises < _NEIGHBOURS_DEG[0])
+    pairs = np.argwhere(fits & np.outer(ahead, ahead))
+    return np.asarray(rng.choice(pairs)) if len(pairs) else otherwise
+
+
+def _groups(rng: np.random.Generator, lateral_deg: np.ndarray, count: int) -> np.ndarray:
+    """A group for each talker, or where there are too many, for each run of neighbours."""
+    order = np.argsort(lateral_deg)
+    gaps = np.flatnonzero(np.diff(lateral_deg[order]) > _NEIGHBOURS_DEG[0])
+    cuts = np.sort(rng.permutation(gaps)[: count - 1])
+    return np.asarray(rng.permutation(count)[np.searchsorted(cuts, order.argsort())])
 
 
 def _with_wearer_first(

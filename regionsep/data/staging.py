@@ -11,7 +11,7 @@ from regionsep.data.disturbances import DISTURBANCES
 from regionsep.data.noise import Noises, crowd, smeared
 from regionsep.data.routes import head_turn_deg, render_route, route, waypoints_seconds
 from regionsep.data.voices import LOUDNESS_RANGE_LUFS, Voices
-from regionsep.data.world import World, happens
+from regionsep.data.world import NOISE_KINDS, World, happens
 from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head
 from regionsep.spatial.microphones import with_odd_microphone
@@ -26,6 +26,7 @@ _ODD_DEVICE_LIMITS = (3.0, 100e-6, 0.4)
 _WALK_DEG_PER_SECOND, _PASS_DEG_PER_SECOND = 25.0, 50.0
 _MOVING_SOUND_SHARE, _SECOND_SOUND_SHARE, _DIFFUSE_SOUND_SHARE = 0.2, 0.3, 0.2
 _SOUND_DISTANCE_M = (0.5, 8.0)
+_NOISE_SOURCES = (2, 7)
 _MOUTH_DISTANCE_M = 0.2
 _OWN_VOICE_GAIN_DB = (3.0, 14.0)
 
@@ -37,6 +38,8 @@ class Sound:
     region: np.ndarray
     ambient: np.ndarray | None
     t60_seconds: float | None
+    talker: np.ndarray
+    """(image,): whose it is."""
 
 
 @dataclass(eq=False)
@@ -114,15 +117,15 @@ def sound_in_world(
     kinds = _ambient_kinds(world, rng, alone=len(directions) == 0)
     room = random_room(rng, rng.uniform(*world.t60_seconds)) if in_room else None
     stage = _Stage(head, room, samples)
-    images, owners = _talkers(world, stage, directions, voices, layout, own_voice, rng)
+    images, owners, talker = _talkers(world, stage, directions, voices, layout, own_voice, rng)
     speech_rms = images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
     layers = []
     for kind in kinds:
         layer = unit_rms(_ambient(kind, stage, voices, noises, rng))
-        snr_db = world.snr_db if kind in ("noise", "crowd", "recorded") else world.sound_snr_db
+        snr_db = world.snr_db if kind in NOISE_KINDS else world.sound_snr_db
         layers.append(layer * np.float32(speech_rms * 10 ** (-rng.uniform(*snr_db) / 20)))
     ambient = np.sum(layers, axis=0) if layers else None
-    sound = Sound(images, owners, ambient, room.t60_seconds if room else None)
+    sound = Sound(images, owners, ambient, room.t60_seconds if room else None, talker)
     return _recorded(world, sound, head.sample_rate, rng)
 
 
@@ -145,8 +148,8 @@ def _talkers(
     layout: Layout,
     own_voice: bool,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """(image, 2, time) and each image's region. This also settles whether the head turns."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(image, 2, time), each image's region and its talker. This also settles the head's turn."""
     length, rate = stage.lead + stage.samples, stage.rate
     dry = voices.draw(rng, len(directions), length) if len(directions) else np.zeros((0, 1))
     dry = dry * _activity(world, rng, len(dry), dry.shape[1], rate)
@@ -162,13 +165,15 @@ def _talkers(
         paths[0], distances_m[0] = directions[:1], (_MOUTH_DISTANCE_M, _MOUTH_DISTANCE_M)
         dull = equalized(rng, dry[0], rate, 2, high_hz=log_uniform(rng, 800, 4000), db_per_octave=5)
         dry[0] = dull * amplitude(rng.uniform(*_OWN_VOICE_GAIN_DB))
-    images, owners = [], []
-    for voice, path, distances in zip(dry, paths, distances_m, strict=True):
+    images, owners, talkers = [], [], []
+    for talker, (voice, path, distances) in enumerate(zip(dry, paths, distances_m, strict=True)):
         owner = layout.index(stage.head.lateral_deg[path])
         for index, image in stage.hear(voice, path, owner, distances, rng).items():
             images.append(image)
             owners.append(index)
-    return np.array(images, np.float32).reshape(-1, 2, stage.samples), np.array(owners, dtype=int)
+            talkers.append(talker)
+    heard = np.array(images, np.float32).reshape(-1, 2, stage.samples)
+    return heard, np.array(owners, dtype=int), np.array(talkers, dtype=int)
 
 
 def _pace(rng: np.random.Generator, moving_share: float, most_deg_per_second: float) -> float:
@@ -188,10 +193,21 @@ def _ambient(
         return stage.field.render(crowd(rng, stage.samples, stage.rate, voices))
     if kind == "recorded":
         return noises.two_ear_excerpt(rng, stage.samples)
+    if kind == "scattered":
+        sources = range(rng.integers(*_NOISE_SOURCES))
+        return np.asarray(np.sum([_placed_noise(stage, voices, noises, rng) for _ in sources], 0))
     sound = _placed_sound(stage, noises, rng)
     while rng.random() < _SECOND_SOUND_SHARE:
         sound += amplitude(rng.uniform(-12, 0)) * _placed_sound(stage, noises, rng)
     return sound
+
+
+def _placed_noise(
+    stage: _Stage, voices: Voices, noises: Noises, rng: np.random.Generator
+) -> np.ndarray:
+    dry = noises.draw(rng, stage.lead + stage.samples, voices)[0]
+    path = stage.path(int(rng.integers(len(stage.head.hrirs))), 0.0)
+    return unit_rms(stage.hear(dry, path, np.zeros_like(path), _SOUND_DISTANCE_M, rng)[0])
 
 
 def _placed_sound(stage: _Stage, noises: Noises, rng: np.random.Generator) -> np.ndarray:
@@ -205,12 +221,18 @@ def _placed_sound(stage: _Stage, noises: Noises, rng: np.random.Generator) -> np
 
 def _recorded(world: World, sound: Sound, rate: int, rng: np.random.Generator) -> Sound:
     clips, codes = happens(rng, world.clipping_share), happens(rng, world.codec_share)
-    if not (clips or codes):
+    is_low, starts_late = happens(rng, world.low_rate_share), happens(rng, world.silence_share)
+    if not (clips or codes or is_low or starts_late):
         return sound
     images, noise = sound.images, [] if sound.ambient is None else [sound.ambient]
     parts = np.array([*images, *noise])
-    mixture = recorder.clipped(rng, parts.sum(0)) if clips else parts.sum(0)
-    parts = recorder.summing_to(recorder.coded(rng, mixture, rate) if codes else mixture, parts)
+    if is_low:
+        parts = recorder.at_low_rate(parts, rate)
+    if clips or codes:
+        mixture = recorder.clipped(rng, parts.sum(0)) if clips else parts.sum(0)
+        parts = recorder.summing_to(recorder.coded(rng, mixture, rate) if codes else mixture, parts)
+    if starts_late:
+        parts = recorder.after_silence(rng, parts)
     return replace(sound, images=parts[: len(images)], ambient=parts[-1] if noise else None)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from regionsep.audio.resample import fit_length, resample
 from regionsep.data.curves import equalized, log_uniform
+from regionsep.data.singing import sung
 from regionsep.data.voices import Voices
 from regionsep.data.world import happens
 
@@ -18,12 +19,14 @@ class VariedVoices:
         other_share: float,
         changed_share: float,
         sample_rate: int,
+        sung_share: float = 0.0,
     ) -> None:
-        """A share of the talkers comes from `others`. A share changes pitch, speed and colour."""
+        """A share of the talkers comes from `others`, a share is changed, and a share sings."""
         self.name, self.most_talkers = voices.name, voices.most_talkers
         self.speakers = voices.speakers | (others.speakers if others else set())
         self._voices, self._others, self._rate = voices, others, sample_rate
         self._other_share, self._changed_share = other_share, changed_share
+        self._sung_share = sung_share
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
         longest = int(samples * _SPEEDS[1]) + 1
@@ -35,6 +38,8 @@ class VariedVoices:
         return np.stack([self._changed(rng, voice, samples) for voice in speech])
 
     def _changed(self, rng: np.random.Generator, voice: np.ndarray, samples: int) -> np.ndarray:
+        if happens(rng, self._sung_share):
+            voice = sung(rng, voice, self._rate)
         if not happens(rng, self._changed_share):
             return voice[:samples]
         # As a tape at another speed: pitch, formants and pace all move.

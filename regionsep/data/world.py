@@ -6,7 +6,9 @@ import numpy as np
 
 from regionsep.errors import InputError
 
-AMBIENT_KINDS = ("noise", "crowd", "recorded", "sound", "wind", "rumble", "hum", "dc", "handling")
+NOISE_KINDS = ("noise", "crowd", "recorded", "scattered")
+"""These are mixed in at `snr_db`, and the other kinds at `sound_snr_db`."""
+AMBIENT_KINDS = (*NOISE_KINDS, "sound", "wind", "rumble", "hum", "dc", "handling")
 """All that belongs in the `ambient` stem. Each has a share in `World`."""
 _LIMITS = {
     "t60_seconds": (0.05, 5),
@@ -43,6 +45,9 @@ class World:
     odd_device_share: float = 0.0
     clipping_share: float = 0.0
     codec_share: float = 0.0
+    scattered_share: float = 0.0
+    low_rate_share: float = 0.0
+    silence_share: float = 0.0
 
     def __post_init__(self) -> None:
         for name in self._shares():

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from regionsep.errors import InputError
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
@@ -66,3 +67,11 @@ class Network(Separator):
         under `--hrtf`. The stems never depend on `targets`.
         """
         return self(mixture), mixture.new_zeros(())
+
+    def grouped_forward(
+        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The same, where the targets of some clips are groups of talkers in any order."""
+        raise InputError(
+            "This network can only train on regions. Set data.augment.grouped_share=0."
+        )

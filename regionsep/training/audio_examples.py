@@ -6,6 +6,7 @@ import lightning
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from regionsep.audio.write import pcm16_bytes
+from regionsep.data.loading import as_batch
 
 
 class AudioExamples(lightning.Callback):
@@ -25,7 +26,7 @@ class AudioExamples(lightning.Callback):
         if not boards or not trainer.is_global_zero or trainer.sanity_checking:
             return
         network = pl_module.network
-        for mixture, stems in list(zip(batch["mixture"], outputs, strict=True))[
+        for mixture, stems in list(zip(as_batch(batch)["mixture"], outputs, strict=True))[
             : self.scenes - self._logged
         ]:
             stems = stems.nan_to_num(0.0, 0.0, 0.0)

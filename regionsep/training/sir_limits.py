@@ -4,6 +4,7 @@ from typing import Any
 
 import lightning
 
+from regionsep.data.loading import as_batch
 from regionsep.evaluation.sir import SIR_SCORES, scene_sir_scores, sir_scores
 from regionsep.spatial.regions import count_voiced
 from regionsep.training.means import Means
@@ -21,7 +22,7 @@ class SirLimits(lightning.Callback):
         network = pl_module.network
         voiced = count_voiced(network.stems)
         for estimates, targets in zip(
-            outputs[:, :voiced], batch["targets"][:, :voiced], strict=True
+            outputs[:, :voiced], as_batch(batch)["targets"][:, :voiced], strict=True
         ):
             scores = sir_scores(estimates, targets, network.sample_rate, self.tolerance_deg)
             self._means.add(scene_sir_scores(scores))

@@ -1,7 +1,7 @@
 """The Lightning module: any network, any loss, any data module of scenes."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from lightning.pytorch.callbacks import Timer
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
-from regionsep.data.loading import Batch
+from regionsep.data.loading import Batch, as_batch
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.snr import CAP_DB, match_outputs, snr_scores
 from regionsep.models.checkpoint import LIGHTNING_KEY, pack
@@ -98,10 +98,13 @@ class SeparationTask(lightning.LightningModule):
         self.log("train/lr", groups[0]["lr"])
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        batch = as_batch(batch)
         mixtures, targets = batch["mixture"], batch["targets"]
-        estimates, own_loss = self.network.training_forward(
-            mixtures, targets, self._known_heads(batch)
-        )
+        given = mixtures, targets, self._known_heads(batch)
+        if "is_grouped" in batch and batch["is_grouped"].any():
+            estimates, own_loss = self.network.grouped_forward(*given, batch["is_grouped"])
+        else:
+            estimates, own_loss = self.network.training_forward(*given)
         self._require_same_stems(estimates, targets)
         loss: Tensor = self.loss(estimates.float(), targets, mixtures).mean()
         self.log("train/loss", loss, prog_bar=True)
@@ -115,6 +118,7 @@ class SeparationTask(lightning.LightningModule):
 
     def validation_step(self, batch: Batch, batch_idx: int) -> Tensor:
         """Score a batch. Callbacks get the estimates, in the order of the targets."""
+        batch = as_batch(batch)
         mixtures, targets = batch["mixture"], batch["targets"]
         estimates: Tensor = self.network(mixtures).float()
         self._require_same_stems(estimates, targets)
@@ -135,17 +139,6 @@ class SeparationTask(lightning.LightningModule):
         return estimates
 
     test_step = validation_step
-
-    def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
-        """A user's pairs become the dict that the callbacks read too."""
-        if isinstance(batch, list | tuple) and len(batch) >= 2:
-            return {"mixture": batch[0], "targets": batch[1]}
-        if not (isinstance(batch, Mapping) and {"mixture", "targets"} <= batch.keys()):
-            raise InputError(
-                "A batch is neither a pair nor a dict with `mixture` and `targets`. Make the "
-                "dataset give one."
-            )
-        return batch
 
     def on_validation_epoch_end(self) -> None:
         self._means.log(self, "val")

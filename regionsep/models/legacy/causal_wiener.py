@@ -75,7 +75,8 @@ class CausalWienerNet(SteeredFilter, Causal):
         with torch.autocast(mixture.device.type, enabled=False):
             targets = self.padded(targets[:, : self.regions], chunk)
             spectra = self.stft(nn.functional.pad(targets, (self.stft_size - self.hop, 0)))
-            loss = self._assignment_loss(estimate, logits, _fold(spectra, past.chunks))
+            power = self._region_power(_fold(spectra, past.chunks))
+            loss = self._assignment_loss(estimate, logits, power)
         return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
 
     def advance(self, samples: Tensor, state: State) -> tuple[Tensor, State]:

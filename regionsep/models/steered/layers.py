@@ -25,6 +25,11 @@ def gate(output: Tensor, start_logit: float) -> Tensor:
     return (OUTPUT_GAIN * output + start_logit).sigmoid()
 
 
+def short_softmax(logits: Tensor) -> Tensor:
+    """Over a last axis of a few values, which torch vectorises only if another axis is last."""
+    return logits.mT.softmax(-2).mT
+
+
 class SlotEmbedding(nn.Module):
     """A learned vector per slot, shared by mirror twins."""
 

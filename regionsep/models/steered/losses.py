@@ -1,9 +1,10 @@
-"""The steered networks' own two losses, from the true power of each stem."""
+"""The steered networks' own losses, from the true power of each stem."""
 
 import torch
 from torch import Tensor, nn
 
 _ASSIGNMENT_WEIGHT = 10.0
+_NEARBY_FRAMES, _WHOLE_CLIP_WEIGHT = 41, 0.3
 
 
 def assignment_loss(logits: Tensor, posteriors: Tensor, power: Tensor) -> Tensor:
@@ -22,6 +23,25 @@ def assignment_loss(logits: Tensor, posteriors: Tensor, power: Tensor) -> Tensor
     # The floor passes over far-off slots that hold only a little of another's leakage.
     log_odds = (logits.softmax(2) + 1e-4).log()
     return -_ASSIGNMENT_WEIGHT * (truth * log_odds).sum((0, 2, 3)).mean()
+
+
+@torch.no_grad()
+def true_owners(posteriors: Tensor, power: Tensor) -> Tensor:
+    """(clip, group, slot, frame): each slot goes to the group that has most of its sound then.
+
+    This stands in for tracking. Sizes are relative to each group's own, so that a quiet talker
+    keeps a slot beside a loud one.
+
+    Args:
+        posteriors: (clip, band, frame, slot)
+        power: (clip, group, band, frame)
+    """
+    weights = power * (power.sum(1, keepdim=True) + 1e-12).rsqrt()
+    mass = torch.einsum("cgbt,cbts->cgst", weights, posteriors)
+    mass = mass / (mass.sum((2, 3), keepdim=True) + 1e-12)
+    nearby = nn.functional.avg_pool2d(mass, (1, _NEARBY_FRAMES), 1, (0, _NEARBY_FRAMES // 2))
+    best = (nearby + _WHOLE_CLIP_WEIGHT * mass.mean(3, keepdim=True)).argmax(1, keepdim=True)
+    return torch.zeros_like(mass).scatter_(1, best, 1.0)
 
 
 def speech_presence_loss(logits: Tensor, loudness: Tensor, speech: Tensor, noise: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ class Block(nn.Module):
     def forward(self, hidden: Tensor) -> Tensor:
         spread = self.spread(hidden.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
         update: Tensor = self.mix(spread).relu_()
-        # Most of the time goes to state, so what training need not keep is overwritten.
+        # Most of the time goes to memory, so what training need not keep is overwritten.
         return hidden + update if update.requires_grad else update.add_(hidden)
 
 

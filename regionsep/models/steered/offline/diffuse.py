@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from regionsep.models.steered.layers import OUTPUT_GAIN, quiet_linear
+from regionsep.models.steered.layers import OUTPUT_GAIN, quiet_linear, short_softmax
 from regionsep.models.steered.offline.evidence import POWER_FLOOR, Features, log_spread
 from regionsep.models.steered.state import RunningMean
 
@@ -63,7 +63,7 @@ class DiffuseShares(nn.Module):
     def forward(self, regions: Tensor, state: Tensor, features: Features) -> Tensor:
         """(batch, band, frame, region) shares → the direct share, then each stem's diffuse one."""
         start = torch.tensor(_PART_START_LOGITS)[: self.to_parts.out_features].to(state)
-        parts = (OUTPUT_GAIN * self.to_parts(state) + start).softmax(-1)
+        parts = short_softmax(OUTPUT_GAIN * self.to_parts(state) + start)
         # Reverberation belongs to whoever was loud in this band a moment ago.
         echo = self.echo(regions * (features.power + POWER_FLOOR))
         lag = (_LAG_GAIN * self.to_lag(state)).sigmoid()

@@ -15,6 +15,8 @@ from regionsep.spatial.covariance import ear_covariance, join_complex, split_com
 DECIMATION = 4
 _FLOOR = 1e-3
 _LONGEST_POINT = 0.999
+Kinds = list[int] | Tensor
+"""Whose own weights each stem uses, as (stem,) or (batch, stem) positions among the stems."""
 
 
 class LongFilter(nn.Module):
@@ -34,12 +36,12 @@ class LongFilter(nn.Module):
         low, high = stems.split([self.low_bins, stems.shape[3] - self.low_bins], 3)
         return low, high
 
-    def change(self, low: Tensor, kinds: list[int]) -> Tensor:
-        """What the filter would add to the low bins. `kinds` picks each stem's own weights."""
+    def change(self, low: Tensor, kinds: Kinds) -> Tensor:
+        """What the filter would add to the low bins."""
         signals = self.short.inverse(join_complex(low), (low.shape[-1] - 1) * self.short.hop)
         return split_complex(self.short(self._filtered(signals, kinds))) - low
 
-    def _filtered(self, signals: Tensor, kinds: list[int]) -> Tensor:
+    def _filtered(self, signals: Tensor, kinds: Kinds) -> Tensor:
         stems = split_complex(self.long(signals))
         ears = stems.sum(1).detach()
         mixture = ear_covariance(ears)

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from regionsep.audio.stft import Stft
 from regionsep.models.steered.layout import DECISIVENESS
-from regionsep.models.steered.losses import speech_presence_loss
-from regionsep.models.steered.offline.long_filter import DECIMATION
+from regionsep.models.steered.losses import speech_presence_loss, true_owners
+from regionsep.models.steered.offline.long_filter import DECIMATION, Kinds
 from regionsep.models.steered.offline.refinement import Refinement
 from regionsep.models.steered.offline.trunk import Estimate, SteeredFilter
 from regionsep.separator import check_mixture, unit_level
@@ -64,16 +64,29 @@ class WienerNet(SteeredFilter):
         )
 
     def forward(self, mixture: Tensor) -> Tensor:
-        return self._render_regions(self.analyse(mixture))[0]
+        analysis = self.analyse(mixture)
+        return self._render(analysis, self._region_owners(analysis)[0], [*range(len(self.stems))])
 
     def training_forward(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Tensor]:
+        return self.grouped_forward(mixture, targets, heads, mixture.new_zeros(len(mixture)).bool())
+
+    def grouped_forward(
+        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
+    ) -> tuple[Tensor, Tensor]:
         analysis = self.analyse(mixture, heads)
-        (stems, logits), estimate = self._render_regions(analysis), analysis.estimate
+        (owners, logits), estimate = self._region_owners(analysis), analysis.estimate
         with torch.autocast(mixture.device.type, enabled=False):
-            spectra = split_complex(self.stft(targets))
-            loss = self._assignment_loss(estimate, logits, spectra)
+            spectra, posteriors = split_complex(self.stft(targets)), estimate.iteration.posteriors
+            power = self._region_power(spectra)
+            loss = self._assignment_loss(estimate, logits, power * ~is_grouped.view(-1, 1, 1, 1))
+            kinds = torch.arange(len(self.stems), device=mixture.device).repeat(len(mixture), 1)
+            if not is_grouped.is_meta and is_grouped.any():
+                told = true_owners(posteriors, power)
+                owners = torch.where(is_grouped.view(-1, 1, 1, 1), told, owners[..., None])
+                kinds[is_grouped, : self.regions] = self.regions // 2
+            stems = self._render(analysis, owners, kinds)
             if estimate.presence:
                 both = (spectra[:, :-1].sum(1), spectra[:, -1])
                 speech, noise = (self.bands.sum(one.square().sum(1))[..., None] for one in both)
@@ -96,23 +109,24 @@ class WienerNet(SteeredFilter):
     def render(self, analysis: Analysis, owners: Tensor) -> Tensor:
         """A stem for each row of (batch, group, slot[, frame]) `owners`, and then any `ambient`."""
         # Some weights are learned per region. They are close, so the middle one's serve any group.
-        return self._render(analysis, owners, [self.regions // 2] * owners.shape[1])
+        kinds = torch.full((owners.shape[1],), self.regions // 2, device=owners.device)
+        kinds = nn.functional.pad(kinds, (0, int(self.has_ambient)), value=self.regions)
+        return self._render(analysis, owners, kinds)
 
-    def _render_regions(self, analysis: Analysis) -> tuple[Tensor, Tensor]:
+    def _region_owners(self, analysis: Analysis) -> tuple[Tensor, Tensor]:
+        """(batch, region, slot) shares, and their logits."""
         with torch.autocast(analysis.gain.device.type, enabled=False):
             logits = self._region_logits(analysis.estimate)
-        owners = (DECISIVENESS * logits).softmax(1)
-        return self._render(analysis, owners, [*range(self.regions)]), logits
+        return (DECISIVENESS * logits).softmax(1), logits
 
-    def _render(self, analysis: Analysis, owners: Tensor, kinds: list[int]) -> Tensor:
+    def _render(self, analysis: Analysis, owners: Tensor, kinds: Kinds) -> Tensor:
         estimate, gain, offset, length = analysis
-        kinds = kinds + [self.regions] * self.has_ambient
         with torch.autocast(gain.device.type, enabled=False):
             spectra = self._filter(estimate, owners)
             for refinement in self.refinements:
                 spectra = refinement(spectra, estimate.iteration.bin_state, self.bands, kinds)
             stems = self.stft.inverse(join_complex(spectra), length)
-            in_last_stem = (0, 0, 0, 0, len(kinds) - 1, 0)
+            in_last_stem = (0, 0, 0, 0, stems.shape[1] - 1, 0)
             stems = gain * (stems + nn.functional.pad(offset[:, None], in_last_stem))
             return self.calibration.as_recorded(stems, self.sample_rate)
 

@@ -7,7 +7,7 @@ from regionsep.audio.stft import Stft
 from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.layers import gate, quiet_linear
 from regionsep.models.steered.offline.bin_net import Block
-from regionsep.models.steered.offline.long_filter import LongFilter
+from regionsep.models.steered.offline.long_filter import Kinds, LongFilter
 from regionsep.models.steered.state import RunningMean
 
 _CHANNELS, _FEATURES = 16, 4
@@ -28,7 +28,7 @@ class Refinement(LongFilter):
         self.to_gains = quiet_linear(_CHANNELS, 3, bias=True)
         self.to_gate = quiet_linear(channels, 1, bias=True)
 
-    def forward(self, spectra: Tensor, bin_state: Tensor, bands: Bands, kinds: list[int]) -> Tensor:
+    def forward(self, spectra: Tensor, bin_state: Tensor, bands: Bands, kinds: Kinds) -> Tensor:
         """Real (batch, stem, 4, bin, frame) stems → better ones with the same sum."""
         stems, high = self.split(spectra)
         change = self.change(stems, kinds)
@@ -40,14 +40,17 @@ class Refinement(LongFilter):
             held = self.hold(before * total)
             features = torch.stack([before, after, moved, held / held.sum(1, keepdim=True)])
             features = _LOG_SCALE * features.log() + 1
-        # Both ends have few channels, and are over twice as quick with those first in state.
+        # Both ends have few channels, and are over twice as quick with those first in memory.
         hidden = self.from_stem(features.flatten(1).T).view(*before.shape, -1)
         hidden = hidden.add_(self.from_state(state)[:, None]).add_(self.stem_bias[kinds])
         hidden = self.first(hidden.flatten(0, 1)).unflatten(0, hidden.shape[:2])
         others = self.from_others(hidden.amax(1, keepdim=True))
         hidden = hidden + others if hidden.requires_grad else hidden.add_(others)
         hidden = self.second(hidden.flatten(0, 1)).unflatten(0, hidden.shape[:2])
-        gains = self.to_gains.weight @ hidden.flatten(0, -2).T + self.to_gains.bias[:, None]
+        if hidden.requires_grad:  # the gradient must come back with its channels last
+            gains = self.to_gains(hidden).movedim(-1, 0).contiguous()
+        else:
+            gains = self.to_gains.weight @ hidden.flatten(0, -2).T + self.to_gains.bias[:, None]
         keep, scale, claim = gains.view(-1, *before.shape).unsqueeze(3)
         change = ((1 + keep) * change).addcmul_(scale.tanh(), stems)
         claims = (_CLAIM_GAIN * claim + after[:, :, None].log()).softmax(1)

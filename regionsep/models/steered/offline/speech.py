@@ -11,7 +11,12 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.models.steered.bands import mix_axis
-from regionsep.models.steered.layers import OUTPUT_GAIN, quiet_linear, with_neighbours
+from regionsep.models.steered.layers import (
+    OUTPUT_GAIN,
+    quiet_linear,
+    short_softmax,
+    with_neighbours,
+)
 from regionsep.models.steered.offline.evidence import LEVEL_FEATURES, Features
 from regionsep.models.steered.offline.rounds import IterationState, Shape
 from regionsep.models.steered.offline.voice_net import VoiceNet
@@ -83,7 +88,7 @@ class SpeechNoiseSplit(nn.Module):
         weights = (-presence.logits).sigmoid().square() * features.loudness.square()
         sums = weights.mT @ features.homogeneous
         points = sums[..., 1:] / (sums[..., :1] + _LEAST_NOISE_WEIGHT)
-        mix = (OUTPUT_GAIN * self.to_shape(iteration.bin_state) + self.shape_start).softmax(-1)
+        mix = short_softmax(OUTPUT_GAIN * self.to_shape(iteration.bin_state) + self.shape_start)
         choices = [
             nn.functional.pad(points, (1, 0), value=1.0),
             self.one_ear.expand(*points.shape[:2], -1, -1),

@@ -117,13 +117,14 @@ class SteeredFilter(Slotted):
             (1, 2)
         )
 
-    def _assignment_loss(self, estimate: Estimate, logits: Tensor, targets: Tensor) -> Tensor:
-        """`targets` are real (batch, stem, 4, bin, frame) spectra."""
-        power = self.bands.sum(targets[:, : self.regions].square().sum(2).transpose(1, 2))
+    def _region_power(self, targets: Tensor) -> Tensor:
+        """Real (batch, stem, 4, bin, frame) spectra → (batch, region, band, frame)."""
+        power = targets[:, : self.regions].square().sum(2)
+        return self.bands.sum(power.transpose(1, 2)).transpose(1, 2)
+
+    def _assignment_loss(self, estimate: Estimate, logits: Tensor, power: Tensor) -> Tensor:
         posteriors = estimate.iteration.posteriors.flatten(1, 2)
-        return assignment_loss(
-            logits[None], posteriors[None], power.transpose(1, 2).flatten(2)[None]
-        )
+        return assignment_loss(logits[None], posteriors[None], power.flatten(2)[None])
 
     def _prior(self, heads: Sequence[Head | None]) -> tuple[SlotPrior, Tensor]:
         """Where each clip's slots start, and their delays' phase in every bin."""
@@ -148,7 +149,10 @@ class SteeredFilter(Slotted):
             direct = (owned @ per_bin).unflatten(2, (-1, 4))
             groups = iteration.posteriors @ owners.mT[:, None]
         else:
-            direct = torch.stack([slots @ (per_bin * x[:, None]) for x in owners.unbind(1)], 2)
+            if torch.compiler.is_exporting():  # a loop is quicker, but would fix the groups' number
+                direct = slots[:, :, None] @ (per_bin[:, :, None] * owners[:, None])
+            else:
+                direct = torch.stack([slots @ (per_bin * x[:, None]) for x in owners.unbind(1)], 2)
             groups = (iteration.posteriors.transpose(1, 2) @ owners.transpose(1, 3)).transpose(1, 2)
         direct = direct.permute(0, 2, 3, 1, 4)
         if not self.shape.rooms:
@@ -156,8 +160,8 @@ class SteeredFilter(Slotted):
         parts = self.diffuse(groups, iteration.bin_state, features)
         # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
         field = (slots @ diffuse_weights().to(slots)[:, None]).transpose(1, 2)[:, None]
-        direct_part, echo_parts, noise_part = self._per_bin(parts)[:, :, None].tensor_split(
-            [1, 1 + owners.shape[1]], 1
+        direct_part, echo_parts, noise_part = self._per_bin(parts)[:, :, None].split(
+            [1, owners.shape[1], int(self.has_ambient)], 1
         )
         regions = (direct * direct_part).addcmul_(field, echo_parts)
         if not self.has_ambient:

@@ -1,0 +1,52 @@
+"""A sung voice, made from a spoken one by a source-filter vocoder.
+
+The filter is the speech's own spectral envelope, which lingers on its vowels. The source is a
+train of pulses that follows a tune, with vibrato, jitter and some breath.
+"""
+
+import numpy as np
+import torch
+from scipy.ndimage import gaussian_filter1d
+
+from regionsep.audio.stft import Stft
+from regionsep.data.curves import log_uniform
+
+_WINDOW_SECONDS, _HOPS_PER_WINDOW = 0.032, 4
+_ENVELOPE_SMOOTHING_HZ = 90.0
+_PITCH_HZ, _NOTE_SECONDS, _GLIDE_SECONDS = (95.0, 480.0), (0.25, 2.0), 0.025
+_VIBRATO_HZ, _VIBRATO_SEMITONES, _JITTER_SEMITONES = (4.5, 6.5), (0.0, 0.8), (0.0, 0.15)
+_VOWEL_SLOWING, _BREATH = (3.0, 60.0), (0.005, 0.15)
+
+
+def sung(rng: np.random.Generator, speech: np.ndarray, rate: int) -> np.ndarray:
+    """As long and as loud as `speech`."""
+    size = _HOPS_PER_WINDOW * round(_WINDOW_SECONDS * rate / _HOPS_PER_WINDOW)
+    stft = Stft(size, size // _HOPS_PER_WINDOW)
+    power = stft(torch.from_numpy(speech)).abs().square().numpy()
+    envelope = np.sqrt(gaussian_filter1d(power, _ENVELOPE_SMOOTHING_HZ * size / rate, axis=0))
+    level = power.sum(0) / (np.quantile(power.sum(0), 0.9) + 1e-30)
+    is_vowel = gaussian_filter1d((level > 0.25).astype(float), 1.5)
+    ends = np.cumsum(1 + log_uniform(rng, *_VOWEL_SLOWING) * is_vowel**2)
+    frames = np.arange(len(ends))
+    places = np.interp(frames + rng.uniform(0, ends[-1] - len(ends)), ends, frames)
+    earlier, later = envelope[:, places.astype(int)], envelope[:, np.ceil(places).astype(int)]
+    held = torch.from_numpy(earlier + (later - earlier) * (places % 1)).float()
+    source = torch.from_numpy(_pulses(rng, len(speech), rate)).float()
+    song = stft.inverse(stft(source) * held, len(speech)).numpy()
+    return np.asarray(song * (speech.std() / (song.std() + np.float32(1e-20))))
+
+
+def _pulses(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
+    """Every harmonic below half the rate, at equal strength."""
+    times = np.arange(samples) / rate
+    ticks = np.arange(0, times[-1] + _GLIDE_SECONDS, _GLIDE_SECONDS / 2)
+    ends = np.cumsum(log_uniform(rng, *_NOTE_SECONDS) * rng.uniform(0.5, 2, len(ticks)))
+    notes = rng.integers(-4, 5, len(ticks) + 1)[np.searchsorted(ends, ticks)]
+    jitter = rng.normal(0, rng.uniform(*_JITTER_SEMITONES), len(ticks))
+    semitones = np.interp(times, ticks, gaussian_filter1d(notes.astype(float), 2) + jitter)
+    vibrato = np.sin(2 * np.pi * (rng.uniform(*_VIBRATO_HZ) * times + rng.random()))
+    semitones += rng.uniform(*_VIBRATO_SEMITONES) * vibrato
+    pitch_hz = log_uniform(rng, *_PITCH_HZ) * 2 ** (semitones / 12)
+    phase, harmonics = 2 * np.pi * np.cumsum(pitch_hz) / rate, int(rate / 2 / pitch_hz.max())
+    pulses = np.sin((harmonics + 0.5) * phase) / (2 * np.sin(phase / 2) + 1e-12) - 0.5
+    return np.asarray(pulses / pulses.std() + rng.normal(0, log_uniform(rng, *_BREATH), samples))
