@@ -8,14 +8,13 @@ import torch
 
 from regionsep.audio.pieces import cross_faded, cut
 from regionsep.audio.resample import fit_length, resample
-from regionsep.audio.stft import Stft
+from regionsep.inference.high_band import share_high_band
 from regionsep.inference.stream import Stream
 from regionsep.inference.workers import Given, InOrder, Made
 from regionsep.separator import Separator
+from regionsep.spatial.regions import AMBIENT
 
 OVERLAP_SECONDS = 0.5
-_GUIDE_BAND = (0.45, 0.9)
-"""The part of the model's band, as shares of its top, that the band above it follows."""
 Forward = Callable[[torch.Tensor], torch.Tensor]
 
 
@@ -102,17 +101,8 @@ def separate_piece(
         resample(np.concatenate([mixture.cpu().numpy(), stems]), rate, sample_rate), length
     )
     unheard = torch.from_numpy(audio - restored[0])
-    shared = _share_out(unheard, torch.from_numpy(restored[1:]), sample_rate, rate)
+    has_ambient = separator.stems[-1] == AMBIENT
+    shared = share_high_band(
+        unheard, torch.from_numpy(restored[1:]), sample_rate, rate, has_ambient
+    )
     return np.asarray(restored[1:] + shared.numpy())
-
-
-def _share_out(
-    unheard: torch.Tensor, stems: torch.Tensor, sample_rate: int, rate: int
-) -> torch.Tensor:
-    """Split what resampling removed, in each frame and ear, as the octave below it was split."""
-    size = 2 ** round(np.log2(0.016 * sample_rate))
-    stft = Stft(size, size // 2, window_power=0.5)
-    position = stft.frequencies_hz(sample_rate) / (min(rate, sample_rate) / 2)
-    band = (position > _GUIDE_BAND[0]) & (position < _GUIDE_BAND[1])
-    power = stft(stems)[..., band, :].abs().double().square().sum(-2, keepdim=True) + 1e-60
-    return stft.inverse((power / power.sum(0)).float() * stft(unheard), unheard.shape[-1])
