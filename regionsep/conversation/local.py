@@ -1,11 +1,13 @@
 """The talkers within one window: short segments of speech, and which slots hold each of them."""
 
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from scipy.ndimage import uniform_filter1d
+from torch import Tensor
 
 from regionsep.conversation import voice_encoder
 from regionsep.conversation.angular import CELL_DEG, CELLS, FRAMES_PER_STEP, angular, in_steps
@@ -17,7 +19,7 @@ from regionsep.spatial.slots import SLOTS
 STEP_SECONDS = FRAMES_PER_STEP * voice_encoder.HOP / voice_encoder.SAMPLE_RATE
 NOBODY = -1
 # Chosen on validation conversations. Lengths are in steps, and angles in cells.
-_SPEAKING, _SURE = 0.42, 0.6
+_SPEAKING, _SURE, _FLAT_TOP, _SHOULDER = 0.42, 0.6, 0.75, 1.2
 _LONGEST_GAP, _LARGEST_JUMP, _SHORTEST_RIDGE, _LONGEST_SEGMENT = 6, 2.5, 3, 24
 _SHORTEST_PART, _DRYNESS_STEP_DB = 6, 2.5
 _LEAD, _TAIL = 5, 18
@@ -54,35 +56,46 @@ class Window:
 class _Ridge:
     """A peak of the detector's output, followed from step to step."""
 
-    steps: list[int] = field(default_factory=list)
-    cells: list[float] = field(default_factory=list)
+    steps: list[int]
+    cells: list[float]
+
+
+class Detections(NamedTuple):
+    """What the networks find in a window. The browser's page gets the same from an ONNX file."""
+
+    odds: Tensor
+    """(step, cell): the chance that someone is speaking there."""
+    dryness_db: Tensor
+    slot_cells: Tensor
+    """(step, slot, cell), as in `Angular`."""
+    slot_power: Tensor
+    """(band, frame, slot): each slot's speech in the voice encoder's bands, at unit level."""
+    gain: Tensor
+
+
+def detections(network: WienerNet, analysis: Analysis) -> Detections:
+    features, slot_cells = angular(analysis)
+    logits, dryness = shipped(Detector, "detector")(features[None])[0]
+    estimate = analysis.estimate
+    power = network.bands.repeat(estimate.voiced) * estimate.ears.square().sum(1)[..., None]
+    slot_power, gain = voice_encoder.BANDS.sum(power.cpu())[0], analysis.gain.flatten().cpu()
+    return Detections(logits.sigmoid(), DRYNESS_UNIT_DB * dryness, slot_cells, slot_power, gain)
 
 
 @torch.no_grad()
 def local_talkers(network: WienerNet, analysis: Analysis, start_seconds: float) -> Window:
-    features, slot_cells = angular(analysis)
-    logits, dryness = shipped(Detector, "detector")(features[None])[0]
-    odds, dryness_db = logits.sigmoid().numpy(), DRYNESS_UNIT_DB * dryness.numpy()
+    found = detections(network, analysis)
+    odds, dryness_db = found.odds.numpy(), found.dryness_db.numpy()
     parts = [part for ridge in _ridges(odds) for part in _parts(ridge, odds, dryness_db)]
-    slot_segments = _share_slots(parts, slot_cells.numpy())
-    bin_power, voiced = (
-        analysis.estimate.ears[0].square().sum(0).cpu(),
-        analysis.estimate.voiced[0].cpu(),
-    )
-    owners = torch.from_numpy(slot_segments).repeat_interleave(FRAMES_PER_STEP, 0)[
-        : voiced.shape[1]
-    ]
+    slot_segments = _share_slots(parts, found.slot_cells.numpy())
+    owners = torch.from_numpy(slot_segments).repeat_interleave(FRAMES_PER_STEP, 0)
+    owners = owners[: found.slot_power.shape[1]]
     segments = []
     for number, (steps, cells) in enumerate(parts):
         frames = slice(FRAMES_PER_STEP * steps[0], FRAMES_PER_STEP * (steps[-1] + 1))
-        mask = (voiced[:, frames] * (owners[frames] == number)).sum(-1)
-        power = voice_encoder.BANDS.sum(
-            (mask[network.bands.band_of_bin.cpu()] * bin_power[:, frames])[None]
-        )
-        voice = shipped(voice_encoder.VoiceEncoder, "voice-encoder")(power)[0].numpy()
-        level = (
-            float(in_steps(power[0].sum(0)).quantile(0.75)) * float(analysis.gain.flatten()[0]) ** 2
-        )
+        power = (found.slot_power[:, frames] * (owners[frames] == number)).sum(-1)
+        voice = shipped(voice_encoder.VoiceEncoder, "voice-encoder")(power[None])[0].numpy()
+        level = float(in_steps(power.sum(0)).quantile(0.75)) * float(found.gain) ** 2
         on_ridge = steps, np.rint(cells).astype(int)
         # A step's two frames are centred on its start and its middle.
         start, stop = (start_seconds + STEP_SECONDS * (x - 0.25) for x in (steps[0], steps[-1] + 1))
@@ -100,24 +113,38 @@ def local_talkers(network: WienerNet, analysis: Analysis, start_seconds: float) 
     return Window(segments, slot_segments)
 
 
-def _ridges(odds: np.ndarray) -> list[_Ridge]:
-    padded = np.pad(odds, [(0, 0), (1, 1)])
-    before, after = padded[:, :-2], padded[:, 2:]
+def _peaks(odds: np.ndarray) -> list[float]:
+    """The cells of one step's talkers, the surest first.
+
+    Each talker is a bump of a known width. Neighbours' bumps merge with no dip between them, so a
+    top that is too flat for one bump counts as two.
+    """
+    padded = np.pad(odds, 1)
+    before, after = padded[:-2], padded[2:]
     centroids = np.arange(CELLS) + (after - before) / (before + odds + after + 1e-9)
-    is_peak = (odds > _SPEAKING) & (odds > before) & (odds >= after)
+    tops = np.flatnonzero((odds > _SPEAKING) & (odds > before) & (odds >= after))
+    is_flat = np.minimum(before, after) > _FLAT_TOP
+    cells: list[float] = []
+    for top in sorted(tops, key=lambda cell: -odds[cell]):
+        flat = [x for x in (top - 1, top, top + 1) if 0 <= x < CELLS and is_flat[x]]
+        for cell in [flat[0] - 1.0, flat[-1] + 1.0] if flat else [float(centroids[top])]:
+            if all(abs(cell - other) > _SHOULDER for other in cells):
+                cells.append(cell)
+    return cells
+
+
+def _ridges(odds: np.ndarray) -> list[_Ridge]:
     ridges: list[_Ridge] = []
-    for step in np.flatnonzero(is_peak.any(1)).tolist():
+    for step, cells in enumerate(map(_peaks, odds)):
         recent = [one for one in ridges if step - one.steps[-1] <= _LONGEST_GAP]
-        for peak in sorted(np.flatnonzero(is_peak[step]), key=lambda cell: -odds[step, cell]):
-            cell = float(centroids[step, peak])
-            ridge = min(recent, key=lambda one: abs(one.cells[-1] - cell), default=None)
-            if ridge is None or abs(ridge.cells[-1] - cell) > _LARGEST_JUMP:
-                ridges.append(ridge := _Ridge())
-                recent.append(ridge)
-            elif ridge.steps[-1] == step:  # a shoulder of a higher peak
-                continue
-            ridge.steps.append(step)
-            ridge.cells.append(cell)
+        pairs = sorted(product(recent, cells), key=lambda pair: abs(pair[0].cells[-1] - pair[1]))
+        for ridge, cell in pairs:
+            reach = _LARGEST_JUMP if ridge.steps[-1] < step else -1
+            if cell in cells and abs(ridge.cells[-1] - cell) <= reach:
+                ridge.steps.append(step)
+                ridge.cells.append(cell)
+                cells.remove(cell)
+        ridges += [_Ridge([step], [cell]) for cell in cells]
     return [
         one
         for one in ridges

@@ -53,17 +53,22 @@ def find_tracks(segments: Sequence[Segment], count: int | None = None) -> Tracks
     confidence = np.array([one.confidence for one in segments])
     order = order[((covers < 0) | (confidence > _SURE_UNDER_ANOTHER))[order]]
     table, best = Table([segments[i] for i in order]), dict[int, Fit]()
+    told: list[Fit] = []
     is_alone, confidence = covers[order] < 0, confidence[order]
     for angle_weight, turns_per_second in _STARTS:
         first = table.start(_first_clusters(table, angle_weight, count), turns_per_second)
         for fit in _ever_fewer(table, _settled(table, first)):
             if _twins(table, fit):
                 continue
+            if len(fit) == count:
+                told.append(fit)
             if len(fit) == 1 or _are_all_people(table, fit, is_alone, confidence):
                 fit = _joined_across_seats(table, fit)
                 best[len(fit)] = max(fit, best.get(len(fit), fit), key=lambda one: one.score)
     chosen = likeliest = max(best.values(), key=lambda one: one.score)
     if count is not None:
+        if told and count not in best:  # the count vouches for someone who is never heard alone
+            best[count] = max(told, key=lambda one: one.score)
         # A count above what the sound supports could only be met by cutting someone in two.
         allowed = [
             k
