@@ -40,6 +40,7 @@ class Faults:
     inverted: bool = False
     mid_side: bool = False
     flattened: bool = False
+    silent: bool = False
 
     def warnings(self, name: str, fix: str) -> list[str]:
         causes = {
@@ -68,7 +69,7 @@ def check_ears(blocks: Blocks, sample_rate: int, name: str) -> tuple[int, Faults
     seen = survey(blocks(), sample_rate)
     frames = seen.frames
     if seen.moments.max() <= frames * _SILENCE_RMS**2:
-        return frames, Faults()
+        return frames, Faults(silent=True)
     refuse_one_signal(seen.moments, name)
     if frames < _LEAST_SECONDS * sample_rate or not seen.excerpts:
         return frames, Faults()

@@ -136,6 +136,8 @@ def _checked(
             "between the ears, so regions may be wrong. Use the original, or export it at "
             "128 kbit/s or more."
         )
+    if faults.silent:
+        problems.append(f"{path}: is silent throughout. Check that it is the right recording.")
     return recording, problems + faults.warnings(str(path), fix), faults
 
 
