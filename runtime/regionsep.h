@@ -46,6 +46,11 @@ regionsep_status regionsep_set_gains(regionsep *stream, const float *gains_db, s
  * been exported with --focus. */
 regionsep_status regionsep_set_focus(regionsep *stream, float angle_deg);
 
+/* What a display needs, to be asked between blocks on the thread that processes them. `activity`
+ * gets 16 sums, one for each direction slot from left to right, of the speech that was heard there
+ * since the last call. `focus_deg` gets the angle of the talker in focus, or NaN with no focus. */
+regionsep_status regionsep_locate(regionsep *stream, float *activity, float *focus_deg);
+
 /* Forget the sound so far. The gains and the last angle stay. */
 regionsep_status regionsep_reset(regionsep *stream);
 

@@ -10,13 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
+from page_library import build_library
+from page_tracking import export_tracking
 
 from regionsep.audio.write import pcm16_bytes
+from regionsep.data.conversation_data import ConversationData
 from regionsep.data.example import SAMPLE_RATE, example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.inference.export import cached_export
 from regionsep.inference.registry import load
-from regionsep.inference.shipped import DEFAULT_MODEL, LIVE_MODEL
+from regionsep.inference.shipped import DEFAULT_MODEL
 
 ROOT = Path(__file__).parents[1]
 RUNTIME = ROOT / "web/node_modules/onnxruntime-web/dist"
@@ -30,25 +33,30 @@ def noisy_room() -> np.ndarray:
     return data.scenes("test").scene(1).mixture
 
 
+def conversation() -> np.ndarray:
+    data = ConversationData(seconds=22.0, talkers=[3], t60_seconds=[0.25, 0.25], snr_db=20.0)
+    return data.conversations("test").conversation(0).mixture
+
+
 def main(site: Path) -> None:
     own = [path for path in (ROOT / "web/src").iterdir() if path.suffix != ".ts"]
     copies = {path.name: path for path in own}
-    copies |= {name: ROOT / "regionsep/report" / name for name in ("player.js", "page.css")}
+    shared = ("head.js", "player.js", "page.css")
+    copies |= {name: ROOT / "regionsep/report" / name for name in shared}
     # Some servers do not know .mjs for JavaScript, and a browser then refuses it.
     copies["ort.js"] = RUNTIME / "ort.wasm.bundle.min.mjs"
     copies["ort.wasm"] = RUNTIME / "ort-wasm-simd-threaded.wasm"
     copies |= {f"{name}.txt": ROOT / name for name in ("LICENSE", "NOTICE")}
     copies["onnxruntime-notices.txt"] = Path(onnxruntime.__file__).parent / "ThirdPartyNotices.txt"
-    for name in (DEFAULT_MODEL, LIVE_MODEL):
-        copies[f"models/{name}.onnx"] = cached_export(load(name), lambda line: None)
+    copies[f"models/{DEFAULT_MODEL}.onnx"] = cached_export(load(DEFAULT_MODEL), lambda line: None)
     for folder in ("models", "examples"):
         (site / folder).mkdir(parents=True, exist_ok=True)
     for name, source in copies.items():
         shutil.copyfile(source, site / name)
-    for name, audio in {
-        "three-talkers": example_scene().mixture,
-        "noisy-room": noisy_room(),
-    }.items():
+    build_library(site / "models")
+    export_tracking(site / "models")
+    examples = {"three-talkers": example_scene().mixture, "noisy-room": noisy_room()}
+    for name, audio in (examples | {"conversation": conversation()}).items():
         content = pcm16_bytes(0.7 * audio / np.abs(audio).max(), SAMPLE_RATE)
         (site / "examples" / f"{name}.wav").write_bytes(content)
     (site / ".nojekyll").touch()  # GitHub Pages then serves the folder as it is

@@ -14,7 +14,6 @@ import zlib
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import torch
@@ -34,7 +33,6 @@ from regionsep.spatial.slots import SLOT_DEG
 
 _OPSET = 18
 _TRACED_GROUPS = 5
-_LIBRARIES = ("onnx", "onnxscript.optimizer")
 
 
 @torch.no_grad()
@@ -46,14 +44,13 @@ def export_onnx(separator: Separator, path: PathLike, with_activity: bool = Fals
         raise InputError("A classical method has no network to export. Name a trained model.")
     if Path(path).suffix.lower() != ".onnx":
         raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx, or in .c for C.")
-    onnx, optimizer = (require(name, "Export") for name in _LIBRARIES)
+    onnx, _ = (require(name, "Export") for name in ("onnx", "onnxscript"))
     network = copy.deepcopy(network).cpu().eval()
     owners = torch.from_numpy(grouped.start().owners) if grouped else None
     with_activity = bool(grouped) or (with_activity and network.has_slots)
     with atomic(path) as draft:
         model, sizes = _graph(network, owners, with_activity)
-        fold_constants(model, draft)
-        model = _tidied(onnx.load(draft), optimizer)
+        model = tidied(model, draft)
         facts = {
             "format_version": ONNX_FORMAT_VERSION if with_activity else 1,
             "sample_rate": network.sample_rate,
@@ -81,7 +78,7 @@ def _graph(
         piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
         sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
         inputs = {"mixture": torch.zeros(2, piece), **grouping}
-        return _traced(Piece(network), inputs, ["stems", *activity]), sizes
+        return traced(Piece(network), inputs, ["stems", *activity]), sizes
     hop, free = Hop(network, owners, with_activity), None
     sizes = {"hop": network.hop, "delay": network.delay, "state_size": hop.state_size}
     if grouping:  # the tracer would take one or two groups for a special case
@@ -93,10 +90,10 @@ def _graph(
         "state": torch.zeros(hop.state_size),
         **grouping,
     }
-    return _traced(hop, inputs, ["stems", "next_state", *activity], free), sizes
+    return traced(hop, inputs, ["stems", "next_state", *activity], free), sizes
 
 
-def _traced(
+def traced(
     module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], free_axes: Any = None
 ) -> Any:
     for chatty in ("torch.onnx", "onnxscript"):
@@ -129,8 +126,11 @@ def fold_constants(model: Any, path: Path) -> None:
     runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
-def _tidied(model: Any, optimizer: ModuleType) -> Any:
+def tidied(model: Any, scratch: Path) -> Any:
     """In standard operators alone, and with nothing in it but the computation."""
+    fold_constants(model, scratch)
+    model = require("onnx", "Export").load(scratch)
+    optimizer = require("onnxscript.optimizer", "Export")
     # This turns sequences of tensors into plain splits. The whole optimizer would also drop each
     # sum with a tiny constant, as if that were zero, and silence would then give NaN.
     optimizer.fold_constants(model, onnx_shape_inference=True)

@@ -1,25 +1,23 @@
 // A player for a set of stems, for the report and for the web page alike.
 // All stems of a part start at the same instant of one audio clock, so they stay sample-aligned.
+import { colourOf, headView, seatOf } from "./head.js";
 
 /**
  * Sound of any length, in parts that are fetched as the playhead nears them.
  * @typedef {object} Source
  * @property {string[]} stems
  * @property {number[][][]} spans For each stem, the left and right edge in degrees of each range of directions that it holds.
- * @property {Talker[]} [talkers] Where the first stems are talkers.
+ * @property {import("./head.js").Talker[]} [talkers] Where the first stems are talkers.
  * @property {number[]} shares Each stem's share of the energy.
  * @property {Uint8Array[]} levels Each stem's level over time, across the 60 dB below the loudest.
  * @property {number[]} edges In seconds: where each part takes over, and then the end.
  * @property {(part: number) => {start: number, seconds: number, pictures: string[]}} view
  * @property {(part: number, audio: AudioContext) => Promise<AudioBuffer[]>} sounds
  */
-/** @typedef {{turns: number[][], directions: number[][], isWearer: boolean}} Talker Starts and ends, and times with angles. */
 /** @typedef {{sources: Set<AudioBufferSourceNode>, zero?: number}} Run */
 
 const LOOK_AHEAD_SECONDS = 4;
-// Okabe and Ito's palette, which colour-blind readers can tell apart.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#b8a900"];
-const AMBIENT = "ambient"; // no other stem may have this name
+const SILENCED_OPACITY = 0.15;
 const FRAME = `<div class="top"><div class="timeline"><div class="bar">
   <button class="play">Play</button><span class="clock"></span>
   <span class="hint">Who is active when. Click to jump. Listen on headphones.</span></div>
@@ -37,63 +35,23 @@ let playing;
 
 /** @type {(root: ParentNode, selector: string) => any} */
 export const find = (root, selector) => root.querySelector(selector);
-/** @type {(stem: string, index: number) => string} */
-export const colourOf = (stem, index) => (stem === AMBIENT ? "#8a8f98" : COLOURS[index % COLOURS.length]);
 /** @type {(seconds: number) => string} */
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 /** @type {(button: Element) => boolean} */
 const isOn = (button) => button.getAttribute("aria-pressed") === "true";
 
-/** @type {(degrees: number, radius: number) => number[]} */
-const point = (degrees, radius) => [Math.sin, Math.cos].map((of) => -radius * of((degrees * Math.PI) / 180));
-/** @type {(from: number, to: number) => string} */
-const wedge = (from, to) => `M${point(from, 84)}A84 84 0 0 1 ${point(to, 84)}L${point(to, 30)}A30 30 0 0 0 ${point(from, 30)}z`;
-/** @type {(name: string) => string} */
-const escaped = (name) => Object.assign(document.createElement("i"), { textContent: name }).innerHTML;
-
-/** The listener from above, as SVG. @param {Source} source */
-function headView({ stems, spans, talkers = [] }) {
-  if (!spans.flat().length && !talkers.length) return "";
-  const [shapes, labels] = [stems.map(() => ""), stems.map(() => "")];
-  stems.forEach((name, i) => {
-    // Two ears cannot tell front from back, so each region has its mirror image behind.
-    const outline = spans[i].map(([from, to]) => wedge(from, to) + wedge(180 - to, 180 - from)).join("");
-    if (outline) shapes[i] = `<path data-stem="${i}" fill="${colourOf(name, i)}" d="${outline}"/>`;
-    if (name === AMBIENT) shapes[i] = `<circle data-stem="${i}" r="93" fill="none" stroke="${colourOf(name, i)}" stroke-width="9"/>`;
-    if (talkers[i]) {
-      const dot = `<circle data-stem="${i}" r="${talkers[i].isWearer ? 7 : 11}" fill="${colourOf(name, i)}"/>`;
-      labels[i] = `<g class="talker" data-talker="${i}">${dot}<text y="${talkers[i].isWearer ? 58 : -17}">${escaped(name)}</text></g>`;
-    }
-    for (const [from, to] of spans[i]) {
-      const middle = from === 90 ? 90 : to === -90 ? -90 : (from + to) / 2;
-      const [x, y] = point(middle, 58);
-      // A narrow region has room for its name only along the radius.
-      const turn = from - to < 45 && Math.abs(middle) < 90 ? (middle > 0 ? 90 : -90) - middle : 0;
-      labels[i] += `<text transform="translate(${x} ${y}) rotate(${turn})">${escaped(name)}</text>`;
-    }
-  });
-  return `<svg viewBox="-100 -100 200 200" role="img" aria-label="The listener from above">${shapes.join("")}
-    <g class="head"><path d="M-6-19L0-29L6-19z"/><ellipse cx="-19" rx="4" ry="7"/><ellipse cx="19" rx="4" ry="7"/>
-    <ellipse rx="18" ry="21"/></g>${labels.join("")}</svg>`;
-}
-
-/** Where a talker was last heard, or else will first be. The wearer is at the mouth. @param {Talker} talker @param {number} seconds */
-function seatOf({ directions, turns, isWearer }, seconds) {
-  const since = turns.findLast(([start]) => start <= seconds)?.[0] ?? 0;
-  const known = directions.findLast(([time]) => since <= time && time <= seconds) ?? directions.find(([time]) => time >= since);
-  return isWearer ? point(0, 24) : point(known?.[1] ?? 0, 62);
+/** Returns whether this browser has such a setting, as Safari does. @param {string} type */
+export function setAudioSession(type) {
+  const session = Reflect.get(navigator, "audioSession");
+  if (session) session.type = type;
+  return Boolean(session);
 }
 
 /** @param {string} name @param {number} index @param {number} share */
 function stemRow(name, index, share) {
   const row = Object.assign(document.createElement("div"), { className: "stem", innerHTML: STEM });
   row.style.setProperty("--colour", colourOf(name, index));
-  find(row, "h3 span").textContent = name;
   find(row, "small").textContent = `${Math.round(100 * share)}% of the sound`;
-  find(row, ".solo").ariaLabel = `Solo ${name}`;
-  find(row, ".mute").ariaLabel = `Mute ${name}`;
-  find(row, "input").ariaLabel = `Gain of ${name} in dB`;
-  find(row, "img").alt = `Spectrogram of ${name}`;
   return row;
 }
 
@@ -110,15 +68,44 @@ export class Player {
     this.source = source;
     this.seconds = source.edges[source.edges.length - 1];
     this.rows = source.stems.map((name, i) => stemRow(name, i, source.shares[i]));
-    find(root, ".top").insertAdjacentHTML("afterbegin", headView(source));
     find(root, ".stems").append(...this.rows);
-    find(root, ".lanes").append(...source.stems.map((name) => Object.assign(document.createElement("span"), { textContent: name })));
+    this.showNames();
     find(root, ".activity").style.setProperty("--lanes", source.stems.length);
     this.listen();
-    /** @type {HTMLCanvasElement} */
-    const canvas = find(root, "canvas");
-    new ResizeObserver(() => this.drawActivity(canvas)).observe(canvas);
+    new ResizeObserver(() => this.drawActivity()).observe(find(root, "canvas"));
     this.draw();
+  }
+
+  showNames() {
+    const { stems } = this.source;
+    find(this.root, "svg")?.remove();
+    find(this.root, ".top").insertAdjacentHTML("afterbegin", headView(this.source));
+    find(this.root, ".lanes").replaceChildren(...stems.map((name) => Object.assign(document.createElement("span"), { textContent: name })));
+    this.rows.forEach((row, i) => {
+      find(row, "h3 span").textContent = stems[i];
+      find(row, ".solo").ariaLabel = `Solo ${stems[i]}`;
+      find(row, ".mute").ariaLabel = `Mute ${stems[i]}`;
+      find(row, "[type=range]").ariaLabel = `Gain of ${stems[i]} in dB`;
+      find(row, "img").alt = `Spectrogram of ${stems[i]}`;
+    });
+  }
+
+  /** Puts each talker's name in a field. @param {(name: string, others: string[]) => string} objection @param {() => void} onRenamed */
+  allowRenaming(objection, onRenamed) {
+    const { stems, talkers = [] } = this.source;
+    talkers.forEach((_, i) => {
+      const field = Object.assign(document.createElement("input"), { className: "name", value: stems[i], ariaLabel: `Name of track ${i + 1}` });
+      Object.assign(find(this.rows[i], "h3 span"), { hidden: true }).after(field);
+      field.oninput = () => field.setCustomValidity("");
+      field.onchange = () => {
+        const name = field.value.trim().replace(/\s+/g, "_");
+        field.setCustomValidity(objection(name, stems.toSpliced(i, 1)));
+        field.value = stems[i] = field.reportValidity() ? name : stems[i];
+        this.showNames();
+        this.mix();
+        onRenamed();
+      };
+    });
   }
 
   listen() {
@@ -137,10 +124,12 @@ export class Player {
     };
     for (const row of this.rows) {
       seekOnClick(find(row, ".spectrum"), (share) => this.shown.start + share * this.shown.seconds);
-      find(row, "input").oninput = () => this.mix();
+      find(row, "[type=range]").oninput = () => this.mix();
       for (const button of row.querySelectorAll("button")) {
         button.onclick = () => {
-          button.ariaPressed = String(!isOn(button));
+          const wasOn = isOn(button);
+          // A stem is soloed or muted, and never both.
+          row.querySelectorAll("button").forEach((one) => (one.ariaPressed = String(one === button && !wasOn)));
           this.mix();
         };
       }
@@ -152,17 +141,20 @@ export class Player {
     const soloing = this.rows.some((row) => isOn(find(row, ".solo")));
     return this.rows.map((row) => {
       const silent = isOn(find(row, ".mute")) || (soloing && !isOn(find(row, ".solo")));
-      return silent ? 0 : 10 ** (find(row, "input").valueAsNumber / 20);
+      return silent ? 0 : 10 ** (find(row, "[type=range]").valueAsNumber / 20);
     });
   }
 
   mix() {
     this.factors().forEach((factor, i) => {
-      const decibels = find(this.rows[i], "input").valueAsNumber;
-      this.rows[i].classList.toggle("silent", !factor);
+      const decibels = find(this.rows[i], "[type=range]").valueAsNumber;
+      const marks = this.root.querySelectorAll(`[data-stem="${i}"], [data-talker="${i}"], .lanes :nth-child(${i + 1})`);
+      for (const element of [this.rows[i], ...marks]) element.classList.toggle("silent", !factor);
       find(this.rows[i], "output").value = `${decibels > 0 ? "+" : ""}${decibels} dB`;
       this.gains[i]?.gain.setTargetAtTime(factor, this.gains[i].context.currentTime, 0.01);
     });
+    this.drawActivity();
+    this.draw();
   }
 
   now() {
@@ -179,9 +171,7 @@ export class Player {
     playing?.pause();
     playing = this;
     // An iPhone's silent switch mutes Web Audio, unless the page says that it plays media.
-    const session = Reflect.get(navigator, "audioSession");
-    if (session) session.type = "playback";
-    else if (/iPhone|iPad/.test(navigator.userAgent)) find(this.root, ".bar .hint").textContent = "No sound? Turn off silent mode.";
+    if (!setAudioSession("playback") && /iPhone|iPad/.test(navigator.userAgent)) find(this.root, ".bar .hint").textContent = "No sound? Turn off silent mode.";
     const context = (audio ??= new AudioContext());
     context.resume();
     if (!this.output) {
@@ -266,18 +256,19 @@ export class Player {
     if (this.run) this.frame = requestAnimationFrame(() => this.draw());
   }
 
-  /** @param {HTMLCanvasElement} canvas */
-  drawActivity(canvas) {
+  drawActivity() {
+    /** @type {[HTMLCanvasElement, number[]]} */
+    const [canvas, factors] = [find(this.root, "canvas"), this.factors()];
     const width = (canvas.width = canvas.clientWidth * devicePixelRatio);
     const lane = (canvas.height = canvas.clientHeight * devicePixelRatio) / this.rows.length;
     const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     this.source.levels.forEach((levels, i) => {
       pen.fillStyle = colourOf(this.source.stems[i], i);
-      pen.globalAlpha = 0.25;
+      pen.globalAlpha = factors[i] ? 0.25 : 0.25 * SILENCED_OPACITY;
       for (const [start, end] of this.source.talkers?.[i]?.turns ?? []) {
         pen.fillRect((start / this.seconds) * width, (i + 0.04) * lane, Math.max(((end - start) / this.seconds) * width, 1), 0.92 * lane);
       }
-      pen.globalAlpha = 1;
+      pen.globalAlpha *= 4;
       for (let x = 0; x < width; x++) {
         const first = Math.floor((x / width) * levels.length);
         const span = levels.subarray(first, Math.max(first + 1, Math.floor(((x + 1) / width) * levels.length)));

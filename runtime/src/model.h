@@ -41,8 +41,14 @@ void regionsep_irfft(int rows, int size, int kept, const float *turns, const flo
 static inline float regionsep_max(float a, float b) { return a > b ? a : b; }
 static inline float regionsep_min(float a, float b) { return a < b ? a : b; }
 
+#ifdef __wasm__ /* It cannot flush denormal numbers, so products of two must stay above them. */
+#define REGIONSEP_LARGEST_EXPONENT 40.0f
+#else
+#define REGIONSEP_LARGEST_EXPONENT 87.0f
+#endif
+
 static inline float regionsep_exp(float x) {
-    x = regionsep_min(regionsep_max(x, -87.0f), 87.0f);
+    x = regionsep_min(regionsep_max(x, -REGIONSEP_LARGEST_EXPONENT), REGIONSEP_LARGEST_EXPONENT);
     int32_t biased = (int32_t)(x * 1.44269504f + 127.5f), bits = biased << 23;
     float twos = (float)(biased - 127), scale;
     float r = x - twos * 0.693359375f + twos * 2.12194440e-4f; /* ln 2, in two parts */

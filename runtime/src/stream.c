@@ -25,6 +25,7 @@ struct regionsep {
     int filled, given, early_samples, early_frames;
     double limit, frames_mixed;
     regionsep_focus focus;
+    float activity_sum[REGIONSEP_SLOTS];
 
     /* These lie behind the struct, in the same allocation. A reset clears them from `heard` on. */
     float *heard, *state, *next_state, *scratch, *samples, *slow_stems, *work, *stems, *mix, *gains;
@@ -87,6 +88,7 @@ regionsep_status regionsep_reset(regionsep *s) {
     s->filled = s->early_frames, s->given = s->span;
     s->limit = 1, s->frames_mixed = 0;
     s->asked_deg = NAN;
+    memset(s->activity_sum, 0, sizeof s->activity_sum);
     if (MODEL.has_focus) regionsep_focus_start(&s->focus, s->focus_deg);
     return REGIONSEP_OK;
 }
@@ -101,7 +103,7 @@ static void run_network(regionsep *s) {
         if (s->reach) regionsep_down(s->taps, end, s->samples + ear * hop);
         else memcpy(s->samples + ear * hop, end - hop, hop * sizeof(float));
     }
-    float activity[REGIONSEP_SLOTS], *before = s->state;
+    float activity[REGIONSEP_SLOTS] = {0}, *before = s->state;
     const float *owners = MODEL.has_focus ? (const float *)s->focus.owners : MODEL.owners;
     MODEL.run(s->scratch, s->samples, before, owners, s->slow_stems, s->next_state, activity);
     s->state = s->next_state, s->next_state = before;
@@ -110,6 +112,8 @@ static void run_network(regionsep *s) {
     int is_finite = 1;
     for (int i = 0; i < channels * hop; i++) is_finite &= fabsf(s->slow_stems[i]) < INFINITY;
     if (!is_finite) memset(s->state, 0, MODEL.state_size * sizeof(float));
+    for (int slot = 0; is_finite && slot < REGIONSEP_SLOTS; slot++)
+        s->activity_sum[slot] += activity[slot];
     int early = s->early_samples < hop ? s->early_samples : hop;
     for (int channel = 0; channel < channels; channel++)
         memset(s->slow_stems + channel * hop, 0, (is_finite ? early : hop) * sizeof(float));
@@ -207,6 +211,14 @@ regionsep_status regionsep_set_focus(regionsep *s, float angle_deg) {
     if (!(fabsf(angle_deg) <= 90)) return REGIONSEP_WRONG_VALUE;
     s->focus_deg = angle_deg;
     s->asked_deg = angle_deg;
+    return REGIONSEP_OK;
+}
+
+regionsep_status regionsep_locate(regionsep *s, float *activity, float *focus_deg) {
+    if (!s || !activity || !focus_deg) return REGIONSEP_NULL_POINTER;
+    memcpy(activity, s->activity_sum, sizeof s->activity_sum);
+    memset(s->activity_sum, 0, sizeof s->activity_sum);
+    *focus_deg = MODEL.has_focus ? (float)s->focus.talkers[0].angle_deg : NAN;
     return REGIONSEP_OK;
 }
 

@@ -4,18 +4,25 @@ import { clock } from "./player.js";
 
 const MOST_MINUTES = 15;
 const MOST_BYTES = 1 << 30;
+const SLACK_SECONDS = 0.01;
 const [LOWEST_RATE, USUAL_RATE] = [8000, 48000];
 
-/** A decoder resamples without saying from what. WAV and FLAC say it plainly. @param {ArrayBuffer} content */
-function rateOf(content) {
+/**
+ * A decoder resamples without saying from what, and passes over a missing end. WAV and FLAC state both rate and length.
+ * @param {ArrayBuffer} content
+ */
+function headerOf(content) {
   const view = new DataView(content);
   /** @type {(at: number) => string} */
   const tag = (at) => new TextDecoder().decode(content.slice(at, at + 4));
-  let rate = tag(0) === "fLaC" && view.byteLength > 22 ? view.getUint32(18) >>> 12 : 0;
-  for (let at = 12; tag(8) === "WAVE" && !rate && at + 16 < view.byteLength; at += 8 + 2 * Math.ceil(view.getUint32(at + 4, true) / 2)) {
-    if (tag(at) === "fmt ") rate = view.getUint32(at + 12, true);
+  let [rate, bytesPerSecond, seconds] = [0, 0, 0];
+  if (tag(0) === "fLaC" && view.byteLength > 26) seconds = view.getUint32(22) / (rate = view.getUint32(18) >>> 12);
+  for (let at = 12; tag(8) === "WAVE" && at + 20 < view.byteLength; at += 8 + 2 * Math.ceil(view.getUint32(at + 4, true) / 2)) {
+    if (tag(at) === "fmt ") [rate, bytesPerSecond] = [view.getUint32(at + 12, true), view.getUint32(at + 16, true)];
+    // A program that writes to a pipe cannot know the size, and puts a huge one.
+    if (tag(at) === "data" && view.getUint32(at + 4, true) <= MOST_BYTES) seconds = view.getUint32(at + 4, true) / bytesPerSecond;
   }
-  return rate >= LOWEST_RATE && rate < USUAL_RATE ? rate : USUAL_RATE;
+  return { rate: rate >= LOWEST_RATE && rate < USUAL_RATE ? rate : USUAL_RATE, seconds };
 }
 
 /** From the header, since decoding hours of sound would end the page. Zero if it does not say. @param {File} file */
@@ -39,8 +46,9 @@ export async function readRecording(file) {
   if (!file.size) throw new Error(`${file.name}: the file is empty. Copy or save it again.`);
   checkLength(await statedSeconds(file));
   if (file.size > MOST_BYTES) throw new Error(`${file.name}: is over the 1 GB that this page takes. ${elsewhere}`);
-  const decode = (/** @type {ArrayBuffer} */ content) => new OfflineAudioContext(2, 1, rateOf(content)).decodeAudioData(content);
-  const sound = await file.arrayBuffer().then(decode).catch(() => {
+  const content = await file.arrayBuffer().catch(() => new ArrayBuffer(0));
+  const { rate, seconds } = headerOf(content);
+  const sound = await new OfflineAudioContext(2, 1, rate).decodeAudioData(content).catch(() => {
     throw new Error(`${file.name}: not audio in a known format, or cut off before its index. Copy it again, or convert it to WAV.`);
   });
   checkLength(sound.duration);
@@ -48,7 +56,9 @@ export async function readRecording(file) {
   if (sound.numberOfChannels > 2) {
     throw new Error(`${file.name}: has ${sound.numberOfChannels} channels. Export the two ears alone, or use \`regionsep separate --channels\`.`);
   }
-  return { rate: sound.sampleRate, ears: [0, 1].map((ear) => sound.getChannelData(ear).slice()) };
+  const cut = `${file.name}: is cut off or has gaps, and only ${sound.duration.toFixed(2)} s of its ${seconds.toFixed(2)} s could be read. Copy it again if you need the rest.`;
+  const warnings = sound.duration < seconds - SLACK_SECONDS ? [cut] : [];
+  return { rate: sound.sampleRate, ears: [0, 1].map((ear) => sound.getChannelData(ear).slice()), warnings };
 }
 
 /** @param {Blob[]} parts Interleaved stereo floats. @param {number} rate */

@@ -1,45 +1,36 @@
-// A model in onnxruntime-web. Audio is a list of rows: two ears in, and stem by stem two ears out.
+// Models in onnxruntime-web.
+import { fetchFile } from "./fetching.js";
 import * as ort from "./ort.js";
-import { joined, peakOf, rowsOf } from "./rows.js";
+
+/** @typedef {import("./onnx-file.js").Model} Model */
+/** @typedef {Record<string, {data: Float32Array, dims: number[]}>} Inputs */
+/** @typedef {(inputs: Inputs) => Promise<Record<string, Float32Array>>} Run */
+
+const OUT_OF_MEMORY = /out of memory|allocat|RangeError/i;
 
 // More threads would need headers that a plain web server does not send.
 ort.env.wasm.numThreads = 1;
 ort.env.wasm.wasmPaths = { wasm: new URL("ort.wasm", import.meta.url).href };
 
-/**
- * For a live model, a function from blocks of any size to the stems that are ready. For any other, from a piece to its stems.
- * @param {import("./onnx-file.js").Model} model
- * @returns {Promise<(ears: Float32Array[]) => Promise<Float32Array[]>>}
- */
-export async function startEngine({ name, bytes, facts }) {
-  const session = await ort.InferenceSession.create(bytes).catch((error) => {
-    throw new Error(`${name}: does not load in this browser (${String(error.message ?? error).split("\n")[0]}). Export it again, or use another browser.`);
-  });
-  const count = 2 * facts.stems.length;
-  /** @type {(ears: Float32Array[]) => ort.Tensor} */
-  const tensor = (ears) => new ort.Tensor("float32", joined(ears), [2, ears[0].length]);
-  /** @type {(stems: ort.Tensor) => Float32Array[]} */
-  const rows = (stems) => rowsOf(/** @type {Float32Array} */ (stems.data), count);
-  if (!facts.hop) return async (ears) => rows((await session.run({ mixture: tensor(ears) })).stems);
+/** @param {string} name @param {unknown} error @param {string} otherwise */
+function explained(name, error, otherwise) {
+  const cause = String(error).split("\n")[0];
+  if (!OUT_OF_MEMORY.test(cause)) return new Error(`${name}: ${otherwise} (${cause}). Export it again, or use another browser.`);
+  return new RangeError(`${name}: this browser would not give it enough memory. Close other tabs and try again, or use a computer.`);
+}
 
-  /** @type {() => ort.Tensor} */
-  const fresh = () => new ort.Tensor("float32", new Float32Array(facts.state_size));
-  let state = fresh();
-  /** @type {Float32Array[]} */
-  let held = [new Float32Array(), new Float32Array()];
-  let early = facts.delay;
-  return async (ears) => {
-    held = held.map((row, ear) => joined([row, ears[ear]]));
-    /** @type {Float32Array[][]} */
-    const hops = [];
-    for (; held[0].length >= facts.hop; held = held.map((row) => row.subarray(facts.hop))) {
-      const result = await session.run({ samples: tensor(held.map((row) => row.subarray(0, facts.hop))), state });
-      const stems = rows(result.stems);
-      // Files from the first release give NaN on digital silence, and would then do so for good.
-      const failed = !Number.isFinite(peakOf(stems));
-      hops.push(stems.map((row) => (failed ? row.fill(0) : row).subarray(early)));
-      [state, early] = [failed ? fresh() : result.next_state, 0];
-    }
-    return Array.from({ length: count }, (_, row) => joined(hops.map((hop) => hop[row])));
+/** It fails with a `RangeError` if, and only if, memory is the cause. @param {Model} model @returns {Promise<Run>} */
+export async function startSession({ name, bytes }) {
+  // Fetched here, since the runtime's own error would not tell a lost connection from a bad model.
+  ort.env.wasm.wasmBinary ??= await (await fetchFile("ort.wasm")).arrayBuffer();
+  const session = await ort.InferenceSession.create(bytes).catch((error) => {
+    throw explained(name, error, "does not load in this browser");
+  });
+  return async (inputs) => {
+    const tensors = Object.entries(inputs).map(([key, { data, dims }]) => [key, new ort.Tensor("float32", data, dims)]);
+    const outputs = await session.run(Object.fromEntries(tensors)).catch((error) => {
+      throw explained(name, error, "failed to run");
+    });
+    return Object.fromEntries(Object.entries(outputs).map(([key, { data }]) => [key, /** @type {Float32Array} */ (data)]));
   };
 }

@@ -1,94 +1,119 @@
-import { mono } from "./ears.js";
+import { Compass } from "./compass.js";
+import { colourOf } from "./head.js";
+import { direct, relayed } from "./live-engines.js";
+import { earWatch, openMicrophones } from "./microphones.js";
 import { Panel } from "./panel.js";
-import { colourOf, find } from "./player.js";
+import { find } from "./player.js";
 
-const FIRST_VOLUME_DB = -20;
-// Each of these would treat the two ears differently, and most mix them down to one.
-const RAW_EARS = { channelCount: 2, echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+/** @typedef {import("./live-engines.js").Engine} Engine */
 
-/** @param {string} name @param {number} decibels @param {number} most @param {string} colour @param {() => void} onInput */
-function slider(name, decibels, most, colour, onInput) {
+const [FIRST_VOLUME_DB, OTHERS_DB, REPORT_SECONDS] = [-20, -20, 0.1];
+const LISTENING = "Listening. The volume starts low; raise it with care.";
+
+/** @param {string} name @param {number} decibels @param {number} most @param {string} colour */
+function slider(name, decibels, most, colour) {
   const label = Object.assign(document.createElement("label"), { innerHTML: `<span></span><input type="range" min="-40"><output></output>` });
   const input = Object.assign(find(label, "input"), { max: most, value: decibels, ariaLabel: `Live ${name} in dB` });
-  const show = () => (find(label, "output").value = `${input.value} dB`);
   label.style.setProperty("--colour", colour);
   find(label, "span").textContent = name;
-  input.oninput = () => (show(), onInput());
-  show();
+  (input.oninput = () => (find(label, "output").value = `${input.value} dB`))();
   return label;
-}
-
-async function openMicrophones() {
-  if (!navigator.mediaDevices) throw new Error("A browser gives the microphones only to secure pages. Open this one over https, or on localhost.");
-  return navigator.mediaDevices.getUserMedia({ audio: RAW_EARS }).catch((error) => {
-    throw new Error(`The microphones did not open (${error.message || error.name}). Plug them in, allow this page to use them, and start again.`);
-  });
 }
 
 /** @param {HTMLElement} root */
 export function startLiveTab(root) {
   /** What the running session has opened, as the functions that close it. @type {(() => unknown)[] | undefined} */
   let session;
-  const panel = new Panel(root, "streaming", true, stop);
+  /** @type {{engine: Engine, volume: GainNode} | undefined} */ let running;
+  /** Each view keeps its sliders, through Stop and Start too. @type {Map<string, HTMLElement[]>} */
+  const slidersByView = new Map();
+  const volumeSlider = slider("volume", FIRST_VOLUME_DB, 0, "gray");
+  const panel = new Panel(root, "streaming", true, () => session && (stop(), start()));
+  const compass = new Compass(find(root, "#compass"), aim);
+  const viewName = () => (running?.engine.views.focus && find(root, "#on-one").checked ? "focus" : "regions");
+
+  /** @param {number} angleDeg */
+  function aim(angleDeg) {
+    if (!running?.engine.views.focus) return;
+    if (viewName() === "focus") return apply(angleDeg);
+    find(root, "#on-one").checked = true;
+    showView();
+  }
+
+  /** @param {number} [focusDeg] */
+  function apply(focusDeg) {
+    const [level, ...gainsDb] = [...root.querySelectorAll("#sliders input")].map((one) => Number(Reflect.get(one, "value")));
+    running?.volume.gain.setTargetAtTime(10 ** (level / 20), running.volume.context.currentTime, 0.02);
+    running?.engine.set(viewName(), gainsDb, focusDeg);
+  }
+
+  function showView() {
+    const view = running?.engine.views[viewName()];
+    if (!view) return;
+    const [key, follows] = [JSON.stringify([viewName(), view.stems]), viewName() === "focus"];
+    const sliders = slidersByView.get(key) ?? view.stems.map((stem, i) => slider(stem, follows && i ? OTHERS_DB : 0, 12, colourOf(stem, i)));
+    slidersByView.set(key, sliders);
+    find(root, "#sliders").replaceChildren(volumeSlider, ...sliders);
+    compass.show(view, follows);
+    apply(follows ? compass.askedDeg : undefined);
+  }
 
   function stop() {
     session?.splice(0).forEach((close) => close());
-    session = undefined;
+    session = running = undefined;
     find(root, "#start").textContent = "Start";
     find(root, "#figures").textContent = find(root, ".status").textContent = "";
-    find(root, "#sliders").replaceChildren();
+    find(root, "#view").hidden = true;
+  }
+
+  /** What to do with each report from the audio thread. @param {Engine} engine @param {() => number} deviceSeconds */
+  function reporter(engine, deviceSeconds) {
+    const watch = earWatch();
+    let before = "";
+    return (/** @type {any} */ { moments, activity = [], focusDeg, seconds = 0, dropouts, modelSeconds = engine.modelSeconds ?? 0 }) => {
+      root.querySelectorAll("meter").forEach((meter, ear) => (meter.value = 10 * Math.log10(Math.max(moments[ear], 1e-12))));
+      compass.draw([...activity].map((total) => (total * engine.hopSeconds) / REPORT_SECONDS), focusDeg);
+      const [whole, ours] = [seconds + deviceSeconds(), modelSeconds].map((one) => Math.round(1000 * one));
+      find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms.${dropouts === undefined ? "" : ` Dropouts: ${dropouts}.`}`;
+      const fault = watch(moments);
+      if (fault !== before) panel.say(fault ? "" : LISTENING, [(before = fault)]);
+    };
   }
 
   async function start() {
     const context = new AudioContext({ latencyHint: "interactive" });
-    const worker = new Worker("live-worker.js", { type: "module" });
-    const own = (session = [() => context.close(), () => worker.terminate()]);
+    const own = (session = [() => context.close()]);
     const fail = (/** @type {unknown} */ error) => session === own && (stop(), panel.fail(error));
-    worker.onerror = () => fail("The model's runtime did not load. Check the connection, and start again.");
     find(root, "#start").textContent = "Stop";
-    panel.say("Loading the model…");
+    panel.say("Waiting for your permission to use the microphones…");
     try {
       const microphones = await openMicrophones();
       const [track] = microphones.getAudioTracks();
       if (session !== own) return track.stop();
-      own.push(() => track.stop());
+      own.push(async () => track.stop());
       track.onended = () => fail("The microphones stopped. Check their cable, and start again.");
-      const settings = track.getSettings();
-      if (settings.channelCount === 1) throw mono(track.label || "The microphone");
-      const [model] = await Promise.all([panel.model(), context.audioWorklet.addModule("live-worklet.js")]);
+      panel.say("Loading the model…");
+      const worker = panel.ownModel && new Worker("live-worker.js", { type: "module" });
+      own.push(async () => worker?.terminate());
+      const engine = await (worker ? relayed(context, await panel.model(), worker, fail) : direct(context));
       if (session !== own) return;
 
-      const relay = new AudioWorkletNode(context, "relay", { channelCount: 2, channelCountMode: "explicit", outputChannelCount: [2] });
-      const volume = new GainNode(context, { gain: 0 });
-      const apply = () => {
-        const [level, ...factors] = sliders.map((one) => 10 ** (find(one, "input").valueAsNumber / 20));
-        volume.gain.setTargetAtTime(level, context.currentTime, 0.02);
-        worker.postMessage({ factors });
-      };
-      const sliders = [
-        slider("volume", FIRST_VOLUME_DB, 0, "gray", apply),
-        ...model.facts.stems.map((stem, i) => slider(stem, 0, 12, colourOf(stem, i), apply)),
-      ];
-      const { port1, port2 } = new MessageChannel();
-      worker.postMessage({ model, rate: context.sampleRate, port: port1, factors: [] }, [port1]);
-      worker.onmessage = ({ data }) => {
-        if (data.problem || session !== own) return void fail(data.problem);
-        context.createMediaStreamSource(microphones).connect(relay).connect(volume).connect(context.destination);
-        relay.port.postMessage(null, [port2]);
-        relay.port.onmessage = ({ data: { seconds, dropouts } }) => {
-          const devices = (Reflect.get(settings, "latency") ?? 0) + context.baseLatency + (context.outputLatency || 0);
-          const [whole, ours] = [seconds + devices, data.modelSeconds].map((one) => Math.round(1000 * one));
-          if (session === own) find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms. Dropouts: ${dropouts}.`;
-        };
-        find(root, "#sliders").replaceChildren(...sliders);
-        apply();
-        panel.say("Listening. The volume starts low; raise it with care.");
-      };
+      const report = reporter(engine, () => (Reflect.get(track.getSettings(), "latency") ?? 0) + context.baseLatency + (context.outputLatency || 0));
+      engine.node.port.onmessage = ({ data }) => Promise.resolve().then(() => session === own && report(data)).catch(fail);
+      engine.node.onprocessorerror = () => fail("The model failed in this browser. Use a newer one.");
+      running = { engine, volume: new GainNode(context, { gain: 0 }) };
+      context.createMediaStreamSource(microphones).connect(engine.node).connect(running.volume).connect(context.destination);
+      find(root, "#view").hidden = false;
+      find(root, "#steering").hidden = !engine.views.focus;
+      showView();
+      panel.say(LISTENING);
     } catch (error) {
       fail(error);
     }
   }
 
   find(root, "#start").onclick = () => (session ? stop() : start());
-  return { hush: stop };
+  find(root, "#sliders").oninput = () => apply();
+  find(root, "#steering").onchange = showView;
+  return { panel, hush: stop };
 }

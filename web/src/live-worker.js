@@ -1,32 +1,21 @@
 // Separates the blocks that the worklet hears, and sends it the stems at their gains.
 import { resampler, trebleSharer } from "./bridge.js";
-import { checkEars } from "./ears.js";
-import { startEngine } from "./engine.js";
+import { startSession } from "./engine.js";
+import { inHops } from "./hops.js";
 import { joined, peakOf } from "./rows.js";
 
 const HALF_WIDTH = 16;
-const WATCH_SECONDS = 2;
 const RELEASE_DB_PER_SECOND = 20;
 const WARM_UP_SECONDS = 0.5;
 
 /** @type {number[]} */
 let factors = [];
 
-/** A system can offer one microphone as two channels, which only their sound gives away. @param {number} rate */
-function earWatch(rate) {
-  /** @type {Float32Array[][] | undefined} */
-  let blocks = [];
-  return (/** @type {Float32Array[]} */ ears) => {
-    if (!blocks || blocks.push(ears) * ears[0].length < WATCH_SECONDS * rate) return;
-    const heard = blocks;
-    blocks = checkEars("The microphone", [0, 1].map((ear) => joined(heard.map((block) => block[ear])))) ? undefined : [];
-  };
-}
-
 /** @param {{model: import("./onnx-file.js").Model, rate: number, port: MessagePort}} job */
 async function start({ model, rate, port }) {
   const { sample_rate: modelRate, stems: names, hop, delay } = model.facts;
-  const [engine, watch] = [await startEngine(model), earWatch(rate)];
+  const activity = new Float32Array(16);
+  const engine = inHops(await startSession(model), model.facts, (found) => found.forEach((value, slot) => (activity[slot] += value)));
   const [down, up] = [resampler(rate, modelRate, HALF_WIDTH), resampler(modelRate, rate, HALF_WIDTH)];
   const shareTreble = trebleSharer(rate, names.length);
   /** @type {Float32Array[]} */
@@ -50,7 +39,7 @@ async function start({ model, rate, port }) {
   /** @type {Promise<unknown>} */
   let queue = Promise.resolve();
   port.onmessage = ({ data: ears }) => {
-    queue = queue.then(async () => (watch(ears), port.postMessage(await mixed(ears)))).catch(fail);
+    queue = queue.then(async () => (port.postMessage({ mix: await mixed(ears), activity }), activity.fill(0))).catch(fail);
   };
   postMessage({ modelSeconds: (hop + delay) / modelRate + (rate === modelRate ? 0 : (2 * HALF_WIDTH) / Math.min(rate, modelRate)) });
 }

@@ -1,14 +1,56 @@
-// On the audio thread: hands what it hears to the worker, and plays what has come back.
+// On the audio thread. The shipped model runs right here, and a model of one's own in a worker.
+import { Library } from "./library.js";
+import { dot, sum } from "./numbers.js";
 
+const REPORT_SECONDS = 0.1;
 const FIRST_CUSHION_SECONDS = 0.02;
 const MOST_CUSHION_SECONDS = 0.2;
 const GROWTH = 1.3;
-const REPORT_SECONDS = 0.25;
 const MOST_BEHIND_SECONDS = 0.2;
 // One to work on and one to go on with. A busy worker then gets fewer, longer messages, which cost it less.
 const MOST_UNANSWERED = 2;
 
-class Relay extends AudioWorkletProcessor {
+/** Reports what the microphones hear, along with a subclass's own figures. */
+class Metered extends AudioWorkletProcessor {
+  /** Sums of each ear, of each one's square, and of their product. */
+  sums = new Float64Array(5);
+  frames = 0;
+
+  /** @param {Float32Array[]} ears @param {number} size @param {() => object} figures */
+  meter([left, right], size, figures) {
+    if (right) [sum(left), sum(right), dot(left, left), dot(right, right), dot(left, right)].forEach((value, i) => (this.sums[i] += value));
+    if ((this.frames += size) < REPORT_SECONDS * sampleRate) return;
+    const [a, b, aa, bb, ab] = this.sums.map((total) => total / this.frames);
+    this.port.postMessage({ moments: [aa - a * a, bb - b * b, ab - a * b], ...figures() });
+    this.sums.fill(0);
+    this.frames = 0;
+  }
+}
+
+class Direct extends Metered {
+  /** @type {Library | undefined} */ library;
+
+  /** @param {{processorOptions: Record<string, ArrayBuffer>}} options The library's builds, by name. */
+  constructor({ processorOptions: builds }) {
+    super();
+    const libraries = Object.fromEntries(Object.entries(builds).map(([name, bytes]) => [name, new Library(bytes, sampleRate)]));
+    this.port.onmessage = ({ data: { build, gainsDb, focusDeg } }) => {
+      if (this.library !== libraries[build]) (this.library = libraries[build]).reset();
+      this.library.set(gainsDb, focusDeg);
+    };
+  }
+
+  /** @param {Float32Array[][]} inputs @param {Float32Array[][]} outputs */
+  process([ears], [out]) {
+    const { library } = this;
+    if (ears.length === 2) library?.process(ears, out);
+    this.meter(ears, out[0].length, () => ({ seconds: library?.seconds, modelSeconds: library?.seconds, ...library?.locate() }));
+    return true;
+  }
+}
+
+/** Hands what it hears to the worker, and plays what has come back. */
+class Relay extends Metered {
   /** @type {MessagePort | undefined} */ worker;
   /** @type {number[][]} */ unsent = [[], []];
   /** @type {number[][]} */ queue = [[], []];
@@ -19,7 +61,7 @@ class Relay extends AudioWorkletProcessor {
   unanswered = 0;
   /** Frames that have been heard and not yet been played, which is the delay. */
   inFlight = 0;
-  reported = 0;
+  activity = new Float32Array(16);
 
   constructor() {
     super();
@@ -27,7 +69,8 @@ class Relay extends AudioWorkletProcessor {
       this.worker = port;
       port.onmessage = ({ data }) => {
         this.unanswered--;
-        this.queue.forEach((row, ear) => row.push(...data[ear]));
+        this.queue.forEach((row, ear) => row.push(...data.mix[ear]));
+        this.activity = this.activity.map((total, slot) => total + data.activity[slot]);
       };
     };
   }
@@ -55,12 +98,14 @@ class Relay extends AudioWorkletProcessor {
       out.forEach((row, ear) => row.set(this.queue[ear].splice(0, late + size).slice(late)));
       this.inFlight -= late + size;
     }
-    if (currentTime > this.reported + REPORT_SECONDS) {
-      this.reported = currentTime;
-      this.port.postMessage({ seconds: this.inFlight / sampleRate, dropouts: this.dropouts });
-    }
+    this.meter(ears, size, () => {
+      const { activity, dropouts } = this;
+      this.activity = new Float32Array(activity.length);
+      return { seconds: this.inFlight / sampleRate, dropouts, activity };
+    });
     return true;
   }
 }
 
+registerProcessor("direct", Direct);
 registerProcessor("relay", Relay);

@@ -30,11 +30,16 @@ document.ondragover = (event) => {
   document.body.classList.add("dropping");
 };
 document.ondragleave = () => document.body.classList.remove("dropping");
-document.ondrop = (event) => {
+document.ondrop = async (event) => {
   event.preventDefault();
   document.body.classList.remove("dropping");
-  const dropped = event.dataTransfer?.files[0];
-  if (!dropped) return;
-  show(0);
-  file.open(dropped);
+  const dropped = [...(event.dataTransfer?.files ?? [])];
+  const model = dropped.find(({ name }) => /\.onnx$/i.test(name));
+  const recording = dropped.find(({ name }) => !/\.onnx$/i.test(name));
+  const notes = dropped.filter((one) => one !== model && one !== recording).map(({ name }) => `${name}: was left out, since the page takes one file at a time. Drop it by itself.`);
+  if (recording) show(0);
+  const { panel } = panels[0].hidden ? live : file;
+  if (model) await panel.choose(model);
+  if (recording) file.open(recording, notes);
+  else if (notes.length) panel.say("", notes);
 };

@@ -1,8 +1,11 @@
 // An exported model's metadata, which onnxruntime-web does not hand out. docs/embed.md lists it.
+import { fetchFile } from "./fetching.js";
 
 /**
  * A live model has `hop`, `delay` and `state_size`, and any other has `piece` and `overlap`.
- * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap", number> & {stems: string[], spans_deg?: Record<string, number[][]>}} Facts
+ * Only the page's own files for tracking have `frames`, `step` and `cells_deg`.
+ * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap" | "frames" | "step", number>} Sizes
+ * @typedef {Sizes & {stems: string[], spans_deg?: Record<string, number[][]>, width_deg?: number, cells_deg: number[]}} Facts
  * @typedef {{name: string, bytes: Uint8Array, facts: Facts}} Model
  */
 
@@ -40,6 +43,25 @@ export function spansOf({ stems, spans_deg: spans }) {
   return stems.map((_, i) => (i + 1 < edges.length ? [edges.slice(i, i + 2)] : []));
 }
 
+/** Other tools add entries of their own, in plain text. @param {string} value */
+function parsed(value) {
+  try {
+    return JSON.parse(value);
+  } catch {
+    return value;
+  }
+}
+
+/** @type {Map<string, Model>} */
+const shipped = new Map();
+
+/** @param {string} name */
+export async function shippedModel(name) {
+  const model = shipped.get(name) ?? (await readModel(await fetchFile(`models/${name}.onnx`)));
+  shipped.set(name, model);
+  return model;
+}
+
 /** @param {File} file @returns {Promise<Model>} */
 export async function readModel(file) {
   let bytes, facts;
@@ -48,7 +70,7 @@ export async function readModel(file) {
     bytes = new Uint8Array(await file.arrayBuffer());
     const entries = [...fields(bytes)].filter(([number]) => number === METADATA_FIELD);
     const pairs = entries.map(([, entry]) => [...fields(entry)].map(([, text]) => new TextDecoder().decode(text)));
-    facts = /** @type {Facts} */ (Object.fromEntries(pairs.map(([key, value]) => [key, JSON.parse(value)])));
+    facts = /** @type {Facts} */ (Object.fromEntries(pairs.map(([key, value]) => [key, parsed(value)])));
     facts.stems = facts.stems.map(String);
     if (!(facts.sample_rate > 0 && (facts.hop > 0 || facts.piece > 2 * facts.overlap))) throw new Error("no sizes");
   } catch {

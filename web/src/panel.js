@@ -1,16 +1,10 @@
-// What both tabs have: a status, a line for problems, and a choice of model.
-import { readModel } from "./onnx-file.js";
+// What both tabs have: a status, a place for problems, and a choice of model.
+import { readModel, shippedModel } from "./onnx-file.js";
 import { find } from "./player.js";
 
+// The input has no `accept`, since iOS greys out every file for an ending that it does not know.
 const CHOOSER = `<span></span><button hidden>Back to the shipped one</button>
-  <label>Use your own, from <code>regionsep export</code>: <input type="file" accept=".onnx"></label>`;
-
-/** @param {string} path */
-export async function fetchFile(path) {
-  const response = await fetch(path).catch(() => undefined);
-  if (!response?.ok) throw new Error(`${path}: did not load. Check the connection, and try again.`);
-  return new File([await response.blob()], path.replace(/.*\//, ""));
-}
+  <label>Use your own .onnx file, from <code>regionsep export</code>: <input type="file"></label>`;
 
 /** Calls `use` with each file that is chosen, even the same one again. @param {HTMLInputElement} input @param {(file: File) => unknown} use */
 export function onChoice(input, use) {
@@ -22,50 +16,50 @@ export function onChoice(input, use) {
 }
 
 export class Panel {
-  /** @type {import("./onnx-file.js").Model | undefined} */ #model;
+  /** @type {import("./onnx-file.js").Model | undefined} */ ownModel;
 
   /** @param {HTMLElement} root @param {string} shipped @param {boolean} isLive @param {() => unknown} onChange */
   constructor(root, shipped, isLive, onChange) {
-    this.root = root;
-    this.shipped = shipped;
-    const chooser = Object.assign(find(root, ".model"), { innerHTML: CHOOSER });
-    const take = (/** @type {import("./onnx-file.js").Model | undefined} */ model) => {
-      this.#model = model;
-      find(chooser, "span").textContent = `Model: ${model?.name ?? shipped}.`;
-      find(chooser, "button").hidden = !model;
-    };
-    take(undefined);
-    find(chooser, "button").onclick = () => {
-      take(undefined);
-      onChange();
-    };
-    onChoice(find(chooser, "input"), async (file) => {
-      try {
-        const model = await readModel(file);
-        if (isLive && !model.facts.hop) throw new Error(`${file.name}: looks at whole clips, so it cannot run live. Export one made from streaming.`);
-        take(model);
-        this.say("");
-        onChange();
-      } catch (error) {
-        this.fail(error);
-      }
-    });
+    [this.root, this.shipped, this.isLive, this.onChange] = [root, shipped, isLive, onChange];
+    this.chooser = Object.assign(find(root, ".model"), { innerHTML: CHOOSER });
+    this.#take(undefined);
+    find(this.chooser, "button").onclick = () => (this.#take(undefined), onChange());
+    onChoice(find(this.chooser, "input"), (file) => this.choose(file));
+  }
+
+  /** @param {import("./onnx-file.js").Model | undefined} model */
+  #take(model) {
+    this.ownModel = model;
+    find(this.chooser, "span").textContent = `Model: ${model?.name ?? this.shipped}.`;
+    find(this.chooser, "button").hidden = !model;
+    this.say("");
+  }
+
+  /** A file that will not do changes nothing. @param {File} file */
+  async choose(file) {
+    try {
+      const model = await readModel(file);
+      if (this.isLive && !model.facts.hop) throw new Error(`${file.name}: looks at whole clips, so it cannot run live. Export one made from streaming.`);
+      this.#take(model);
+      this.onChange();
+    } catch (error) {
+      this.fail(error, find(this.root, ".status").textContent);
+    }
   }
 
   async model() {
-    if (this.#model) return this.#model;
-    const model = await readModel(await fetchFile(`models/${this.shipped}.onnx`));
-    return (this.#model ??= model);
+    return this.ownModel ?? shippedModel(this.shipped);
   }
 
-  /** @param {string} status @param {string} problem */
-  say(status, problem = "") {
+  /** @param {string} status @param {string[]} problems */
+  say(status, problems = []) {
     find(this.root, ".status").textContent = status;
-    find(this.root, ".problem").textContent = problem;
+    find(this.root, ".problem").textContent = problems.join("\n");
   }
 
   /** @param {unknown} error */
-  fail(error) {
-    this.say("", error instanceof Error ? error.message : String(error));
+  fail(error, status = "") {
+    this.say(status, [error instanceof Error ? error.message : String(error)]);
+    find(this.root, ".problem").scrollIntoView({ block: "nearest" });
   }
 }

@@ -1,13 +1,14 @@
-// Runs a model on the pieces that it is sent, one after another.
-import { startEngine } from "./engine.js";
+// Runs models on what it is sent, one job at a time. A model's bytes come with its first job.
+import { startSession } from "./engine.js";
 
-/** @type {ReturnType<typeof startEngine> | undefined} */
-let engine;
+/** @type {Map<string, import("./engine.js").Run>} */
+const sessions = new Map();
 
-onmessage = async ({ data: { model, ears } }) => {
+onmessage = async ({ data: { name, model, inputs } }) => {
   try {
-    postMessage({ stems: await (await (engine ??= startEngine(model)))(ears) });
+    if (model) sessions.set(name, await startSession(model));
+    postMessage({ outputs: inputs && (await sessions.get(name)?.(inputs)) });
   } catch (error) {
-    postMessage({ problem: error instanceof Error ? error.message : `${model.name}: failed to run. Close other tabs to free memory, and try again.` });
+    postMessage({ problem: error instanceof Error ? error.message : String(error), isMemory: error instanceof RangeError });
   }
 };

@@ -1,3 +1,5 @@
+// Audio is a list of rows: two ears, or stem by stem two ears.
+
 /** End to end. @param {Float32Array[]} rows */
 export function joined(rows) {
   const all = new Float32Array(rows.reduce((sum, row) => sum + row.length, 0));
@@ -11,12 +13,11 @@ export function rowsOf(all, count) {
   return Array.from({ length: count }, (_, row) => all.subarray(row * length, (row + 1) * length));
 }
 
-/** @param {Float32Array} first @param {Float32Array} second */
-export function dot(first, second) {
-  let sum = 0;
-  for (let i = 0; i < first.length; i++) sum += first[i] * second[i];
-  return sum;
-}
+/** @param {Float32Array[]} ears */
+export const interleaved = (ears) => new Float32Array(2 * ears[0].length).map((_, i) => ears[i % 2][i >> 1]);
+
+/** As a model's input. @param {Float32Array[]} ears */
+export const stereo = (ears) => ({ data: joined(ears), dims: [2, ears[0].length] });
 
 /** @param {Float32Array[]} rows */
 export function peakOf(rows) {
