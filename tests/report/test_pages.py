@@ -49,8 +49,14 @@ def test_the_player_plays_solos_mutes_and_crosses_parts(browse):
     assert left > 10 * right
     page.fill("[aria-label='Gain of left in dB']", "-20")
     assert page.evaluate(LISTEN)[0] == pytest.approx(left / 10, rel=0.3)
+    assert page.locator(".lanes :not(.silent)").all_text_contents() == ["left"]
+    assert page.locator("[data-stem]:not(.silent)").count() == 1
     page.click("[aria-label='Mute left']")
-    assert max(page.evaluate(LISTEN)) < 1e-3
+    left, right = page.evaluate(LISTEN)
+    assert left < 1e-3 < right
+    page.click("[aria-label='Solo left']")
+    left, right = page.evaluate(LISTEN)
+    assert right < 1e-3 < left
 
 
 def test_the_demo_ends_with_pages_that_open(cli, browse):

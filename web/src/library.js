@@ -15,9 +15,10 @@ export class Library {
     if (c.regionsep_create(ownRate, 0, FADE_SECONDS, this.address)) throw new Error("The model did not start.");
     // Nothing allocates after this, so the view stays good.
     const { buffer } = /** @type {WebAssembly.Memory} */ (exports.memory);
-    [this.stream] = new Uint32Array(buffer, this.address, 1);
+    this.stream = new Uint32Array(buffer, this.address, 1)[0];
     this.floats = new Float32Array(buffer, this.address, 2 * MOST_FRAMES);
-    [this.there, this.back] = [resampler(rate, ownRate, HALF_WIDTH), resampler(ownRate, rate, HALF_WIDTH)];
+    this.there = resampler(rate, ownRate, HALF_WIDTH);
+    this.back = resampler(ownRate, rate, HALF_WIDTH);
     const resampling = rate === ownRate ? 0 : Math.ceil((2 * HALF_WIDTH * rate) / Math.min(rate, ownRate)) + 2;
     this.ready = [0, 1].map(() => /** @type {number[]} */ (Array(resampling).fill(0)));
     this.seconds = c.regionsep_latency(this.stream) / ownRate + resampling / rate;

@@ -20,7 +20,10 @@ export class Panel {
 
   /** @param {HTMLElement} root @param {string} shipped @param {boolean} isLive @param {() => unknown} onChange */
   constructor(root, shipped, isLive, onChange) {
-    [this.root, this.shipped, this.isLive, this.onChange] = [root, shipped, isLive, onChange];
+    this.root = root;
+    this.shipped = shipped;
+    this.isLive = isLive;
+    this.onChange = onChange;
     this.chooser = Object.assign(find(root, ".model"), { innerHTML: CHOOSER });
     this.#take(undefined);
     find(this.chooser, "button").onclick = () => (this.#take(undefined), onChange());

@@ -7,7 +7,9 @@ export class Pieces {
   /** @param {Float32Array[]} ears @param {import("./onnx-file.js").Facts} facts */
   constructor(ears, { piece, overlap }) {
     const length = ears[0].length;
-    [this.ears, this.piece, this.overlap] = [ears, piece, overlap];
+    this.ears = ears;
+    this.piece = piece;
+    this.overlap = overlap;
     const count = (this.count = Math.max(Math.ceil((length - overlap) / (piece - overlap)), 1));
     this.starts = times(count, (i) => i && Math.round((i * (length - piece)) / (count - 1)));
     /** Where each piece starts to fade in, and then the end. */

@@ -46,6 +46,7 @@ export class Pool {
 
   /** @param {Model} model @param {Inputs} inputs @returns {Promise<Record<string, Float32Array>>} */
   async run(model, inputs) {
+    /** @type {Remote} */
     const remote = this.#idle.pop() ?? (await new Promise((resolve) => this.#waiting.push(resolve)));
     try {
       const outputs = await remote.run(model, inputs);

@@ -24,7 +24,9 @@ export class Table {
   /** @param {Segment[]} segments In the order of their middles. */
   constructor(segments) {
     const middles = segments.map((one) => (one.start + one.stop) / 2);
-    [this.anglesDeg, this.levelsDb, this.drynessDb] = [segments.map((one) => one.angleDeg), segments.map((one) => one.levelDb), segments.map((one) => one.drynessDb)];
+    this.anglesDeg = segments.map((one) => one.angleDeg);
+    this.levelsDb = segments.map((one) => one.levelDb);
+    this.drynessDb = segments.map((one) => one.drynessDb);
     this.seconds = segments.map((one) => one.seconds * Math.min(one.confidence / CONFIDENT, 1) ** 3);
     const weights = (this.weights = this.seconds.map((seconds) => seconds / (seconds + VOICE_HALF_SECONDS)));
     const [voiceSum, weight] = [weightedSum(segments.map((one) => one.voice), weights), sum(weights)];

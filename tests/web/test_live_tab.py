@@ -1,0 +1,125 @@
+"""The live tab, in Chromium, with a file in place of the microphones."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from regionsep.data.example import example_scene
+from tests.web.pages import STORED, drop, use_model
+
+TAP = """
+const connect = AudioNode.prototype.connect, devices = navigator.mediaDevices;
+const ask = devices.getUserMedia.bind(devices), wait = ms => new Promise(r => setTimeout(r, ms));
+AudioNode.prototype.connect = function (next, ...rest) {
+  if (next instanceof AudioDestinationNode) {
+    connect.call(this, window.tap = new AnalyserNode(this.context, {fftSize: 32768}));
+  }
+  return connect.call(this, next, ...rest);
+};
+navigator.audioSession = {type: "playback"};
+devices.getUserMedia = async (wanted) => {
+  window.asked = [navigator.audioSession.type, document.querySelector("#live .status").textContent];
+  return window.heard = await ask(wanted);
+};
+window.level = async () => {
+  await wait(2000);
+  const samples = new Float32Array(32768), end = tap.context.currentTime + 3, levels = [];
+  while (tap.context.currentTime < end) {
+    await wait(200);
+    tap.getFloatTimeDomainData(samples);
+    levels.push(Math.hypot(...samples) / Math.sqrt(samples.length));
+  }
+  return Math.max(...levels);
+};
+null
+"""
+
+
+def go_live(visit, audio, model=None):
+    soundfile.write("heard.wav", 0.5 * audio.T / np.abs(audio).max(), 16_000)
+    page = visit(
+        "--use-fake-device-for-media-stream",
+        "--use-fake-ui-for-media-stream",
+        f"--use-file-for-fake-audio-capture={Path('heard.wav').absolute()}",
+    )
+    page.evaluate(TAP)
+    page.press("#file-tab", "ArrowRight")
+    if model:
+        use_model(page, model, "#live")
+    page.click("#start")
+    return page
+
+
+def test_an_own_model_starts_quietly_on_raw_ears_and_turns_a_talker_down(visit):
+    """The model is tiny, so that a busy machine keeps up."""
+    tiny = STORED / "causal_wiener.onnx"
+    page = go_live(visit, example_scene([75.0], seconds=3).mixture, tiny)
+    page.wait_for_selector("#figures:not(:empty)")
+    assert re.fullmatch(
+        r"Latency about \d+ ms, .* 5 ms. Dropouts: \d+.", page.inner_text("#figures")
+    )
+    session, status = page.evaluate("asked")
+    assert session == "play-and-record" and "permission" in status
+    settings = page.evaluate("heard.getAudioTracks()[0].getSettings()")
+    assert not any(settings[x] for x in ("echoCancellation", "noiseSuppression", "autoGainControl"))
+    # Dropouts on a busy machine can lower either level, so both go against the file's own.
+    at_minus_20_db = 0.1 * soundfile.read("heard.wav")[0].mean(1).std()
+    assert 0.1 < page.evaluate("level()") / at_minus_20_db < 2
+    page.fill("[aria-label='Live left in dB']", "-40")
+    assert page.evaluate("level()") < 0.7 * at_minus_20_db
+    page.click("#start")
+    assert page.evaluate("heard.getAudioTracks()[0].readyState") == "ended"
+    page.click("#start")
+    page.wait_for_selector("#figures:not(:empty)")
+    assert page.input_value("[aria-label='Live left in dB']") == "-40"
+
+
+def test_the_diagram_shows_the_voice_and_moves_the_focus(visit):
+    page = go_live(visit, example_scene([30.0], seconds=3).mixture)
+    page.wait_for_function(
+        """() => {
+          const sizes = [...document.querySelectorAll(".voice")].map(dot => dot.r.baseVal.value);
+          const largest = Math.max(...sizes);
+          return largest > 4 && [3, 4, 5].includes(sizes.indexOf(largest));  // 45° to 25°
+        }"""
+    )
+    page.click("#compass", position={"x": 65, "y": 40})
+    assert page.is_checked("#on-one")
+    on_the_talker = page.evaluate("level()")
+    assert 15 < int(page.get_attribute("#compass", "aria-valuenow")) < 45
+    for _ in range(9):
+        page.press("#compass", "ArrowRight")
+    assert page.evaluate("level()") < 0.5 * on_the_talker
+    assert "right" in page.get_attribute("#compass", "aria-valuetext")
+
+    Path("bad.onnx").write_text("no model")
+    drop(page, "bad.onnx")
+    assert "not a regionsep" in page.inner_text("#live .problem")
+    assert page.evaluate("heard.active")
+    shutil.copy(STORED / "causal_wiener.onnx", "mine.onnx")
+    drop(page, "mine.onnx")
+    page.wait_for_selector("#figures:has-text('Dropouts')")
+    assert not page.text_content("#live .problem")
+
+
+def test_an_ear_that_dies_later_and_silence_are_named(visit):
+    audio = example_scene([30.0], seconds=13).mixture
+    audio[1, 3 * 16_000 :] = audio[0, 8 * 16_000 :] = 0
+    page = go_live(visit, audio)
+    page.wait_for_selector("#live .problem:has-text('The right ear is dead')")
+    assert not page.text_content("#live .status")
+    page.wait_for_function(
+        """() => { const [left, right] = document.querySelectorAll("meter");
+          return left.value > -50 && right.value === -80; }"""
+    )
+    page.wait_for_selector("#live .problem:has-text('microphones are silent')")
+    page.wait_for_selector("#live .status:has-text('Listening')")
+    assert not page.text_content("#live .problem")
+
+
+def test_one_microphone_on_two_channels_is_refused(visit, scene):
+    page = go_live(visit, scene.mixture[[0, 0]])
+    assert "is mono" in page.wait_for_selector("#live .problem:not(:empty)").inner_text()

@@ -1,0 +1,72 @@
+"""Both tabs in Firefox and in WebKitGTK, which has Safari's engine. visitor.js takes the steps."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import correlate
+
+from regionsep.audio.resample import fit_length, resample
+from regionsep.audio.write import write_wav
+from regionsep.data.example import example_scene
+from tests.helpers import encode, snr
+
+RATE, PATIENCE_SECONDS = 48_000, 300
+FIREFOX_SETTINGS = {
+    "media.autoplay.default": 0,
+    "media.autoplay.block-webaudio": False,
+    "datareporting.policy.dataSubmissionEnabled": False,
+    "network.dns.disabled": True,
+}
+
+
+def firefox():
+    Path("profile").mkdir()
+    lines = [f'user_pref("{key}", {json.dumps(x)});' for key, x in FIREFOX_SETTINGS.items()]
+    Path("profile/user.js").write_text("\n".join(lines))
+    return [shutil.which("firefox-esr"), "--headless", "--profile", "profile"]
+
+
+def webkit():
+    browser = next(Path("/usr/lib").glob("*/webkit2gtk-4.*/MiniBrowser"), None)
+    return [shutil.which("xvfb-run"), "-a", browser, "--autoplay-policy=allow"]
+
+
+def result_of(command, folder):
+    home = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
+    with subprocess.Popen(command, env=os.environ | home, start_new_session=True) as browser:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while time.monotonic() < deadline and not Path("result.json").exists():
+            time.sleep(0.2)
+        os.killpg(browser.pid, signal.SIGTERM)
+    return json.loads(Path("result.json").read_text())
+
+
+@pytest.mark.parametrize("browser", [firefox, webkit])
+def test_it_separates_wav_m4a_and_mp4_and_runs_live(browser, host, scene, tmp_path):
+    if None in (command := browser()):
+        pytest.skip(f"needs {browser.__name__}; CONTRIBUTING.md names the packages")
+    left, mixture = resample(np.stack([scene.targets[0], scene.mixture]), 16_000, RATE)
+    write_wav("talk.wav", mixture, RATE)
+    encode("talk.m4a", mixture, RATE, "mp4", "aac")
+    encode("talk.mp4", mixture, RATE, "mp4", "aac", video=True)
+    write_wav("left.wav", example_scene([75.0], seconds=2).mixture, 16_000)
+    shutil.copy(Path(__file__).with_name("visitor.js"), ".")
+    Path("visit.html").write_text('<body><script type="module" src="visitor.js"></script>')
+
+    result = result_of([*command, f"{host}/visit.html"], tmp_path)
+    assert "problem" not in result
+    for name in ("talk.wav", "talk.m4a", "talk.mp4"):
+        stem = soundfile.read(f"{name}.first")[0].T
+        # Some decoders keep the samples that an AAC encoder puts first.
+        lead = correlate(stem[0], left[0])[left.shape[1] - 1 :].argmax()
+        assert lead <= 2112 and snr(left, fit_length(stem[:, lead:], left.shape[1])) > 12
+    with_the_talker, without = result["levels"]
+    assert without < 0.3 * with_the_talker
