@@ -9,10 +9,12 @@ theme:
   name: material
   font: false  # it would come from another host
   features: [navigation.sections, content.code.copy]
-  palette:
+  palette:  # without the first entry, the colours of the first visit would be kept
+    - {media: "(prefers-color-scheme)"}
     - {media: "(prefers-color-scheme: light)", scheme: default, primary: blue grey}
     - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey}
 
+extra_css: [manual.css]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: {permalink: true}]
 plugins:
   - search
@@ -25,6 +27,7 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
+            show_signature_annotations: true
             merge_init_into_class: true
 
 nav:

@@ -33,7 +33,7 @@ def separate(page, path):
         raise SystemExit(problem)
     speed = 60 * options.minutes / (time.perf_counter() - started)
     with page.expect_download() as download:
-        page.click("a[download='remix.wav']")
+        page.click("#downloads a:text-is('remix.wav')")
     minutes = soundfile.info(download.value.path()).duration / 60
     print(f"{speed:.1f} times real time, with the model's loading. The remix has {minutes:g} min.")
 

@@ -5,10 +5,20 @@ from pathlib import Path
 
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File
+from mkdocs.structure.nav import Link
 
 ROOT = Path(__file__).parents[1]
 BORROWED = {"data/README.md": "data.md", "CONTRIBUTING.md": "contributing.md"}
 LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((?!https?:)([^)#]+)(#[^)]*)?\)")
+
+
+def on_config(config):
+    """A 404 page needs absolute paths, and we do not know where the site will be hosted."""
+    config.theme.static_templates.discard("404.html")
+
+
+def on_nav(nav, **_):
+    nav.items.insert(0, Link("Back to the page", "../index.html"))
 
 
 def on_files(files, config):
@@ -37,7 +47,11 @@ def on_page_markdown(markdown, page, **_):
 
 def config_files():
     for folder in [ROOT / "conf", *sorted((ROOT / "conf").glob("*/"))]:
-        for number, path in enumerate(sorted(folder.glob("*.yaml"))):
+        paths = folder.glob("*.yaml" if folder.name == "conf" else "**/*.yaml")
+        current = [
+            path for path in sorted(paths) if "# A former name" not in path.read_text("utf-8")
+        ]
+        for number, path in enumerate(current):
             if number == 0:
                 yield f"## {'The commands' if folder.name == 'conf' else folder.name}\n"
             name, text = path.relative_to(ROOT).as_posix(), path.read_text("utf-8")

@@ -34,6 +34,7 @@ static void refuse_wrong_arguments(regionsep *stream) {
     assert(regionsep_set_gains(stream, values + 1, 31) == REGIONSEP_WRONG_VALUE);
     assert(regionsep_set_focus(stream, NAN) && regionsep_set_focus(stream, 91));
     assert(regionsep_set_focus(NULL, 0) && regionsep_reset(NULL) && regionsep_latency(NULL) < 0);
+    assert(regionsep_locate(stream, NULL, values) && regionsep_locate(NULL, values, values));
     assert(!regionsep_stem_name(regionsep_stem_count()));
     regionsep_destroy(NULL);
 }
@@ -65,6 +66,12 @@ int main(int count, char **arguments) {
         assert(heap_calls == 0);
         fwrite(output, 2 * sizeof(float) * (as_stems ? stems : 1), frames, stdout);
     }
+    float activity[16], focus_deg, heard = 0, heard_again = 0;
+    assert(!regionsep_locate(stream, activity, &focus_deg) && !(focus_deg > -40)); /* or NaN */
+    for (int slot = 0; slot < 16; slot++) heard += activity[slot];
+    assert(!regionsep_locate(stream, activity, &focus_deg));
+    for (int slot = 0; slot < 16; slot++) heard_again += activity[slot];
+    assert((heard > 0 || isnan(focus_deg)) && heard_again == 0);
     fprintf(stderr, "%d %zu\n", regionsep_latency(stream), own_bytes);
     regionsep_destroy(stream);
     return 0;

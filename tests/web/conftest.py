@@ -14,7 +14,7 @@ class Handler(SimpleHTTPRequestHandler):
     """Serves the test's own folder, and stores there what a page posts."""
 
     def do_POST(self):
-        draft = Path(self.directory, "posting")
+        draft = Path(self.directory, f"posting-{threading.get_ident()}")
         draft.write_bytes(self.rfile.read(int(self.headers["Content-Length"])))
         draft.replace(draft.with_name(Path(self.path).name))
         self.send_response(204)
@@ -28,7 +28,9 @@ class Handler(SimpleHTTPRequestHandler):
 def host(tmp_path):
     if not (SITE / "index.html").exists():
         pytest.skip("needs `make site`")
-    (tmp_path / "site").symlink_to(SITE)
+    (tmp_path / "site").mkdir()
+    for path in SITE.iterdir():
+        (tmp_path / "site" / path.name).symlink_to(path)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.write import write_wav
 from regionsep.data.example import example_scene
 from tests.helpers import encode, snr
+from tests.web.pages import STORED
 
-RATE, PATIENCE_SECONDS = 48_000, 300
+RATE, PATIENCE_SECONDS = 48_000, 400
 FIREFOX_SETTINGS = {
     "media.autoplay.default": 0,
     "media.autoplay.block-webaudio": False,
@@ -39,34 +41,54 @@ def webkit():
     return [shutil.which("xvfb-run"), "-a", browser, "--autoplay-policy=allow"]
 
 
-def result_of(command, folder):
+@contextmanager
+def running(command, folder):
     home = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
-    with subprocess.Popen(command, env=os.environ | home, start_new_session=True) as browser:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while time.monotonic() < deadline and not Path("result.json").exists():
-            time.sleep(0.2)
-        os.killpg(browser.pid, signal.SIGTERM)
-    return json.loads(Path("result.json").read_text())
+    with subprocess.Popen(command, env=os.environ | home, start_new_session=True) as process:
+        try:
+            yield
+        finally:
+            os.killpg(process.pid, signal.SIGTERM)
+
+
+def wait_for(path):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not path.exists():
+        assert time.monotonic() < deadline, Path("showing.txt").read_text()
+        time.sleep(0.2)
+    return path
+
+
+def result_of(command, folder):
+    """With no sound device an audio context never starts, so PulseAudio stands in for one."""
+    modules = ["-L", "module-native-protocol-unix", "-L", "module-null-sink"]
+    with running(["pulseaudio", "-n", "--exit-idle-time=-1", *modules], folder):
+        wait_for(folder / "pulse/native")
+        with running(command, folder):
+            return json.loads(wait_for(folder / "result.json").read_text())
 
 
 @pytest.mark.parametrize("browser", [firefox, webkit])
-def test_it_separates_wav_m4a_and_mp4_and_runs_live(browser, host, scene, tmp_path):
-    if None in (command := browser()):
+def test_wav_m4a_mp4_and_live(browser, host, scene, tmp_path):
+    if None in (command := browser()) or not shutil.which("pulseaudio"):
         pytest.skip(f"needs {browser.__name__}; CONTRIBUTING.md names the packages")
     left, mixture = resample(np.stack([scene.targets[0], scene.mixture]), 16_000, RATE)
     write_wav("talk.wav", mixture, RATE)
     encode("talk.m4a", mixture, RATE, "mp4", "aac")
     encode("talk.mp4", mixture, RATE, "mp4", "aac", video=True)
     write_wav("left.wav", example_scene([75.0], seconds=2).mixture, 16_000)
+    shutil.copy(STORED / "fixed_shares.onnx", ".")
     shutil.copy(Path(__file__).with_name("visitor.js"), ".")
     Path("visit.html").write_text('<body><script type="module" src="visitor.js"></script>')
 
     result = result_of([*command, f"{host}/visit.html"], tmp_path)
     assert "problem" not in result
-    for name in ("talk.wav", "talk.m4a", "talk.mp4"):
+    assert snr(left, soundfile.read("talk.wav.first")[0].T) > 12
+    for name in ("talk.m4a", "talk.mp4"):  # by a stored model whose first stem is half of it all
         stem = soundfile.read(f"{name}.first")[0].T
         # Some decoders keep the samples that an AAC encoder puts first.
-        lead = correlate(stem[0], left[0])[left.shape[1] - 1 :].argmax()
-        assert lead <= 2112 and snr(left, fit_length(stem[:, lead:], left.shape[1])) > 12
+        lead = correlate(stem[0], mixture[0])[mixture.shape[1] - 1 :].argmax()
+        whole = 2 * fit_length(stem[:, lead:], mixture.shape[1])
+        assert lead <= 2112 and snr(mixture[:, :-2048], whole[:, :-2048]) > 20
     with_the_talker, without = result["levels"]
     assert without < 0.3 * with_the_talker

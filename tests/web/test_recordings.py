@@ -19,7 +19,19 @@ from tests.helpers import encode, snr
 from tests.web.pages import SITE, STEMS, STORED, download, drop, outcome, saved, separate, use_model
 
 NAME = "<img src=x onerror=alert(1)> & $x$.wav"
-FIX_EARS, JAVASCRIPT = "use `regionsep separate --fix-ears`", "text/javascript"
+FIX_EARS = "use `regionsep separate --fix-ears`"
+# Added to a worker: as on an iPhone, only the first GRANTED workers (0 or 1) get their memory.
+REFUSING = """
+const handle = onmessage, isGranted = new Promise((resolve) => navigator.locks.request(
+  "memory", {ifAvailable: true}, (lock) => new Promise(() => resolve(lock && GRANTED))));
+onmessage = async (event) => {
+  if (!(await isGranted)) {
+    WebAssembly.Memory = class { constructor() { throw new RangeError("Out of memory"); } };
+    await fetch("/refused", {method: "POST", body: "memory"});
+  }
+  handle(event);
+};
+"""
 
 
 @pytest.fixture
@@ -117,7 +129,7 @@ def write_faulty_files():
 def test_faulty_files_get_the_commands_own_lines(quick, cli):
     for name in write_faulty_files():
         said = "\n".join(cli("separate", name, "--out", "out", "--model", "duet")[2])
-        said = re.sub(r", or .* --pair", "", said)  # the page has no flags
+        said = re.sub(r", or .* --pair|warning: ", "", said)  # the page has no flags
         assert separate(quick, name) == re.sub(r"\w+ --fix-ears", FIX_EARS, said)
         assert bool(said) == (name != "healthy.wav")
         assert ("Separated" in quick.text_content("#file .status")) == (not said)
@@ -161,21 +173,14 @@ def test_a_lost_connection_is_not_blamed_on_the_model(quick, clip):
 
 @pytest.mark.parametrize("granted", [1, 0])
 def test_a_browser_that_refuses_memory_gets_one_worker_or_the_true_cause(quick, granted):
-    """Workers after the first `granted` are refused their memory, as on an iPhone."""
-    refuse = "WebAssembly.Memory = class { constructor() { throw RangeError('Out of memory'); } };"
-    started = []
-
-    def serve(route):
-        started.append(route)
-        source = (SITE / "piece-worker.js").read_text()
-        route.fulfill(body=source + refuse * (len(started) > granted), content_type=JAVASCRIPT)
-
-    quick.context.route("**/piece-worker.js", serve)
+    Path("site/piece-worker.js").unlink()
+    source = (SITE / "piece-worker.js").read_text() + REFUSING.replace("GRANTED", str(granted))
+    Path("site/piece-worker.js").write_text(source)
     write_wav("long.wav", mixture := example_scene(seconds=30).mixture, 16_000)
     problem = separate(quick, "long.wav")
     if granted:
         assert not problem and snr(0.3 * mixture, download(quick, "center.wav")[0]) > 60
-        assert len(started) > 1 or quick.evaluate("navigator.hardwareConcurrency") == 1
+        assert Path("refused").exists() or quick.evaluate("navigator.hardwareConcurrency") == 1
     else:
         assert "would not give it enough memory" in problem
 

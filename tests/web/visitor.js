@@ -9,10 +9,16 @@ const until = async (isDone) => {
   while (!isDone()) await pause(50);
 };
 
-async function separate(name) {
+setInterval(() => post("showing.txt", page.document.body.innerText), 2000); // for a test that times out
+
+async function choose(selector, name) {
   const transfer = new page.DataTransfer();
   transfer.items.add(new page.File([await (await fetch(name)).arrayBuffer()], name));
-  Object.assign(find("#recording"), { files: transfer.files }).dispatchEvent(new page.Event("change"));
+  Object.assign(find(selector), { files: transfer.files }).dispatchEvent(new page.Event("change"));
+}
+
+async function separate(name) {
+  await choose("#recording", name);
   await until(() => find("#working").hidden);
   if (find("#file .problem").textContent) throw new Error(find("#file .problem").textContent);
   const saved = new Promise((resolve) => (page.HTMLAnchorElement.prototype.click = function () { resolve(this.href); }));
@@ -23,6 +29,7 @@ async function separate(name) {
 /** The output's level with all stems, and then with the talker's turned down. */
 async function listen(name) {
   const audio = new page.AudioContext();
+  await audio.resume();
   const source = new page.AudioBufferSourceNode(audio, { buffer: await audio.decodeAudioData(await (await fetch(name)).arrayBuffer()), loop: true });
   const { stream } = source.connect(audio.createMediaStreamDestination());
   source.start();
@@ -52,8 +59,13 @@ async function listen(name) {
 }
 
 try {
-  for (const name of ["talk.wav", "talk.m4a", "talk.mp4"]) await separate(name);
-  await post("result.json", JSON.stringify({ levels: await listen("left.wav") }));
+  const levels = await listen("left.wav");
+  find("#file-tab").click();
+  await separate("talk.wav");
+  await choose("#file .model input", "fixed_shares.onnx");
+  await until(() => find("#file .model span").textContent.includes("fixed_shares"));
+  for (const name of ["talk.m4a", "talk.mp4"]) await separate(name);
+  await post("result.json", JSON.stringify({ levels }));
 } catch (error) {
   await post("result.json", JSON.stringify({ problem: String(error) }));
 }

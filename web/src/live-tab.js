@@ -20,6 +20,13 @@ function slider(name, decibels, most, colour) {
   return label;
 }
 
+/** @param {MediaStreamTrack} track @param {AudioContext} context */
+function deviceSeconds(track, context) {
+  // On PulseAudio, Firefox freezes the tab if it is asked for this while the audio thread is at work.
+  const output = navigator.userAgent.includes("Firefox/") ? 0 : context.outputLatency || 0;
+  return (Reflect.get(track.getSettings(), "latency") ?? 0) + context.baseLatency + output;
+}
+
 /** @param {HTMLElement} root */
 export function startLiveTab(root) {
   /** What the running session has opened, as the functions that close it. @type {(() => unknown)[] | undefined} */
@@ -66,14 +73,14 @@ export function startLiveTab(root) {
     find(root, "#view").hidden = true;
   }
 
-  /** What to do with each report from the audio thread. @param {Engine} engine @param {() => number} deviceSeconds */
-  function reporter(engine, deviceSeconds) {
+  /** What to do with each report from the audio thread. @param {Engine} engine @param {() => number} outsideSeconds */
+  function reporter(engine, outsideSeconds) {
     const watch = earWatch();
     let before = "";
     return (/** @type {any} */ { moments, activity = [], focusDeg, seconds = 0, dropouts, modelSeconds = engine.modelSeconds ?? 0 }) => {
       root.querySelectorAll("meter").forEach((meter, ear) => (meter.value = 10 * Math.log10(Math.max(moments[ear], 1e-12))));
       compass.draw([...activity].map((total) => (total * engine.hopSeconds) / REPORT_SECONDS), focusDeg);
-      const [whole, ours] = [seconds + deviceSeconds(), modelSeconds].map((one) => Math.round(1000 * one));
+      const [whole, ours] = [seconds + outsideSeconds(), modelSeconds].map((one) => Math.round(1000 * one));
       find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms.${dropouts === undefined ? "" : ` Dropouts: ${dropouts}.`}`;
       const fault = watch(moments);
       if (fault !== before) panel.say(fault ? "" : LISTENING, [(before = fault)]);
@@ -98,7 +105,7 @@ export function startLiveTab(root) {
       const engine = await (worker ? relayed(context, await panel.model(), worker, fail) : direct(context));
       if (session !== own) return;
 
-      const report = reporter(engine, () => (Reflect.get(track.getSettings(), "latency") ?? 0) + context.baseLatency + (context.outputLatency || 0));
+      const report = reporter(engine, () => deviceSeconds(track, context));
       engine.node.port.onmessage = ({ data }) => Promise.resolve().then(() => session === own && report(data)).catch(fail);
       engine.node.onprocessorerror = () => fail("The model failed in this browser. Use a newer one.");
       running = { engine, volume: new GainNode(context, { gain: 0 }) };
