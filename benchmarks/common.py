@@ -17,7 +17,7 @@ def start(description: str | None, **defaults: Any) -> argparse.Namespace:
     """Parse a flag for each default, and say what this runs on."""
     import torch
 
-    from regionsep.cpu import tune_process
+    from regionsep.system.cpu import tune_process
 
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -37,7 +37,7 @@ def start(description: str | None, **defaults: Any) -> argparse.Namespace:
 
 def data(*overrides: str) -> Any:
     """The data module that `regionsep evaluate` would use."""
-    from regionsep.config import build, compose
+    from regionsep.config.composition import build, compose
 
     return build(compose("evaluate", overrides), "data")
 

@@ -12,7 +12,7 @@ import common
 
 from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
-from regionsep.text import write_table
+from regionsep.system.text import write_table
 
 options = common.start(__doc__, room="rooms/IEM", steps=100, pairs=60)
 room = Path(os.environ["REGIONSEP_DATA"], options.room)

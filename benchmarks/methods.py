@@ -5,7 +5,7 @@ from functools import partial
 import common
 import torch
 
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.inference.registry import SHIPPED, load
 from regionsep.models.network import Network
 from regionsep.training.losses import RegionLoss

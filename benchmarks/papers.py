@@ -4,22 +4,28 @@ from pathlib import Path
 
 import common
 
-from regionsep.papers import clustering, duet, geometric, sir_limits, sparse_l1
-from regionsep.plotting import save_figure
+from regionsep.papers import (
+    clustering_figures,
+    duet_figures,
+    geometric_figures,
+    sir_figures,
+    sparse_l1_figures,
+)
+from regionsep.system.plotting import save_figure
 
 options = common.start(__doc__, out="docs/img", only=[])
 data = common.data()
 voices, heads = data.scenes("test").voices, data.catalog.heads("test")
 experiments = {
-    "clustering-4": lambda: clustering.figure_4(voices, heads, clips=10),
-    "clustering-6": lambda: clustering.figure_6(voices, heads, clips=10),
-    "geometric-2": lambda: geometric.figure_2(voices, heads[0], repeats=3),
-    "duet-2": lambda: duet.figure_2(data.catalog.heads("train")),
-    "duet-4": lambda: duet.figure_4(voices, heads[0]),
-    "duet-5": lambda: duet.figure_5(voices, heads[0]),
-    "sparse-l1": lambda: sparse_l1.table_1(heads[0]),
-    "sir-4": sir_limits.figure_4,
-    "sir-6": lambda: sir_limits.figures_6_and_7(voices, heads[0]),
+    "clustering-4": lambda: clustering_figures.figure_4(voices, heads, clips=10),
+    "clustering-6": lambda: clustering_figures.figure_6(voices, heads, clips=10),
+    "geometric-2": lambda: geometric_figures.figure_2(voices, heads[0], repeats=3),
+    "duet-2": lambda: duet_figures.figure_2(data.catalog.heads("train")),
+    "duet-4": lambda: duet_figures.figure_4(voices, heads[0]),
+    "duet-5": lambda: duet_figures.figure_5(voices, heads[0]),
+    "sparse-l1": lambda: sparse_l1_figures.table_1(heads[0]),
+    "sir-4": sir_figures.figure_4,
+    "sir-6": lambda: sir_figures.figures_6_and_7(voices, heads[0]),
 }
 for name in options.only or experiments:
     result = experiments[name]()

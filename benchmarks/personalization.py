@@ -18,11 +18,11 @@ import torch
 from wearers import Wearer
 
 from regionsep.errors import InputError
-from regionsep.files import atomic
 from regionsep.inference.registry import DEFAULT_MODEL, load
 from regionsep.personal.fine_tune import RECIPE, fine_tune
 from regionsep.personal.personalize import personalize
-from regionsep.plotting import new_figure, save_figure
+from regionsep.system.files import atomic
+from regionsep.system.plotting import new_figure, save_figure
 
 options = common.start(
     __doc__, wearers=["003:odd", "003:matched"], recorded=20, minutes=15.0, supervised=0.0,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import common
 
-from regionsep.config import compose, quoted
+from regionsep.config.composition import compose, quoted
 from regionsep.evaluation.scoring import score_scenes
 from regionsep.evaluation.summary import summarize
 from regionsep.evaluation.systems import as_system
@@ -36,7 +36,7 @@ RECORDED_MINUTES = {"self": options.recorded, "semi": options.recorded, "few_sem
 def trained(name, experiment, *overrides):
     folder = Path(options.folder, name)
     if not (folder / "model.ckpt").exists():
-        train(compose("train", [f"experiment=paper_{experiment}", *SHORT_RUN, *overrides]), folder)
+        train(compose("train", [f"experiment=paper/{experiment}", *SHORT_RUN, *overrides]), folder)
     return load(folder)
 
 

@@ -5,15 +5,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from torch import nn
 
 from regionsep.audio.recording import as_binaural
-from regionsep.device import on_device
 from regionsep.errors import warn_of_each
-from regionsep.files import PathLike
 from regionsep.inference import registry
 from regionsep.inference.any_rate import separate_array
 from regionsep.inference.grouping import default_gains_db, grouping_of
@@ -24,6 +22,8 @@ from regionsep.models.architectures import register
 from regionsep.models.plain import Plain, as_separator
 from regionsep.separator import Separator
 from regionsep.spatial.listener_head import load_listener_head
+from regionsep.system.device import on_device
+from regionsep.system.files import PathLike
 
 if TYPE_CHECKING:
     from regionsep.personal.personalize import Personalized
@@ -49,7 +49,7 @@ def load(
     *,
     hrtf: PathLike | None = None,
     directions: Sequence[float] | None = None,
-) -> Any:
+) -> Separator:
     """An `nn.Module` from (batch, 2, time) to (batch, stems, 2, time), in evaluation mode.
 
     It has `sample_rate` and `stems`. A checkpoint of your own network gives your own class.
@@ -61,7 +61,7 @@ def load(
         directions: the talkers' azimuths in degrees (+90 is left), for classical methods.
     """
     separator = registry.load(model, hrtf=hrtf, directions=directions)
-    return separator.core if isinstance(separator, Plain) else separator
+    return cast(Separator, separator.core) if isinstance(separator, Plain) else separator
 
 
 def separate(

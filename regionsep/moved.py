@@ -11,16 +11,22 @@ MODULES = {
     "regionsep.models.wiener.network": "regionsep.models.steered.offline.network",
     "regionsep.models.wiener.causal": "regionsep.models.legacy.causal_wiener",
     "regionsep.models.live.network": "regionsep.models.steered.live.network",
+    "regionsep.plotting": "regionsep.system.plotting",
+    "regionsep.papers.duet": "regionsep.papers.duet_figures",
+    "regionsep.papers.geometric": "regionsep.papers.geometric_figures",
+    "regionsep.papers.sparse_l1": "regionsep.papers.sparse_l1_figures",
+    "regionsep.papers.sir_limits": "regionsep.papers.sir_figures",
 }
-"""Those with a class that a config names as its `_target_`."""
+"""Those with a class that a config names as its `_target_`, and those that a notebook imported."""
+_PACKAGES = ("regionsep.models.wiener", "regionsep.models.live")
+"""These moved away with their modules, and are left as empty ones."""
 WEIGHTS = {"ownership.": "region_assignment.", "voicing.": "speech_noise_split."}
 """The starts of the steered networks' state-dict keys."""
 
 
 class _OldModules(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        # A package that has moved away with its modules is left as an empty one.
-        is_package = any(old.rpartition(".")[0] == name for old in MODULES)
+        is_package = name in _PACKAGES
         return (
             ModuleSpec(name, self, is_package=is_package) if is_package or name in MODULES else None
         )

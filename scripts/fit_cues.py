@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from regionsep.classical.cue_model import FIT_FILE, fit_cues
 from regionsep.data.catalog import Catalog
-from regionsep.files import write_text
+from regionsep.system.files import write_text
 
 if __name__ == "__main__":
     heads = Catalog(os.environ["REGIONSEP_DATA"]).heads("train")

@@ -11,10 +11,10 @@ from playwright.sync_api import sync_playwright
 import regionsep
 from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.data.catalog import Catalog
 from regionsep.data.example import SAMPLE_RATE, example_scene
-from regionsep.plotting import draw_spectrogram, new_figure, save_figure
+from regionsep.system.plotting import draw_spectrogram, new_figure, save_figure
 
 PICTURES = Path(__file__).parents[1] / "docs" / "img"
 catalog = Catalog(os.environ["REGIONSEP_DATA"])

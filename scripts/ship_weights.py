@@ -10,8 +10,8 @@ from pathlib import Path
 import torch
 
 import regionsep
-from regionsep.files import atomic
 from regionsep.models.checkpoint import pack
+from regionsep.system.files import atomic
 
 MOST_WEIGHT_BYTES = 4_700_000
 

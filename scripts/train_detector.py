@@ -13,19 +13,19 @@ import torch
 from torch import nn
 
 import regionsep
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.conversation import angular
 from regionsep.conversation.detector import DRYNESS_UNIT_DB, Detector
 from regionsep.conversation.weights import save_weights
-from regionsep.cpu import tune_process
 from regionsep.data.conversations import ConversationRecipe, Conversations
 from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.scenes import HeadScenes, SceneRecipe
-from regionsep.files import atomic, make_folder
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.microphones import with_odd_microphone
 from regionsep.spatial.room import head_in_room, random_room
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.cpu import tune_process
+from regionsep.system.files import atomic, make_folder
 from regionsep.training.muon import Muon
 from regionsep.training.schedule import Schedule
 

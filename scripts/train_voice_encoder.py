@@ -17,9 +17,9 @@ from regionsep.audio.resample import resample
 from regionsep.audio.stft import Stft
 from regionsep.conversation import voice_encoder as voice
 from regionsep.conversation.weights import save_weights
-from regionsep.cpu import tune_process
 from regionsep.data.catalog import Catalog
-from regionsep.files import atomic
+from regionsep.system.cpu import tune_process
+from regionsep.system.files import atomic
 from regionsep.training.muon import Muon
 from regionsep.training.schedule import Schedule
 

@@ -20,9 +20,9 @@ from regionsep.audio.pcm import PipeReader, write_pcm
 from regionsep.audio.read import read_audio
 from regionsep.audio.write import write_wav
 from regionsep.evaluation.tables import markdown
-from regionsep.files import atomic, locked, write_text
 from regionsep.inference import export, stem_files
 from regionsep.inference.registry import SHIPPED
+from regionsep.system.files import atomic, locked, write_text
 from regionsep.training import run as training
 from tests.helpers import SHORT_RUN, TINY_WIENER, snr
 
@@ -68,7 +68,8 @@ def test_a_second_run_into_one_place_is_refused(cli, clip, command, folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there, drafts go by their age")
 def test_a_killed_runs_draft_is_cleared_and_a_living_ones_is_not():
-    script = "from regionsep.files import atomic\nwith atomic('a.wav'): print(flush=True); input()"
+    script = "from regionsep.system.files import atomic\n"
+    script += "with atomic('a.wav'): print(flush=True); input()"
     with subprocess.Popen([sys.executable, "-c", script], stdin=-1, stdout=-1) as writer:
         writer.stdout.readline()
         write_text(".mine.part.wav", "")

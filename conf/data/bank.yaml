@@ -8,7 +8,7 @@ preset: default
 # talkers as they were recorded. false: add up any sources, masked or not, as the paper does.
 render: true
 ambient: false  # for a model with that stem: scenes get rooms and noise too
-second_opinion: null  # has no effect: a bank holds its regions
+second_opinion: null  # ignored, and accepted for older configs
 
 talkers: [2, 3, 4, 5]
 train_seconds: 2.5

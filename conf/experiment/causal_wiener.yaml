@@ -1,5 +1,5 @@
 # @package _global_
-# A live model of the default network's own layers. The shipped `streaming` is from `live`.
+# A live model of the default network's own layers. No shipped model has this architecture.
 defaults:
   - override /data: real_life
   - override /model: causal_wiener

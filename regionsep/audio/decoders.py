@@ -48,7 +48,7 @@ class Decoder:
     damaged_seconds: float | None = None
     """The first place with sound that could not be decoded. Known once `blocks` has ended."""
     gaps: Sequence[tuple[float, float]] = ()
-    """The start and length of each stretch that the timestamps skip. Known by then too."""
+    """The start and length of each segment that the timestamps skip. Known by then too."""
     lead_seconds = 0.0
     """The silence that makes the sound start with the picture; negative if sound was cut."""
 

@@ -13,10 +13,10 @@ from regionsep.audio.decoders import free_filter_graphs
 from regionsep.audio.loudness import TRUE_PEAK_DB, Blocks, at_loudness, true_peaks
 from regionsep.audio.metadata import Metadata, read_metadata
 from regionsep.audio.read import AudioFile, resampled_blocks
-from regionsep.audio.video import CONTAINERS, check_film, opened_film, write_with_ffmpeg
+from regionsep.audio.video import CONTAINERS, check_film, opened_video, write_with_ffmpeg
 from regionsep.audio.write import sound_writer
 from regionsep.errors import InputError
-from regionsep.files import atomic, scratch_beside
+from regionsep.system.files import atomic, scratch_beside
 
 _SNDFILE = {".wav": "FLOAT", ".flac": "PCM_24", ".aiff": "PCM_24", ".ogg": "VORBIS"}
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
@@ -34,7 +34,7 @@ class Saved(NamedTuple):
 
 
 def check_format(path: Path, frames: int = 0, source: Path | None = None) -> None:
-    """A film can be written only if it has a `source` to take the picture from."""
+    """A video can be written only if it has a `source` to take the picture from."""
     known, suffix = [*_SNDFILE, *_FFMPEG, *(CONTAINERS if source else ())], path.suffix.lower()
     if suffix not in known:
         raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
@@ -108,8 +108,8 @@ def _encode(
 ) -> None:
     suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
     if suffix not in _SNDFILE:
-        film = opened_film(source) if source and suffix in CONTAINERS else nullcontext()
-        with path.open("w+b") as file, film as picture:
+        video = opened_video(source) if source and suffix in CONTAINERS else nullcontext()
+        with path.open("w+b") as file, video as picture:
             write_with_ffmpeg(
                 file,
                 blocks,

@@ -9,7 +9,7 @@ from typing import Any
 
 from regionsep.audio.decoders import Undecodable, open_container
 from regionsep.audio.parts import Part, PartReader
-from regionsep.interrupts import interrupts_held
+from regionsep.system.interrupts import interrupts_held
 
 _CHUNKS = (b"bext", b"iXML")
 """Broadcast WAV's timecode and description, and a field recorder's notes."""

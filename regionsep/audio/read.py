@@ -18,8 +18,8 @@ from regionsep.audio.own_stems import without_own_stems
 from regionsep.audio.parts import Part, find_parts
 from regionsep.audio.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import PathLike, files_under, require_file, starts_with
-from regionsep.interrupts import between_interrupts, interrupts_held
+from regionsep.system.files import PathLike, files_under, require_file, starts_with
+from regionsep.system.interrupts import between_interrupts, interrupts_held
 
 AUDIO_SUFFIXES = frozenset(
     ".wav .wave .bwf .w64 .rf64 .flac .ogg .oga .opus .mp3 .m4a .m4b .aac .aif .aiff .aifc .caf "
@@ -157,7 +157,7 @@ class AudioFile:
                 arrays = resampled_blocks(arrays, rate, self.sample_rate, channels)
             if channels == 1 < self.channels:
                 self.problems.append(
-                    f"{self.path}: a stretch of it is mono, and will be heard as straight ahead. "
+                    f"{self.path}: a segment of it is mono, and will be heard as straight ahead. "
                     "Cut that out, or export it again in stereo."
                 )
                 arrays = (np.repeat(one, self.channels, axis=0) for one in arrays)

@@ -1,6 +1,6 @@
 """A two-ear recording on disk: checked once, then read in blocks as often as needed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -16,7 +16,7 @@ from regionsep.audio.read import AudioFile
 from regionsep.audio.resample import fit_length
 from regionsep.audio.samples import as_ears, check_rate
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import PathLike
+from regionsep.system.files import PathLike
 
 _LEAST_KILOBITS, _PAIR_SLACK_SECONDS = 56.0, 0.05
 
@@ -69,15 +69,23 @@ class Recording:
                 problems += glitches.warnings(self.path)
 
 
-def open_recording(path: PathLike, reading: Reading | None = None) -> Recording:
-    """Check the whole file, and warn of what is wrong with it."""
+Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
+
+
+def open_recording(
+    path: PathLike, reading: Reading | None = None, read: Reader = Recording.blocks
+) -> Recording:
+    """Check the whole file, and warn of what is wrong with it.
+
+    The check gets its blocks through `read`, which lets a caller see them without decoding again.
+    """
     reading = reading or Reading()
     with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
         path, tracks = file.path, file.tracks
     if reading.right or reading.tracks or len(tracks) == 1:
-        recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading)
+        recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading, read)
     else:
-        recording, problems = _best_track(path, tracks, reading)
+        recording, problems = _best_track(path, tracks, reading, read)
     warn_of_each(dict.fromkeys(problems))
     return recording
 
@@ -101,7 +109,7 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
 
 
 def _checked(
-    path: Path, tracks: tuple[int, ...], reading: Reading
+    path: Path, tracks: tuple[int, ...], reading: Reading, read: Reader
 ) -> tuple[Recording, list[str], Faults]:
     rates, channels = set(), 0
     if reading.right:
@@ -122,9 +130,7 @@ def _checked(
         right=reading.right,
     )
     problems: list[str] = []
-    frames, faults = check_ears(
-        lambda: recording.blocks(problems), recording.sample_rate, str(path)
-    )
+    frames, faults = check_ears(lambda: read(recording, problems), recording.sample_rate, str(path))
     fix = "That was corrected." if reading.fix_ears else "Regions will be wrong; add --fix-ears."
     recording = replace(
         recording, frames=frames, corrections=faults if reading.fix_ears else Faults()
@@ -168,7 +174,7 @@ def _check_pair(left: Path, right: Path) -> None:
 
 
 def _best_track(
-    path: Path, tracks: Sequence[Track], reading: Reading
+    path: Path, tracks: Sequence[Track], reading: Reading, read: Reader
 ) -> tuple[Recording, list[str]]:
     """The first that passes as a pair of ears, with the file's default track before the others."""
     kinds = {0: "no decoder", 1: "mono", 2: "stereo"}
@@ -180,7 +186,7 @@ def _best_track(
     for track in sorted(tracks, key=lambda one: not one.is_default):
         try:
             if track.channels > 1:
-                usable.append(_checked(path, (track.number,), reading))
+                usable.append(_checked(path, (track.number,), reading, read))
         except InputError as error:
             refusals.append(error)
         if usable and usable[-1][2] == Faults():

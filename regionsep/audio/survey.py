@@ -28,7 +28,7 @@ class Survey:
     moments: np.ndarray
     """(2, 2) sums of the channels' products, without their offsets."""
     excerpts: list[Excerpt]
-    """The loudest from each of a few equal stretches."""
+    """The loudest from each of a few equal segments."""
     envelopes: np.ndarray
     """(2, step): each channel's treble-weighted power in steps of `ENVELOPE_SECONDS`."""
 

@@ -1,4 +1,4 @@
-"""New sound for a film. The picture and the subtitles are copied, and never encoded again."""
+"""New sound for a video. The picture and the subtitles are copied, and never encoded again."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -14,13 +14,13 @@ from regionsep.audio.metadata import lasting_tags
 from regionsep.audio.parts import Part, PartReader
 from regionsep.audio.timeline import picture_start_seconds, picture_streams
 from regionsep.errors import InputError, first_line
-from regionsep.interrupts import interrupts_held
+from regionsep.system.interrupts import interrupts_held
 
 CONTAINERS = {".mp4": ("mp4", "aac"), ".mov": ("mov", "pcm_s24le"), ".mkv": ("matroska", "flac")}
 """FFmpeg's name for each, and the codec of its sound."""
 
 
-class Film:
+class Video:
     """The streams of an open `source` that go into `output` as they are."""
 
     def __init__(self, source: Any, output: Any) -> None:
@@ -35,7 +35,7 @@ class Film:
             output.set_chapters(chapters)
 
     def copy_until(self, seconds: float) -> None:
-        """Interleaving as we go keeps the muxer from holding the whole film."""
+        """Interleaving as we go keeps the muxer from holding the whole video."""
         while self._seconds < seconds and (packet := next(self._packets, None)) is not None:
             shift = round(self._zero / packet.time_base)
             packet.pts, packet.dts = (
@@ -76,7 +76,7 @@ def _copy_of(stream: Any, output: Any) -> Any:
 
 
 @contextmanager
-def opened_film(path: Path) -> Iterator[Any]:
+def opened_video(path: Path) -> Iterator[Any]:
     """Yields None for a file that FFmpeg does not know, which has no picture either."""
     with path.open("rb") as file:
         try:
@@ -93,8 +93,8 @@ def check_film(source: Path, out: Path) -> None:
     import av
 
     name = CONTAINERS[out.suffix.lower()][0]
-    with opened_film(source) as film, interrupts_held():
-        for stream in _kept_streams(film, name) if film else []:
+    with opened_video(source) as video, interrupts_held():
+        for stream in _kept_streams(video, name) if video else []:
             try:
                 with av.open(io.BytesIO(), "w", format=name) as trial:
                     _copy_of(stream, trial)
@@ -133,7 +133,7 @@ def write_with_ffmpeg(
     with av.open(
         file, "w", format=container, options={"movflags": "use_metadata_tags"} if has_keys else {}
     ) as output:
-        film = Film(source, output) if source else None
+        video = Video(source, output) if source else None
         stream = output.add_stream(codec, rate=allowed, layout="stereo")
         assert isinstance(stream, av.AudioStream)
         stream.codec_context.bit_rate = min(bit_rate, 8 * allowed)
@@ -146,11 +146,11 @@ def write_with_ffmpeg(
             frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
             done += block.shape[1]
             with interrupts_held():
-                if film:
-                    film.copy_until(done / rate)
+                if video:
+                    video.copy_until(done / rate)
                 output.mux(stream.encode(frame))
         with interrupts_held():
             output.mux(stream.encode(None))
-            if film:
-                film.copy_until(np.inf)
+            if video:
+                video.copy_until(np.inf)
             output.close()

@@ -10,8 +10,8 @@ import soundfile
 
 from regionsep.audio.metadata import Metadata
 from regionsep.errors import InputError, first_line
-from regionsep.files import PathLike, atomic
-from regionsep.interrupts import interrupts_held
+from regionsep.system.files import PathLike, atomic
+from regionsep.system.interrupts import interrupts_held
 
 _WAV_LIMIT_BYTES = 2**32 - 2**20
 _CONTAINERS = {".flac": "FLAC", ".aiff": "AIFF", ".ogg": "OGG"}

@@ -12,11 +12,11 @@ from torch import Tensor
 from regionsep.audio.stft import Stft
 from regionsep.classical.directional import DirectionalSeparator, Sources
 from regionsep.classical.onsets import OnsetVotes, main_delay
-from regionsep.optional import require
-from regionsep.seeding import numpy_seeded
 from regionsep.separator import unit_level
 from regionsep.spatial.regions import lateral_deg
 from regionsep.spatial.sphere import woodworth_lateral_deg
+from regionsep.system.optional import require
+from regionsep.system.seeding import numpy_seeded
 
 _DITHER = 1e-4
 """Of the mixture's level. Digital silence and identical ears would make the updates singular."""

@@ -19,16 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from regionsep.audio.recording import open_recording
     from regionsep.audio.write import write_wav
-    from regionsep.cpu import tune_process
     from regionsep.data.example import SAMPLE_RATE, example_scene
-    from regionsep.device import choose_device, on_device, trainer_arguments
     from regionsep.evaluation.run import evaluate
     from regionsep.evaluation.tables import format_summary
-    from regionsep.files import make_folder, refuse_foreign
     from regionsep.inference.registry import DEFAULT_MODEL, load
     from regionsep.inference.stem_files import write_stems
     from regionsep.report.page import is_own_page
     from regionsep.report.player import write_stem_page
+    from regionsep.system.cpu import tune_process
+    from regionsep.system.device import choose_device, on_device, trainer_arguments
+    from regionsep.system.files import make_folder, refuse_foreign
     from regionsep.training.entry import run_hydra
 
     tune_process()

@@ -2,8 +2,8 @@
 
   regionsep evaluate --model anechoic --model duet --out scores
   regionsep evaluate --model runs/small --out scores split=validation data.talkers=[2,3]
-  regionsep evaluate --out exam export=true              write the scenes for another tool
-  regionsep evaluate --model their_stems --model general --out scores scenes=exam
+  regionsep evaluate --out scene_set export=true              write the scenes for another tool
+  regionsep evaluate --model their_stems --model general --out scores scenes=scene_set
   regionsep evaluate --model runs/sweep --out scores pairs=test.csv     each run, on your own corpus
 
 Prints the tables, and writes report.html, tables.md, summary.json and scenes.csv.
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.cpu import tune_process
     from regionsep.evaluation.run import evaluate
+    from regionsep.system.cpu import tune_process
 
     tune_process()
     models = [(name, name) for name in options.model or []]

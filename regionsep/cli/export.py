@@ -23,10 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.files import refuse_overwrite
     from regionsep.inference.exporting import export_model
     from regionsep.inference.registry import load
     from regionsep.inference.shipped import LIVE_MODEL
+    from regionsep.system.files import refuse_overwrite
 
     model = options.model or LIVE_MODEL
     refuse_overwrite(options.out, [model])

@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.cpu import tune_process
-    from regionsep.personal.account import advice, describe_harvest, plot_itds
     from regionsep.personal.harvest import harvest
+    from regionsep.personal.harvest_summary import advice, describe_harvest, plot_itds
+    from regionsep.system.cpu import tune_process
 
     tune_process()
     result = harvest(options.recordings, options.out, options.preset, reading(options))

@@ -23,11 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from regionsep.audio.recording import open_recording
-    from regionsep.cpu import tune_process
-    from regionsep.files import refuse_overwrite
-    from regionsep.inference.locate import find_talkers, plot_bearings
+    from regionsep.inference.locate import find_talkers, plot_directions
     from regionsep.inference.stem_files import output_folders, read_with_progress
     from regionsep.spatial.listener_head import load_listener_head
+    from regionsep.system.cpu import tune_process
+    from regionsep.system.files import refuse_overwrite
 
     tune_process()
     head = load_listener_head(options.hrtf) if options.hrtf else None
@@ -36,17 +36,17 @@ def run(options: argparse.Namespace) -> int:
     for path, place in zip(inputs, output_folders(inputs, options.plot or Path()), strict=True):
         with failures.caught():
             recording = open_recording(path, readings[path])
-            bearings = find_talkers(
+            directions = find_talkers(
                 read_with_progress(recording, True), recording.sample_rate, head
             )
-            results.append({"file": str(path), "azimuths": bearings.azimuths_deg})
+            results.append({"file": str(path), "azimuths": directions.azimuths_deg})
             if not options.json:
-                found = ", ".join(f"{angle:+.0f}" for angle in bearings.azimuths_deg)
+                found = ", ".join(f"{angle:+.0f}" for angle in directions.azimuths_deg)
                 print(printable(f"{path}: {found or 'no talkers'}"), flush=True)
             if options.plot:
                 picture = place.with_name(f"{place.name}.png")
                 refuse_overwrite(picture, inputs)
-                plot_bearings(bearings, picture)
+                plot_directions(directions, picture)
     if options.json:
         print(json.dumps(results))
     return failures.exit_code

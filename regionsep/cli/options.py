@@ -137,10 +137,10 @@ def add_stem_values(parser: argparse.ArgumentParser, flag: str, metavar: str, me
 
 
 def load_model(options: argparse.Namespace) -> "Separator":
-    from regionsep.cpu import tune_process
-    from regionsep.device import on_device
     from regionsep.inference.registry import load
     from regionsep.inference.regrouped import regrouped
+    from regionsep.system.cpu import tune_process
+    from regionsep.system.device import on_device
 
     tune_process()
     wanted = grouping(options)

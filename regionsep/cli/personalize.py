@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     started = time.monotonic()
-    from regionsep.cpu import tune_process
     from regionsep.personal.personalize import personalize
+    from regionsep.system.cpu import tune_process
 
     tune_process()
     result = personalize(

@@ -1,4 +1,4 @@
-"""Turn regions or talkers up or down, or move them, and write one binaural file or a film.
+"""Turn regions or talkers up or down, or move them, and write one binaural file or a video.
 
   regionsep remix talk.wav --focus 20 --out one.wav
   regionsep remix talk.wav --out focus.flac --gain left=-20 right=-20
@@ -30,7 +30,7 @@ from regionsep.cli.options import (
     load_model,
 )
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import make_folder, naming_full_disk, refuse_overwrite
+from regionsep.system.files import make_folder, naming_full_disk, refuse_overwrite
 
 if TYPE_CHECKING:
     import numpy as np

@@ -82,9 +82,9 @@ def _write_folder(
 ) -> str:
     """Returns what to say of its talkers."""
     from regionsep.conversation.files import refuse_foreign_talkers, remove_talkers, write_talkers
-    from regionsep.files import refuse_foreign
     from regionsep.inference.stem_files import REPORT_NAME, write_stems
     from regionsep.report.page import is_own_page
+    from regionsep.system.files import refuse_foreign
 
     talkers = None
     if options.report:

@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> None:
 def _convert(options: argparse.Namespace) -> None:
     from regionsep.audio.pcm import PipeReader, write_pcm
     from regionsep.cli.compass import compass
-    from regionsep.files import refuse_overwrite
+    from regionsep.system.files import refuse_overwrite
 
     stdin: Any = sys.stdin
     stdout: Any = sys.stdout
@@ -124,10 +124,10 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
         return mix_of(model)
     if is_shipped_live(model) and not options.hrtf:
         return mix_of(model)
-    from regionsep.cpu import tune_process
     from regionsep.inference.export import cached_export
     from regionsep.inference.registry import load
     from regionsep.inference.regrouped import regrouped
+    from regionsep.system.cpu import tune_process
 
     tune_process()
     separator = load(model, hrtf=options.hrtf)

@@ -19,7 +19,7 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from regionsep.config_files import CONF_DIR, forgiving_files
+from regionsep.config.yaml_files import CONF_DIR, forgiving_files
 from regionsep.errors import InputError, first_line
 
 

@@ -16,9 +16,9 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from regionsep.errors import InputError, first_line
-from regionsep.text import read_text
+from regionsep.system.text import read_text
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package, and a checkout beside it.
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _LIKE_A_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
@@ -32,7 +32,11 @@ class Refusal(BaseException):
 
 @contextmanager
 def forgiving_files() -> Iterator[None]:
-    """Within this, Hydra reads its files through `read_yaml`."""
+    """Within this, Hydra reads its files through `read_yaml`.
+
+    This needs `hydra._internal`, which is why pyproject.toml pins Hydra's minor version. The public
+    `ConfigSource` plugins can only add a new scheme, and `--config-dir` always uses `file://`.
+    """
     Plugins.instance()  # registers Hydra's own reader, which it would refuse to do after ours
     readers = SourcesRegistry.instance().types
     usual, readers["file"] = readers["file"], _ForgivingSource

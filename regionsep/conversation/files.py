@@ -7,8 +7,8 @@ from pathlib import Path
 
 from regionsep.audio.turns import Talker
 from regionsep.errors import InputError, first_line
-from regionsep.files import refuse_foreign, write_text
-from regionsep.text import read_text
+from regionsep.system.files import refuse_foreign, write_text
+from regionsep.system.text import read_text
 
 FORMAT_VERSION = 1
 INDEX, RTTM, LABELS = "talkers.json", "turns.rttm", "turns.txt"

@@ -15,7 +15,7 @@ from regionsep.conversation.angular import BANDS, FRAMES_PER_STEP
 from regionsep.conversation.local import Segment, Window, local_talkers
 from regionsep.conversation.tracks import MOST_TALKERS, Tracks, find_tracks
 from regionsep.errors import InputError, warn_of_each
-from regionsep.inference.any_rate import OVERLAP_SECONDS, as_heard, map_pieces, pieces_of
+from regionsep.inference.any_rate import OVERLAP_SECONDS, as_model_input, map_pieces, pieces_of
 from regionsep.inference.grouping import check_stem_names
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.separator import Separator
@@ -101,7 +101,7 @@ def track_talkers(
     @torch.no_grad()
     def look(job: tuple[np.ndarray, int]) -> tuple[Window, int]:
         piece, start = job
-        analysis = network.analyse(as_heard(network, piece, sample_rate))
+        analysis = network.analyse(as_model_input(network, piece, sample_rate))
         return local_talkers(network, analysis, start / sample_rate), start + piece.shape[-1]
 
     jobs = zip(pieces_of(network, blocks, sample_rate), counting(0, length - overlap), strict=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 import torch
 from torch import nn
 
-from regionsep.files import write_bytes
+from regionsep.system.files import write_bytes
 
 FORMAT_VERSION = 1
 

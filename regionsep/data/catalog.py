@@ -11,10 +11,10 @@ from regionsep.data.noise import Noises
 from regionsep.data.overlap import same_head, shared_speaker
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
 from regionsep.errors import InputError, InputWarning, warn_of_each
-from regionsep.files import files_under
 from regionsep.spatial.head import Head
 from regionsep.spatial.head_files import head_name, load_head
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.files import files_under
 
 SPLITS = ("train", "validation", "test")
 EMBEDDED_VOICES = Path(__file__).parent / "embedded"

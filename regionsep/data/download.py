@@ -13,8 +13,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from regionsep.errors import InputError, InputWarning, first_line
-from regionsep.files import make_folder
 from regionsep.spatial.head_files import load_head
+from regionsep.system.files import make_folder
 
 LIBRISPEECH_URL = "https://www.openslr.org/resources/12"
 CIPIC_URL = "https://sofacoustics.org/data/database/cipic"

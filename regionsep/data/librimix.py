@@ -13,7 +13,7 @@ from regionsep.audio.read import audio_files_under
 from regionsep.audio.resample import fit_length
 from regionsep.data.voices import ClipCache
 from regionsep.errors import InputError, warn_of_each
-from regionsep.text import Row, read_table
+from regionsep.system.text import Row, read_table
 
 Mixture = tuple[tuple[str, float], ...]
 """A path and a gain for each source."""

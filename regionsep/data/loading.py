@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from regionsep.config.plain_data import plain_data
 from regionsep.data.scenes import SceneSource
 from regionsep.errors import InputError
-from regionsep.plain_data import plain_data
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, Layout
@@ -55,7 +55,7 @@ class Batching:
 
 
 @dataclass(frozen=True)
-class Learner:
+class NetworkNeeds:
     """What is about to train on a data module, which can shape its targets to that."""
 
     stems: tuple[str, ...] = ()
@@ -123,10 +123,10 @@ class SceneModule(lightning.LightningDataModule):
         """Of the device that the scenes come from, where that is known to be odd."""
         return Calibration()
 
-    def suit(self, learner: Learner) -> None:
+    def adapt_to(self, needs: NetworkNeeds) -> None:
         """A model with an `ambient` stem can train on scenes with no noise, as silence there."""
-        if learner.stems == (*self.stems, AMBIENT):
-            self.stems = learner.stems
+        if needs.stems == (*self.stems, AMBIENT):
+            self.stems = needs.stems
 
     def scenes(self, split: str) -> SceneSource:
         raise NotImplementedError

@@ -35,7 +35,7 @@ class Noises:
         self.sounds, self.two_ear_files = Sounds(sound_files, cache, generate), two_ear_files
 
     def draw(self, rng: np.random.Generator, samples: int, voices: Voices) -> np.ndarray:
-        """(2, samples): two unrelated stretches of one kind of noise, at one level."""
+        """(2, samples): two unrelated segments of one kind of noise, at one level."""
         if self._cache and self.files and (not self._generate or rng.random() < _RECORDED_SHARE):
             clip = self._cache.get(self.files[int(rng.integers(len(self.files)))], True)
             starts = rng.integers(len(clip)) + np.array([[0], [len(clip) // 2]])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from regionsep.data.loading import Batching, Learner, SceneModule
+from regionsep.data.loading import Batching, NetworkNeeds, SceneModule
 from regionsep.data.pair_checks import check_pairs
 from regionsep.data.pair_list import PairList, read_pairs
 from regionsep.data.pairs import PairScenes
@@ -48,36 +48,36 @@ class PairData(SceneModule):
         self._lists = {split: read_pairs(str(x)) for split, x in given.items() if x is not None}
         self.sample_rate, self._boundaries_deg, self._ambient = sample_rate, boundaries_deg, ambient
         self._seconds, self._seed = (train_seconds, eval_seconds), seed
-        self.suit(Learner(per_talker=self.batching.per_talker))
+        self.adapt_to(NetworkNeeds(per_talker=self.batching.per_talker))
 
-    def suit(self, learner: Learner) -> None:
+    def adapt_to(self, needs: NetworkNeeds) -> None:
         listed = self._lists["train"]
-        regions = self._regions_for(learner)
+        regions = self._regions_for(needs)
         self.layout, self._stem_layout = regions, regions or unplaced_layout(listed.names)
-        if learner.stems:
-            has_ambient = AMBIENT in learner.stems
+        if needs.stems:
+            has_ambient = AMBIENT in needs.stems
         elif self._ambient is None:
-            has_ambient = listed.lists_noise and not learner.per_talker
+            has_ambient = listed.lists_noise and not needs.per_talker
         else:
             has_ambient = self._ambient
         self.stems = self._stem_layout.names + (AMBIENT,) * has_ambient
-        self.sample_rate = learner.sample_rate or self.sample_rate
+        self.sample_rate = needs.sample_rate or self.sample_rate
         counts = {
             f"{split}_scenes": min(len(x.pairs), getattr(self.batching, f"{split}_scenes"))
             for split, x in self._lists.items()
             if split != "train"
         }
-        self.batching = replace(self.batching, per_talker=learner.per_talker, **counts)
+        self.batching = replace(self.batching, per_talker=needs.per_talker, **counts)
 
-    def _regions_for(self, learner: Learner) -> Layout | None:
-        if learner.per_talker:
+    def _regions_for(self, needs: NetworkNeeds) -> Layout | None:
+        if needs.per_talker:
             return None
         listed, edges = self._lists["train"], self._boundaries_deg
         regions = regions_of(listed, edges)
-        if learner.layout and edges is None:
-            if not regions or regions.names == learner.layout.names or listed.are_talkers:
-                return learner.layout
-        if regions is None and (learner.needs_regions or listed.are_talkers):
+        if needs.layout and edges is None:
+            if not regions or regions.names == needs.layout.names or listed.are_talkers:
+                return needs.layout
+        if regions is None and (needs.needs_regions or listed.are_talkers):
             return THREE_REGIONS if edges is None else Layout.between(edges)
         return regions
 

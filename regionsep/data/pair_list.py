@@ -10,7 +10,7 @@ from typing import NamedTuple
 from regionsep.audio.read import AUDIO_SUFFIXES
 from regionsep.errors import InputError
 from regionsep.spatial.regions import AMBIENT
-from regionsep.text import Row, read_table
+from regionsep.system.text import Row, read_table
 
 MIXTURE_FOLDERS = ("mix", "mix_both", "mix_clean", "mix_single")
 TALKER = re.compile(r"(?:talker|source|speaker|s)_?(\d+)(?:_path)?")

@@ -47,7 +47,7 @@ class Sounds:
 
 
 def _excerpt(rng: np.random.Generator, clip: np.ndarray, samples: int) -> np.ndarray:
-    """A stretch around a loud moment, since clips are often padded. A short clip repeats."""
+    """A segment around a loud moment, since clips are often padded. A short clip repeats."""
     if len(clip) < samples:
         clip = np.pad(clip, (0, int(rng.integers(len(clip) // 2 + samples // 8))))
     tries = rng.integers(len(clip), size=16)

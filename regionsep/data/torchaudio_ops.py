@@ -1,4 +1,4 @@
-"""Loudness and convolution from torchaudio, imported on first use (see `regionsep.optional`)."""
+"""Loudness and convolution from torchaudio, which is imported on first use."""
 
 import math
 
@@ -7,7 +7,7 @@ import torch
 from scipy.fft import next_fast_len
 
 from regionsep.audio.resample import fit_length
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 
 def loudness_lufs(mono: np.ndarray, sample_rate: int) -> float:

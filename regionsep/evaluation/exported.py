@@ -11,10 +11,10 @@ from regionsep.audio.read import read_audio
 from regionsep.audio.write import write_wav
 from regionsep.data.scenes import Scene, SceneSource, remainder
 from regionsep.errors import InputError, first_line
-from regionsep.files import write_text
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import Layout, standard_layout
-from regionsep.text import read_text
+from regionsep.system.files import write_text
+from regionsep.system.text import read_text
 
 FORMAT_VERSION = 2
 INDEX = "scenes.json"

@@ -12,8 +12,8 @@ from scipy.signal import correlate
 from regionsep.audio.resample import fit_length, resample
 from regionsep.errors import InputError
 from regionsep.evaluation.metrics import Metric
-from regionsep.optional import require
-from regionsep.seeding import numpy_seeded
+from regionsep.system.optional import require
+from regionsep.system.seeding import numpy_seeded
 
 _SPEECH_DB_SPL = 65.0
 _LOSS_MODEL_RATE = 44_100

@@ -10,7 +10,7 @@ import torch
 
 from regionsep.audio.resample import resample
 from regionsep.evaluation.snr import CAP_DB
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 _STOI_RATE, _PESQ_RATE = 10_000, 16_000
 

@@ -7,9 +7,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from regionsep.config import build, compose, require_known_keys
+from regionsep.config.composition import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
-from regionsep.device import on_device
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.conversations import (
     TalkerSystem,
@@ -19,10 +18,10 @@ from regionsep.evaluation.conversations import (
     score_conversations,
     summarize_conversations,
 )
-from regionsep.evaluation.exam import Exam, exam_of
 from regionsep.evaluation.exported import export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
+from regionsep.evaluation.scene_set import SceneSet, scene_set_of
 from regionsep.evaluation.score_page import captioned, write_score_page
 from regionsep.evaluation.scoring import Row, score_scenes
 from regionsep.evaluation.stem_folders import is_stem_folder, stem_folder_system
@@ -30,14 +29,15 @@ from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.sweeps import runs_in
 from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
-from regionsep.files import make_folder, refuse_foreign, starts_with, write_text
 from regionsep.inference.grouping import Regions
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
 from regionsep.inference.regrouped import can_regroup, regrouped
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD
-from regionsep.text import write_table
+from regionsep.system.device import on_device
+from regionsep.system.files import make_folder, refuse_foreign, starts_with, write_text
+from regionsep.system.text import write_table
 
 _KEYS = (
     "data", "split", "references", "true_directions", "true_head", "tolerance_deg",
@@ -70,33 +70,35 @@ def evaluate(
     data = build(config, "data") if config.scenes is None and config.pairs is None else None
     if isinstance(data, ConversationData):
         return _evaluate_conversations(models, data, config, out, device)
-    exam, metrics = exam_of(config, data, overrides), _metrics(config)
+    scene_set, metrics = scene_set_of(config, data, overrides), _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
-        label, system = _system(name, model, exam, config, device)
+        label, system = _system(name, model, scene_set, config, device)
         systems[_unused(label, [*systems, *REFERENCES])] = system
     make_folder(out)
     if config.export:
-        export_scenes(exam.source, exam.count, exam.sample_rate, exam.settings, out)
+        export_scenes(
+            scene_set.source, scene_set.count, scene_set.sample_rate, scene_set.settings, out
+        )
     if not systems:
         return {}
     everything = systems | REFERENCES if config.references else systems
     rows = list(
         score_scenes(
             everything,
-            exam.source,
-            exam.count,
-            exam.sample_rate,
-            config.tolerance_deg if exam.has_regions else None,
+            scene_set.source,
+            scene_set.count,
+            scene_set.sample_rate,
+            config.tolerance_deg if scene_set.has_regions else None,
             metrics,
         )
     )
     if not rows:
         raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
-    summary, notes = summarize(rows, list(systems)), exam.notes
-    _write_results(out, exam.settings, rows, summary, [*notes, format_summary(summary)])
+    summary, notes = summarize(rows, list(systems)), scene_set.notes
+    _write_results(out, scene_set.settings, rows, summary, [*notes, format_summary(summary)])
     page = out / "report.html"
-    write_score_page(page, notes, summary, rows, systems, exam.source, exam.sample_rate)
+    write_score_page(page, notes, summary, rows, systems, scene_set.source, scene_set.sample_rate)
     return summary
 
 
@@ -156,21 +158,21 @@ def _metrics(config: DictConfig) -> dict[str, Metric]:
 
 
 def _system(
-    name: str, model: Separator | str, exam: Exam, config: DictConfig, device: str
+    name: str, model: Separator | str, scene_set: SceneSet, config: DictConfig, device: str
 ) -> tuple[str, System]:
     if isinstance(model, str):
         if model not in (*SHIPPED, *CLASSICAL) and is_stem_folder(Path(model)):
-            if not exam.ids:
+            if not scene_set.ids:
                 raise InputError(
                     f"{model}: holds stems. Add scenes=DIR, the folder from export=true whose "
                     "mixtures they came from, or pairs=LIST.csv."
                 )
-            return stem_folder_system(name, Path(model), exam)
+            return stem_folder_system(name, Path(model), scene_set)
     model = _placed(model, device)
-    own, wanted = model.layout, exam.layout
-    if not exam.has_regions:
-        if exam.is_unordered or not {*wanted.names} <= {*model.stems}:
-            return by_talker_system(name, model, exam.sample_rate, exam.is_unordered)
+    own, wanted = model.layout, scene_set.layout
+    if not scene_set.has_regions:
+        if scene_set.is_unordered or not {*wanted.names} <= {*model.stems}:
+            return by_talker_system(name, model, scene_set.sample_rate, scene_set.is_unordered)
         own = None
     named = [region for region in (own or wanted).names if region in model.stems]
     if can_regroup(model) and wanted not in STANDARD.values():
@@ -186,7 +188,7 @@ def _system(
         else:
             warn_of_each([f"{name} was trained on other boundaries, and is scored as it is."])
     return as_system(
-        name, model, exam.sample_rate, wanted, config.true_directions, config.true_head
+        name, model, scene_set.sample_rate, wanted, config.true_directions, config.true_head
     )
 
 

@@ -20,7 +20,7 @@ _PAIR_KEYS = ("data.boundaries_deg", "data.sample_rate")
 
 
 @dataclass(frozen=True)
-class Exam:
+class SceneSet:
     source: SceneSource
     count: int
     sample_rate: int
@@ -34,7 +34,7 @@ class Exam:
     notes: Sequence[str] = ()
 
 
-def exam_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> Exam:
+def scene_set_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> SceneSet:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     if data is not None:
         if not hasattr(data, "recipe"):
@@ -43,7 +43,7 @@ def exam_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> Exam:
             )
         count, scenes = getattr(data.batching, f"{config.split}_scenes"), data.scenes(config.split)
         notes = _skipped(settings)
-        return Exam(scenes, count, data.sample_rate, data.recipe.layout, settings, notes=notes)
+        return SceneSet(scenes, count, data.sample_rate, data.recipe.layout, settings, notes=notes)
     given = config.scenes or config.pairs
     keys = [one.lstrip("+").partition("=")[0] for one in overrides]
     allowed = _PAIR_KEYS if config.pairs else ()
@@ -59,10 +59,12 @@ def exam_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> Exam:
     settings |= {key: stored.settings.get(key) for key in ("data", "split")}
     ids = {f"{number:05}": f"{number:05}" for number in range(stored.count)}
     notes = _skipped(settings)
-    return Exam(stored, stored.count, stored.sample_rate, stored.layout, settings, ids, notes=notes)
+    return SceneSet(
+        stored, stored.count, stored.sample_rate, stored.layout, settings, ids, notes=notes
+    )
 
 
-def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> Exam:
+def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> SceneSet:
     listed = read_pairs(str(config.pairs))
     check_pairs(listed)
     if config.true_directions and not listed.has_angles:
@@ -81,7 +83,7 @@ def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> Exam:
         notes.append("The SIR columns are left out, since they need targets that are regions.")
     ids = {Path(pair.mixture).stem: pair.id for pair in listed.pairs}
     ids |= {pair.id: pair.id for pair in listed.pairs}
-    return Exam(
+    return SceneSet(
         source, len(listed.pairs), rate, source.layout, settings | {"data": None}, ids,
         has_regions=bool(regions), is_unordered=not regions and listed.are_talkers, notes=notes,
     )  # fmt: skip

@@ -13,10 +13,10 @@ from regionsep.evaluation.scoring import Row
 from regionsep.evaluation.summary import Summary, statistic
 from regionsep.evaluation.systems import System
 from regionsep.evaluation.tables import Table, tables
-from regionsep.plotting import new_figure
 from regionsep.report.page import picture, table, text, write_page
 from regionsep.report.player import player
 from regionsep.spatial.regions import AMBIENT, Layout, lateral_deg
+from regionsep.system.plotting import new_figure
 
 _ANGLE_STEP_DEG = 10
 

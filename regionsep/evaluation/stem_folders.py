@@ -12,7 +12,7 @@ from regionsep.audio.read import audio_files_under, read_audio
 from regionsep.audio.resample import fit_length, resample
 from regionsep.data.scenes import Scene
 from regionsep.errors import InputError
-from regionsep.evaluation.exam import Exam
+from regionsep.evaluation.scene_set import SceneSet
 from regionsep.evaluation.systems import System, in_best_order
 from regionsep.spatial.regions import AMBIENT
 
@@ -26,22 +26,24 @@ def is_stem_folder(path: Path) -> bool:
     return path.is_dir() and not is_run and bool(audio_files_under(path))
 
 
-def stem_folder_system(name: str, folder: Path, exam: Exam) -> tuple[str, System]:
+def stem_folder_system(name: str, folder: Path, scene_set: SceneSet) -> tuple[str, System]:
     """Files that are named as the targets go to those. Any others get the best order."""
     files: dict[str, dict[str, Path]] = {}
     for path in audio_files_under(folder):
-        found = _scene_and_stem(path.relative_to(folder), exam.ids)
+        found = _scene_and_stem(path.relative_to(folder), scene_set.ids)
         if found and found[1] not in _NOT_OUTPUTS:
             files.setdefault(found[0], {})[found[1]] = path
     if not files:
-        first = next(iter(exam.ids))
+        first = next(iter(scene_set.ids))
         raise InputError(
             f"{folder}: has no file for any scene. It was searched for {first}/*.wav, "
             f"{first}_*.wav, {first}.wav and */{first}.wav, in any format. Name the files by the "
             "scenes' ids."
         )
-    names = exam.layout.names
-    by_name = not exam.is_unordered and any(x in stems for stems in files.values() for x in names)
+    names = scene_set.layout.names
+    by_name = not scene_set.is_unordered and any(
+        x in stems for stems in files.values() for x in names
+    )
 
     def system(scene: Scene) -> Tensor:
         own = files.get(scene.name, {})
@@ -53,9 +55,9 @@ def stem_folder_system(name: str, folder: Path, exam: Exam) -> tuple[str, System
             )
         length = scene.images.shape[-1]
         stems = torch.from_numpy(
-            np.stack([_read(own[x], exam.sample_rate, length) for x in wanted])
+            np.stack([_read(own[x], scene_set.sample_rate, length) for x in wanted])
         )
-        return stems if by_name else in_best_order(stems, scene, exam.has_regions)
+        return stems if by_name else in_best_order(stems, scene, scene_set.has_regions)
 
     return (name if by_name else f"{name} (best order)"), system
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from regionsep.config_files import read_yaml
+from regionsep.config.yaml_files import read_yaml
 from regionsep.errors import warn_of_each
 
 

@@ -57,7 +57,7 @@ def map_pieces(
     return InOrder(work, jobs) if goes_to_workers(separator) else map(work, jobs)
 
 
-def as_heard(separator: Separator, audio: np.ndarray, sample_rate: int) -> torch.Tensor:
+def as_model_input(separator: Separator, audio: np.ndarray, sample_rate: int) -> torch.Tensor:
     """A (2, time) piece as a batch of one, at the separator's rate and on its device."""
     rate = separator.sample_rate
     heard = fit_length(
@@ -93,7 +93,7 @@ def separate_piece(
     separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
 ) -> np.ndarray:
     rate, length = separator.sample_rate, audio.shape[-1]
-    mixture = as_heard(separator, audio, sample_rate)
+    mixture = as_model_input(separator, audio, sample_rate)
     stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
     if sample_rate == rate:
         return stems

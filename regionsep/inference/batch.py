@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from regionsep.files import files_under, make_folder
+from regionsep.system.files import files_under, make_folder
 
 
 class Progress:

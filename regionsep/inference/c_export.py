@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regionsep.errors import InputError, first_line
-from regionsep.files import atomic
 from regionsep.inference.engines import OnnxEngine
 from regionsep.inference.grouping import Focus, Grouping
-from regionsep.optional import require
 from regionsep.spatial.slots import SLOT_DEG
+from regionsep.system.files import atomic
+from regionsep.system.optional import require
 
 if TYPE_CHECKING:
     from regionsep.inference.c_graph import CGraph

@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from regionsep.errors import InputError, first_line
-from regionsep.files import require_file
 from regionsep.inference.grouping import Grouping, Steering, grouping_of
-from regionsep.optional import require
 from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.slots import SLOTS
+from regionsep.system.files import require_file
+from regionsep.system.optional import require
 
 ONNX_FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 2 << 30

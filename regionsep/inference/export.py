@@ -20,16 +20,16 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.errors import InputError, first_line
-from regionsep.files import PathLike, atomic, scratch_beside
 from regionsep.inference.any_rate import OVERLAP_SECONDS
 from regionsep.inference.engines import ONNX_FORMAT_VERSION
 from regionsep.inference.onnx_graphs import Hop, Piece
 from regionsep.inference.regrouped import Regrouped
 from regionsep.models.causal import Causal
 from regionsep.models.network import Network
-from regionsep.optional import require
 from regionsep.separator import Separator
 from regionsep.spatial.slots import SLOT_DEG
+from regionsep.system.files import PathLike, atomic, scratch_beside
+from regionsep.system.optional import require
 
 _OPSET = 18
 _TRACED_GROUPS = 5

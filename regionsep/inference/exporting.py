@@ -4,7 +4,6 @@ import tempfile
 from pathlib import Path
 
 from regionsep.errors import InputError
-from regionsep.files import PathLike, refuse_foreign, starts_with
 from regionsep.inference.c_export import export_c
 from regionsep.inference.export import export_onnx
 from regionsep.inference.grouping import Grouping
@@ -12,6 +11,7 @@ from regionsep.inference.registry import load
 from regionsep.inference.regrouped import Regrouped, regrouped
 from regionsep.inference.stream import ready_onnx
 from regionsep.separator import Separator
+from regionsep.system.files import PathLike, refuse_foreign, starts_with
 
 
 def export_model(model: Separator | PathLike, grouping: Grouping | None, out: Path) -> None:

@@ -15,9 +15,9 @@ from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, peak_dire
 from regionsep.classical.onsets import STFT, OnsetVotes
 from regionsep.inference.any_rate import separate_piece
 from regionsep.inference.registry import load
-from regionsep.plotting import new_figure, refuse_foreign_figure, save_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import woodworth_itd_seconds
+from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 _STEP_SECONDS = 0.5
 _MOST_TALKERS, _FIGURE_SIZE = 8, (9, 4)
@@ -28,7 +28,7 @@ _SPEECH_STEPS, _LEAST_SPEECH_SECONDS = 8, 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Bearings:
+class Directions:
     azimuths_deg: list[float]
     """From left to right, within ±90: two ears cannot tell a talker behind from one in front."""
     over_time: np.ndarray
@@ -37,7 +37,7 @@ class Bearings:
 
 def find_talkers(
     blocks: Iterable[np.ndarray], sample_rate: int, head: Head | None = None
-) -> Bearings:
+) -> Directions:
     """The default model says what is speech, so that no other sound gets a vote."""
     votes, model, steps = OnsetVotes(None if head is None else fit_cues([head])), load(), []
     for piece in cut(blocks, round(model.piece_seconds * sample_rate)):
@@ -48,7 +48,7 @@ def find_talkers(
         steps += [_speech_votes(votes, part) for part in parts]
     over_time = np.stack(steps)
     found = peak_directions_deg(_where_speech_is(over_time).sum(0), _MOST_TALKERS)
-    return Bearings(sorted((round(float(x), 1) + 0.0 for x in found), reverse=True), over_time)
+    return Directions(sorted((round(float(x), 1) + 0.0 for x in found), reverse=True), over_time)
 
 
 def _speech_votes(votes: OnsetVotes, stems: np.ndarray) -> np.ndarray:
@@ -65,15 +65,15 @@ def _where_speech_is(over_time: np.ndarray) -> np.ndarray:
     return np.asarray(over_time * (nearby > _LEAST_SPEECH_SECONDS)[:, None])
 
 
-def plot_bearings(bearings: Bearings, path: Path) -> None:
+def plot_directions(directions: Directions, path: Path) -> None:
     refuse_foreign_figure(path, _FIGURE_SIZE)
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     edge = float(HISTOGRAM_SECONDS[-1])
-    extent = (0, len(bearings.over_time) * _STEP_SECONDS, -edge, edge)
+    extent = (0, len(directions.over_time) * _STEP_SECONDS, -edge, edge)
     axes.imshow(
-        bearings.over_time.T**0.5, origin="lower", aspect="auto", extent=extent, cmap="magma"
+        directions.over_time.T**0.5, origin="lower", aspect="auto", extent=extent, cmap="magma"
     )
-    for itd in woodworth_itd_seconds(bearings.azimuths_deg):
+    for itd in woodworth_itd_seconds(directions.azimuths_deg):
         axes.axhline(itd, color="white", linestyle="--", linewidth=0.8)
     ticks = [-90, -45, -20, 0, 20, 45, 90]
     axes.set_yticks(woodworth_itd_seconds(ticks), map(str, ticks))

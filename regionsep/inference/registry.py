@@ -7,11 +7,11 @@ from pathlib import Path
 
 from regionsep.classical.methods import METHODS as CLASSICAL
 from regionsep.errors import InputError
-from regionsep.files import PathLike
 from regionsep.inference.shipped import DEFAULT_MODEL, SHIPPED
 from regionsep.models.checkpoint import load_network
 from regionsep.separator import Separator
 from regionsep.spatial.listener_head import load_listener_head
+from regionsep.system.files import PathLike
 
 
 def load(

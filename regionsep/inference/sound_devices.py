@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from regionsep.errors import InputError, first_line
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 Device = int | str | None
 """A number, part of a name, or None for the default."""

@@ -15,12 +15,12 @@ from regionsep.audio.own_stems import is_own_stem, own_stems_in, stem_mark
 from regionsep.audio.recording import Recording
 from regionsep.audio.write import sound_writer
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import is_among, refuse_foreign, refuse_overwrite
 from regionsep.inference.any_rate import goes_to_workers, separate_blocks
 from regionsep.inference.stem_format import StemFormat, better_ears
 from regionsep.inference.workers import worker_count
 from regionsep.report.page import is_own_page
 from regionsep.separator import Separator
+from regionsep.system.files import is_among, refuse_foreign, refuse_overwrite
 
 REPORT_NAME = "report.html"
 _HIGHEST_PEAK = 0.999

@@ -14,11 +14,11 @@ from regionsep.audio.glitches import GlitchFilter
 from regionsep.audio.live_resample import HALF_WIDTH, LiveResampler
 from regionsep.audio.samples import as_ears, check_rate
 from regionsep.errors import InputError
-from regionsep.files import PathLike
 from regionsep.inference.engines import Engine, OnnxEngine
 from regionsep.inference.focus import FocusTracker
 from regionsep.inference.grouping import Focus, Grouping, grouping_of
 from regionsep.inference.shipped import LIVE_MODEL, is_shipped_live, shipped_onnx
+from regionsep.system.files import PathLike
 
 if TYPE_CHECKING:
     from regionsep.separator import Separator

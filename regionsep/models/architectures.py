@@ -104,7 +104,11 @@ def _entry_point_of(kind: type[nn.Module]) -> metadata.EntryPoint | None:
 
 
 def _note_arguments(kind: type[nn.Module]) -> None:
-    """Defaults are noted too, so that a checkpoint outlives a change to them."""
+    """Wrap `__init__` to note its arguments, and its defaults, which may change later.
+
+    A user's own code makes the instances that we must save, and torch keeps no record of a
+    module's arguments. The alternative would be to require a base class or an extra method.
+    """
     construct = kind.__init__
     if getattr(construct, "notes_for", None) is kind:
         return

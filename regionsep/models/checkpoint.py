@@ -8,8 +8,8 @@ from typing import Any
 
 import torch
 
+from regionsep.config.plain_data import plain_data
 from regionsep.errors import InputError, first_line
-from regionsep.files import PathLike, require_file, starts_with, write_bytes
 from regionsep.models.architectures import (
     ENTRY_POINTS,
     NAME,
@@ -20,9 +20,9 @@ from regionsep.models.architectures import (
 )
 from regionsep.models.network import Network, restoring
 from regionsep.models.plain import Plain, as_network
-from regionsep.plain_data import plain_data
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import Layout
+from regionsep.system.files import PathLike, require_file, starts_with, write_bytes
 
 FORMAT_VERSION = 3
 MAX_FILE_BYTES = 2 << 30

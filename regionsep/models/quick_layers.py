@@ -7,7 +7,7 @@ step. Written as matrix products and fused operations, they take about half as l
 import torch
 from torch import Tensor, nn
 
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 
 def quicken(network: nn.Module) -> None:

@@ -14,10 +14,10 @@ from torch import Tensor, nn
 from regionsep.audio.stft import Stft
 from regionsep.models.network import Network
 from regionsep.models.quick_layers import quicken
-from regionsep.optional import require
 from regionsep.separator import unit_level
 from regionsep.spatial.covariance import split_complex
 from regionsep.spatial.regions import region_names
+from regionsep.system.optional import require
 
 _ILD_UNIT_DB = 10.0
 _TINY = 1e-30

@@ -12,9 +12,9 @@ from regionsep.evaluation.snr import snri_db
 from regionsep.papers.result import Result
 from regionsep.personal.clips import CLIP_SECONDS
 from regionsep.personal.clustering import PRESETS, Dropped, clip_spread_seconds, cluster
-from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.plotting import new_figure
 
 _GAPS_DEG = (20, 30, 45, 60, 90)
 _COMPARED = {name: PRESETS[name] for name in ("default", "paper")}

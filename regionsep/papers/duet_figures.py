@@ -13,9 +13,9 @@ from regionsep.data.example import SAMPLE_RATE, example_scene
 from regionsep.data.voices import Voices
 from regionsep.evaluation.snr import snri_db
 from regionsep.papers.result import Result
-from regionsep.plotting import draw_spectrogram, new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
+from regionsep.system.plotting import draw_spectrogram, new_figure
 
 AZIMUTHS_DEG = (-45.0, -20.0, 0.0, 30.0)
 _METHODS = {"plain": False, "corrected": True}

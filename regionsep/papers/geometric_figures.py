@@ -11,10 +11,10 @@ from regionsep.data.scenes import Scene
 from regionsep.data.voices import Voices
 from regionsep.evaluation.sir import articulation_sir_db
 from regionsep.papers.result import Result
-from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.plotting import new_figure
 
 _INTERFERERS_DEG = (45, 90, 135, 180, 225, 270, 315)
 

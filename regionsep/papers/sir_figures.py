@@ -7,10 +7,10 @@ import numpy as np
 from regionsep.data.example import SAMPLE_RATE, embedded_voices
 from regionsep.data.voices import Voices
 from regionsep.papers.result import Result
-from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sir_theory import required_sir_db
 from regionsep.spatial.sphere import HEAD_RADIUS_M, SPEED_OF_SOUND, spherical_head
+from regionsep.system.plotting import new_figure
 
 SCENARIOS = {"two sources": (-45.0, 45.0), "three sources": (-45.0, 45.0, 90.0)}
 _TOLERANCES_DEG = np.arange(2.5, 30.1, 2.5)

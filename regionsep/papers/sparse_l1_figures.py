@@ -16,9 +16,9 @@ from regionsep.classical.l1_solvers import (
 )
 from regionsep.data.example import SAMPLE_RATE
 from regionsep.papers.result import Result
-from regionsep.plotting import new_figure
 from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.plotting import new_figure
 
 NOTES, SOURCES = 72, 3
 _LOWEST_HZ = 55.0

@@ -30,7 +30,7 @@ _EVERYDAY = replace(_NOISE, room_share=0.85, pause_share=0.1, own_voice_share=0.
 
 
 @dataclass(frozen=True, eq=False)
-class Lessons:
+class AdaptationSet:
     bank: Bank
     train: list[Entry]
     held_back: list[Entry]
@@ -67,7 +67,7 @@ class Lessons:
         return ThroughDevice(HeadScenes(voices, [head], recipe, seed), self.bank.calibration)
 
 
-def plan_lessons(bank: Bank, render: bool = True) -> Lessons:
+def make_adaptation_set(bank: Bank, render: bool = True) -> AdaptationSet:
     """The bank needs some sources in every region."""
     own = bank.own_voice()
     train, held_back = hold_back([entry for entry in bank.entries if entry not in own])
@@ -75,7 +75,7 @@ def plan_lessons(bank: Bank, render: bool = True) -> Lessons:
     unseen = {entry.clip for entry in held_back}
     wanted = round(_OWN_VOICE_SHARE * sum(entry.region == "center" for entry in train))
     train += shuffled([entry for entry in own if entry.clip not in unseen])[:wanted]
-    return Lessons(bank, train, held_back, head)
+    return AdaptationSet(bank, train, held_back, head)
 
 
 def cleanest_by_region(entries: Sequence[Entry]) -> list[Entry]:

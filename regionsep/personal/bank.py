@@ -18,7 +18,6 @@ from regionsep.audio.read import read_audio
 from regionsep.audio.resample import resample
 from regionsep.audio.write import pcm16_bytes
 from regionsep.errors import InputError, first_line
-from regionsep.files import make_folder, write_bytes, write_text
 from regionsep.personal.boundary import Boundary, find_boundary
 from regionsep.personal.clips import Clip
 from regionsep.personal.clustering import SAMPLE_RATE, Settings
@@ -26,7 +25,8 @@ from regionsep.personal.labellers import Labelled
 from regionsep.personal.source_cues import mean_points, wide_itd_seconds
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
-from regionsep.text import Row, read_table, read_text, write_table
+from regionsep.system.files import make_folder, write_bytes, write_text
+from regionsep.system.text import Row, read_table, read_text, write_table
 
 FORMAT_VERSION = 2
 MANIFEST, CALIBRATION, LOCK = "manifest.csv", "calibration.json", ".lock"

@@ -20,29 +20,29 @@ _STRETCH_SECONDS = 15.0
 _NOISY_SHARE, _SNR_DB = 0.6, (0.0, 20.0)
 
 
-def stretch(entry: Entry) -> tuple[str, int]:
-    """Clips of one stretch of a recording share their talkers and directions."""
+def segment(entry: Entry) -> tuple[str, int]:
+    """Clips of one segment of a recording share their talkers and directions."""
     return entry.origin, int(entry.start_seconds // _STRETCH_SECONDS)
 
 
 def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
-    """Whole stretches to train on and others to check on, with every region in both."""
+    """Whole segments to train on and others to check on, with every region in both."""
     entries = shuffled(entries)
     held: set[tuple[str, int]] = set()
     for region in region_names(3):
-        own = list(dict.fromkeys(stretch(entry) for entry in entries if entry.region == region))
+        own = list(dict.fromkeys(segment(entry) for entry in entries if entry.region == region))
         missing = max(round(_HELD_BACK_SHARE * len(own)), 1) - len(held.intersection(own))
         held.update([one for one in own if one not in held][: max(missing, 0)])
     for region in region_names(3):  # masked sources make poor targets, and would hide a gain
-        clean = [stretch(e) for e in entries if e.region == region and e.talkers == 1]
+        clean = [segment(e) for e in entries if e.region == region and e.talkers == 1]
         for one in clean:
             if sum(other in held for other in clean) >= ENOUGH_CLEAN_PER_REGION:
                 break
             if 2 * sum(other in held or other == one for other in clean) <= len(clean):
                 held.add(one)
-    train = [entry for entry in entries if stretch(entry) not in held]
-    check = [entry for entry in entries if stretch(entry) in held]
-    for region in region_names(3):  # a region heard in one stretch only gives up half its clips
+    train = [entry for entry in entries if segment(entry) not in held]
+    check = [entry for entry in entries if segment(entry) in held]
+    for region in region_names(3):  # a region heard in one segment only gives up half its clips
         if not any(entry.region == region for entry in train):
             moved = [entry for entry in check if entry.region == region][1::2]
             train, check = train + moved, [entry for entry in check if entry not in moved]

@@ -196,7 +196,7 @@ def _from_own_voice(
 
 
 def _disagree(calibrations: Sequence[Calibration | None]) -> bool:
-    """Whether the stretches fall into two camps. One odd stretch is chance."""
+    """Whether the segments fall into two camps. One odd segment is chance."""
     found = [one for one in calibrations if one is not None]
     if len(found) < 4:
         return False

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from regionsep.audio.ears import Faults
 from regionsep.audio.pieces import cut
 from regionsep.audio.recording import Reading, Recording, open_recording
 from regionsep.audio.resample import resample
@@ -53,12 +54,39 @@ class Sample:
     """The files that time did not reach, or not to their end."""
 
 
+class _Reservoir:
+    """The `most` highest-ranked clips of all that it is given."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.clips: dict[str, Clip] = {}
+        self.ranks: list[tuple[float, str]] = []
+
+    def add(self, clips: Iterable[Clip]) -> None:
+        for clip in clips:
+            if not clip.is_silent and clip.name not in self.clips:
+                self.clips[clip.name] = clip
+                heapq.heappush(self.ranks, (_rank(clip), clip.name))
+            if len(self.ranks) > self.most:
+                del self.clips[heapq.heappop(self.ranks)[1]]
+
+    def best_first(self) -> list[Clip]:
+        return [self.clips[name] for _, name in sorted(self.ranks, reverse=True)]
+
+
 def clips_of(recording: Recording) -> Iterator[Clip]:
+    return (clip for _, clip in _cut(recording, recording.blocks()))
+
+
+def _cut(recording: Recording, blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, Clip]]:
     rate, start = recording.sample_rate, 0.0
-    for piece in cut(recording.blocks(), round(CLIP_SECONDS * rate)):
+    for piece in cut(blocks, round(CLIP_SECONDS * rate)):
         name = hashlib.blake2b(np.ascontiguousarray(piece).tobytes(), digest_size=10).hexdigest()
         audio = resample(piece, rate, SAMPLE_RATE)
-        yield Clip(audio.copy() if audio is piece else audio, name, str(recording.path), start)
+        yield (
+            piece,
+            Clip(audio.copy() if audio is piece else audio, name, str(recording.path), start),
+        )
         start += piece.shape[-1] / rate
 
 
@@ -66,28 +94,38 @@ def sample_clips(
     files: Sequence[Path], reading: Reading | None, most: int, deadline: float = float("inf")
 ) -> Sample:
     """Up to `most` clips. Reading stops once `time.monotonic()` passes `deadline`."""
-    best: dict[str, Clip] = {}
-    ranks: list[tuple[float, str]] = []
+    best = _Reservoir(most)
     recordings, errors, unread = [], [], len(files)
     for path in tqdm(_spread(files), "Reading", len(files), disable=None, leave=False):
-        if best and time.monotonic() > deadline:
+        if best.clips and time.monotonic() > deadline:
             break
         try:
-            recording = open_recording(path, reading)
-            for clip in clips_of(recording):
-                if not clip.is_silent and clip.name not in best:
-                    best[clip.name] = clip
-                    heapq.heappush(ranks, (_rank(clip), clip.name))
-                if len(ranks) > most:
-                    del best[heapq.heappop(ranks)[1]]
+            recording, clips = _checked_and_sampled(path, reading, most)
+            best.add(clips)
             recordings.append(recording)
         except InputError as error:
             errors.append(str(error))
         unread -= 1
     recordings.sort(key=lambda one: files.index(one.path))
-    return Sample(
-        [best[name] for _, name in sorted(ranks, reverse=True)], recordings, errors, unread
-    )
+    return Sample(best.best_first(), recordings, errors, unread)
+
+
+def _checked_and_sampled(
+    path: Path, reading: Reading | None, most: int
+) -> tuple[Recording, Iterable[Clip]]:
+    """One pass over the file does both, unless the check leads to a correction of the ears."""
+    by_tracks: dict[tuple[int, ...], _Reservoir] = {}
+
+    def sampling(recording: Recording, problems: list[str]) -> Iterator[np.ndarray]:
+        best = by_tracks.setdefault(recording.tracks, _Reservoir(most))
+        for piece, clip in _cut(recording, recording.blocks(problems)):
+            best.add([clip])
+            yield piece
+
+    recording = open_recording(path, reading, sampling)
+    if recording.corrections != Faults():
+        return recording, clips_of(recording)
+    return recording, by_tracks[recording.tracks].best_first()
 
 
 def _spread(files: Sequence[Path]) -> Iterable[Path]:

@@ -17,14 +17,14 @@ import torch
 
 from regionsep.data.scenes import Scene, SceneRecipe
 from regionsep.evaluation.snr import snr_scores
+from regionsep.personal.adaptation_set import AdaptationSet
 from regionsep.personal.bank import Bank, Entry
-from regionsep.personal.bank_scenes import BankScenes, stretch
-from regionsep.personal.lessons import Lessons
+from regionsep.personal.bank_scenes import BankScenes, segment
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.sphere import spherical_head
 
-_SCENES, _LEAST_SCENES, _LEAST_STRETCHES = 160, 12, 4
+_SCENES, _LEAST_SCENES, _LEAST_SEGMENTS = 160, 12, 4
 _RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
 _SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
 """As shares of the way to the largest ITDs."""
@@ -35,7 +35,7 @@ A talker whom a calibration puts right would gain that much too much, if scores 
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Comparison:
     change_db: float
     standard_error_db: float
     judged_share: float
@@ -64,51 +64,51 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Exam:
+class ValidationSet:
     scenes: list[Scene]
     uses: np.ndarray
-    """(stretch of recording, scene): whether the one is heard in the other."""
+    """(segment of recording, scene): whether the one is heard in the other."""
     judged_share: float
     base_db: np.ndarray
     seconds: float
     """How long the base took over it."""
 
-    def verdict(self, model: Separator, ceiling_db: float = math.inf) -> Verdict:
+    def compare(self, model: Separator, ceiling_db: float = math.inf) -> Comparison:
         scores_db = np.array([_snri_db(model, scene) for scene in self.scenes])
         gains = scores_db - self.base_db
         capped = scores_db.clip(max=ceiling_db) - self.base_db.clip(max=ceiling_db)
         most_db = float(capped.mean()) - standard_error(capped, self.uses)
         error_db = standard_error(gains, self.uses)
-        return Verdict(float(gains.mean()), error_db, self.judged_share, most_db)
+        return Comparison(float(gains.mean()), error_db, self.judged_share, most_db)
 
 
-def set_exam(
-    base: Separator, lessons: Lessons, unseen: Sequence[Entry], most_seconds: float
-) -> Exam | None:
+def make_validation_set(
+    base: Separator, adaptation: AdaptationSet, unseen: Sequence[Entry], most_seconds: float
+) -> ValidationSet | None:
     """As many scenes as the base gets through in the time. None if too little is beyond doubt.
 
     `unseen` are the sources from which the models to be judged have learned nothing.
     """
-    started, sure = time.monotonic(), _beyond_doubt(lessons.bank)
+    started, sure = time.monotonic(), _unambiguous(adaptation.bank)
     entries = [entry for entry in unseen if entry in sure]
-    if len({e.region for e in entries}) < 2 or len(set(map(stretch, entries))) < _LEAST_STRETCHES:
+    if len({e.region for e in entries}) < 2 or len(set(map(segment, entries))) < _LEAST_SEGMENTS:
         return None
     # Not the estimated head, whose errors training has learned too.
-    noise = lessons.noise(spherical_head(), _RECIPE, (0, 3)) if AMBIENT in base.stems else None
+    noise = adaptation.noise(spherical_head(), _RECIPE, (0, 3)) if AMBIENT in base.stems else None
     talkers = [min(count, len({e.region for e in entries})) for count in _RECIPE.talkers]
-    source = BankScenes(lessons.bank, entries, replace(_RECIPE, talkers=talkers), (0, 1), noise)
+    source = BankScenes(adaptation.bank, entries, replace(_RECIPE, talkers=talkers), (0, 1), noise)
     scenes: list[Scene] = []
-    scores, stretches = [], []
+    scores, segments = [], []
     while len(scenes) < (_LEAST_SCENES if time.monotonic() > started + most_seconds else _SCENES):
-        stretches.append({stretch(entry) for entry in source.sources(len(scenes))})
+        segments.append({segment(entry) for entry in source.sources(len(scenes))})
         scenes.append(source.scene(len(scenes)))
         scores.append(_snri_db(base, scenes[-1]))
-    uses = np.array([[one in own for own in stretches] for one in sorted(set().union(*stretches))])
-    share = judged_share(lessons.others, sure)
-    return Exam(scenes, uses, share, np.array(scores), time.monotonic() - started)
+    uses = np.array([[one in own for own in segments] for one in sorted(set().union(*segments))])
+    share = judged_share(adaptation.others, sure)
+    return ValidationSet(scenes, uses, share, np.array(scores), time.monotonic() - started)
 
 
-def _beyond_doubt(bank: Bank) -> set[Entry]:
+def _unambiguous(bank: Bank) -> set[Entry]:
     """The ITD is far from a boundary, and the teacher agrees with it."""
     boundary = bank.boundary()
 
@@ -129,10 +129,10 @@ def judged_share(entries: Sequence[Entry], sure: Container[Entry]) -> float:
 
 
 def standard_error(gains: np.ndarray, uses: np.ndarray) -> float:
-    """Of the mean of `gains`, where `uses` says which (stretch of recording, scene) go together.
+    """Of the mean of `gains`, where `uses` says which (segment of recording, scene) go together.
 
     Many scenes from a few recordings are no more evidence than those recordings. So this is the
-    jackknife over stretches, unless the scenes' own standard error is larger.
+    jackknife over segments, unless the scenes' own standard error is larger.
     """
     without = np.array([gains[~used].mean() for used in uses if not used.all()])
     jackknife = np.sqrt((len(without) - 1) * without.var()) if len(without) else 0.0

@@ -1,46 +1,42 @@
-"""A model trained further on a wearer's lessons, for a given time."""
+"""Train a model further for a given time, as `conf/experiment/personalize.yaml` says."""
 
 import copy
 import sys
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 
 import lightning
+from omegaconf import DictConfig
 
+from regionsep.config.composition import build, compose
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import SceneRecipe, SceneSource
-from regionsep.device import choose_device, trainer_arguments
-from regionsep.files import naming_full_disk
 from regionsep.models.checkpoint import is_damaged
 from regionsep.models.network import Network
 from regionsep.spatial.regions import AMBIENT
+from regionsep.system.device import choose_device, trainer_arguments
+from regionsep.system.files import naming_full_disk
 from regionsep.training.checkpointer import ModelCheckpoint
-from regionsep.training.losses import RegionLoss
-from regionsep.training.muon import Muon
-from regionsep.training.run import fit_or_resume, quiet_lightning
+from regionsep.training.run import fit_or_resume, make_task, quiet_lightning
 from regionsep.training.run_folder import last_checkpoint
-from regionsep.training.schedule import Schedule
-from regionsep.training.task import SeparationTask
 
-# `conf/experiment/personalize.yaml` has the same settings, and a test holds the two together.
-RECIPE = SceneRecipe(2.5, (2, 3, 2, 4, 2, 3, 5))
-BATCHING = Batching(batch_size=2, scenes_per_epoch=200)
-LEARNING_RATE, SCHEDULE = 4e-4, Schedule(warmup_steps=10, decay_share=0.8)
-MOST_STEPS, GRADIENT_CLIP = 5000, 3.0
+OVERRIDES = ["experiment=personalize"]
 
 
 class _Scenes(SceneModule):
-    def __init__(self, source: SceneSource, network: Network) -> None:
-        super().__init__(BATCHING)
+    def __init__(self, source: SceneSource, network: Network, data: DictConfig) -> None:
+        super().__init__(
+            Batching(batch_size=data.batch_size, scenes_per_epoch=data.scenes_per_epoch)
+        )
         self._source, self.sample_rate, self.stems = source, network.sample_rate, network.stems
 
     def scenes(self, split: str) -> SceneSource:
         return self._source
 
 
-def loss_for(network: Network) -> RegionLoss:
-    return RegionLoss(40.0, 0.2, faint_db=18.0 if AMBIENT in network.stems else None)
+def scene_recipe() -> SceneRecipe:
+    data = compose("train", OVERRIDES).data
+    return SceneRecipe(data.train_seconds, tuple(data.talkers))
 
 
 def fine_tune(
@@ -49,23 +45,20 @@ def fine_tune(
     """`folder` holds the progress, from which the same call goes on after an interruption."""
     quiet_lightning()
     network = copy.deepcopy(start).train()
-    optimizer = partial(Muon, lr=LEARNING_RATE, convolutions=True)
-    trainer = lightning.Trainer(
+    config = compose("train", OVERRIDES + ([] if AMBIENT in start.stems else ["loss=region_deep"]))
+    trainer: lightning.Trainer = build(
+        config,
+        "trainer",
         **trainer_arguments(choose_device(device)),
-        max_steps=MOST_STEPS,
-        max_epochs=-1,
         max_time=timedelta(seconds=seconds),
-        gradient_clip_val=GRADIENT_CLIP,
-        limit_val_batches=0,
         logger=False,
         callbacks=[ModelCheckpoint(folder, "last")],
-        enable_model_summary=False,
         enable_progress_bar=sys.stdout.isatty(),
         use_distributed_sampler=False,
     )
-    task = SeparationTask(network, loss_for(network), optimizer, SCHEDULE)
+    task, data = make_task(config, network), _Scenes(scenes, network, config.data)
     last = last_checkpoint(folder)
     with naming_full_disk(folder):
-        fit_or_resume(trainer, task, _Scenes(scenes, network), None if is_damaged(last) else last)
+        fit_or_resume(trainer, task, data, None if is_damaged(last) else last)
     network.provenance["steps"] = trainer.global_step
     return network.cpu().eval()

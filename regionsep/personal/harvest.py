@@ -11,13 +11,13 @@ from tqdm import tqdm
 from regionsep.audio.read import expand_inputs
 from regionsep.audio.recording import Reading
 from regionsep.errors import InputError
-from regionsep.files import PathLike
 from regionsep.personal.bank import MANIFEST, Bank, is_bank
 from regionsep.personal.calibrating import Estimate, estimate_calibration
 from regionsep.personal.clips import Clip, Sample, clips_of, sample_clips
 from regionsep.personal.clustering import Dropped
 from regionsep.personal.clustering import preset as named_preset
 from regionsep.personal.labellers import Labeller, make_labeller
+from regionsep.system.files import PathLike
 
 KEPT, KNOWN = "kept", "already in the bank"
 _SAMPLED_CLIPS, _CALIBRATING_CLIPS = 1200, 400

@@ -7,8 +7,8 @@ import numpy as np
 
 from regionsep.personal.bank import Bank
 from regionsep.personal.harvest import KEPT, KNOWN, Harvest
-from regionsep.plotting import new_figure, refuse_foreign_figure, save_figure
 from regionsep.spatial.regions import region_names
+from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 LEAST_SECONDS_PER_REGION = 12.0
 _NEARLY_ALL, _FIGURE_SIZE = 0.9, (8, 3.5)

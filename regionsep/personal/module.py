@@ -9,15 +9,13 @@ from typing import Any
 from regionsep.data.loading import Batching, SceneModule
 from regionsep.data.scenes import SceneRecipe, SceneSource
 from regionsep.errors import InputError, warn_of_each
-from regionsep.inference.registry import load
-from regionsep.personal.account import advice
+from regionsep.personal.adaptation_set import AdaptationSet, make_adaptation_set
 from regionsep.personal.clustering import SAMPLE_RATE
 from regionsep.personal.harvest import harvest
-from regionsep.personal.lessons import Lessons, plan_lessons
-from regionsep.separator import Separator
+from regionsep.personal.harvest_summary import advice
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, region_names
+from regionsep.spatial.regions import AMBIENT, region_names
 
 
 class BankData(SceneModule):
@@ -32,7 +30,7 @@ class BankData(SceneModule):
         preset: str = "default",
         render: bool = True,
         ambient: bool = False,
-        second_opinion: str | None = None,
+        second_opinion: str | None = None,  # ignored, and accepted for older configs
         talkers: Sequence[int] = (2, 3, 4, 5),
         train_seconds: float = 2.5,
         eval_seconds: float = 3.0,
@@ -41,42 +39,32 @@ class BankData(SceneModule):
     ) -> None:
         super().__init__(Batching(**batching), locals())
         self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
-        if second_opinion is not None:  # a bank has its regions, so this only has to be valid
-            require_three_regions(load(second_opinion), second_opinion)
         self.recordings = [recordings] if isinstance(recordings, str) else list(recordings)
         self.recipe, self.train_seconds = SceneRecipe(eval_seconds, talkers), train_seconds
         self.stems = region_names(3) + (AMBIENT,) * ambient
 
     def prepare_data(self) -> None:
         """Stage 1, on one process while the others wait. They then find its sources in the bank."""
-        _ = self.lessons
+        _ = self.adaptation
 
     @cached_property
-    def lessons(self) -> Lessons:
+    def adaptation(self) -> AdaptationSet:
         """Runs stage 1. Each process may: the writes are atomic, and the same in all of them."""
         result = harvest(self.recordings, self.folder, self.preset)
         warn_of_each(result.errors)
         if problem := advice(result.bank):
             raise InputError(f"{', '.join(self.recordings) or self.folder}: {problem}")
-        return plan_lessons(result.bank, self.render)
+        return make_adaptation_set(result.bank, self.render)
 
     @property
     def calibration(self) -> Calibration:
-        return self.lessons.bank.calibration
+        return self.adaptation.bank.calibration
 
     def training_heads(self) -> list[Head]:
-        return [self.lessons.head] if self.lessons.head else []
+        return [self.adaptation.head] if self.adaptation.head else []
 
     def scenes(self, split: str) -> SceneSource:
         if split != "train":
-            return self.lessons.held_back_scenes(self.recipe)
+            return self.adaptation.held_back_scenes(self.recipe)
         recipe = replace(self.recipe, seconds=self.train_seconds)
-        return self.lessons.training_scenes(recipe, AMBIENT in self.stems, self.seed)
-
-
-def require_three_regions(model: Separator, name: str) -> None:
-    if (model.sample_rate, model.layout) != (SAMPLE_RATE, THREE_REGIONS):
-        raise InputError(
-            f"{name}: is not a three-region model at 16 kHz, with boundaries at 45 degrees. "
-            "Name one that is."
-        )
+        return self.adaptation.training_scenes(recipe, AMBIENT in self.stems, self.seed)

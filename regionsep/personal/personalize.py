@@ -1,6 +1,6 @@
 """From recordings to a personal checkpoint, within a time budget.
 
-recordings → calibration → labelled sources → bank → scenes → tuned model → verdict → checkpoint
+recordings → calibration → labelled sources → bank → scenes → tuned model → comparison → checkpoint
 """
 
 import copy
@@ -13,23 +13,28 @@ from pathlib import Path
 
 from regionsep.audio.recording import Reading
 from regionsep.data.scenes import SceneSource
-from regionsep.device import choose_device
 from regionsep.errors import InputError
-from regionsep.files import PathLike, refuse_overwrite, scratch_beside
 from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
-from regionsep.personal.account import advice, describe_harvest
+from regionsep.personal.adaptation_set import AdaptationSet, make_adaptation_set
 from regionsep.personal.bank import shuffled
 from regionsep.personal.calibrating import is_borne_out
-from regionsep.personal.check import CALIBRATION_CEILING_DB, Exam, Verdict, set_exam
-from regionsep.personal.fine_tune import RECIPE, fine_tune
+from regionsep.personal.clustering import SAMPLE_RATE
+from regionsep.personal.comparison import (
+    CALIBRATION_CEILING_DB,
+    Comparison,
+    ValidationSet,
+    make_validation_set,
+)
+from regionsep.personal.fine_tune import fine_tune, scene_recipe
 from regionsep.personal.harvest import Harvest, harvest
-from regionsep.personal.lessons import Lessons, plan_lessons
-from regionsep.personal.module import require_three_regions
+from regionsep.personal.harvest_summary import advice, describe_harvest
 from regionsep.personal.workspace import Workspace, save_beside_earlier
 from regionsep.spatial.calibration import Calibration
-from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.regions import AMBIENT, THREE_REGIONS
+from regionsep.system.device import choose_device
+from regionsep.system.files import PathLike, refuse_overwrite, scratch_beside
 
 _CHECK_SHARE, _HARVEST_SHARE = 0.05, 0.3
 """The most of the budget that each of up to five passes over a check, and the harvest, may take."""
@@ -136,50 +141,57 @@ def _improved(
     if problem := advice(found.bank):
         say(f"{_CANNOT_TELL} {problem}")
         return best
-    lessons, seconds = plan_lessons(found.bank), _CHECK_SHARE * budget
-    if calibrated is not base and (exam := set_exam(base, lessons, lessons.others, seconds)):
+    adaptation, seconds = make_adaptation_set(found.bank), _CHECK_SHARE * budget
+    if calibrated is not base and (
+        validation := make_validation_set(base, adaptation, adaptation.others, seconds)
+    ):
         # These sources were separated under the calibration, so they cannot speak for it. The
         # talkers' cues have done that. They only show the size of its gain, and may veto it.
-        verdict = exam.verdict(calibrated, CALIBRATION_CEILING_DB)
-        say(f"Calibrating {verdict}, on {len(exam.scenes)} mixtures of your recordings.")
-        if verdict.is_clear_harm:
-            return _Best(base, float(exam.base_db.mean()))
-        best = _Best(calibrated, float(exam.base_db.mean()), verdict.sure_gain_db)
-    if exam := set_exam(best.network, lessons, lessons.held_back, seconds):
-        return _with_training(best, lessons, exam, started + budget, tune, say)
+        comparison = validation.compare(calibrated, CALIBRATION_CEILING_DB)
+        say(f"Calibrating {comparison}, on {len(validation.scenes)} mixtures of your recordings.")
+        if comparison.is_clear_harm:
+            return _Best(base, float(validation.base_db.mean()))
+        best = _Best(calibrated, float(validation.base_db.mean()), comparison.sure_gain_db)
+    if validation := make_validation_set(best.network, adaptation, adaptation.held_back, seconds):
+        return _with_training(best, adaptation, validation, started + budget, tune, say)
     say(f"{_CANNOT_TELL} too little speech that is clearly in one region. Record more.")
     return best
 
 
 def _with_training(
-    best: _Best, lessons: Lessons, exam: Exam, deadline: float, tune: Tune, say: Say
+    best: _Best,
+    adaptation: AdaptationSet,
+    validation: ValidationSet,
+    deadline: float,
+    tune: Tune,
+    say: Say,
 ) -> _Best:
-    """`exam` is on the held-back sources, and its base is the best model so far."""
+    """`validation` is on the held-back sources, and its base is the best model so far."""
     start, gains_db = best.network, {best.network: 0.0}
 
-    def consider(network: Network, name: str) -> Verdict:
-        verdict = exam.verdict(network)
-        say(f"{name} {verdict}, on {len(exam.scenes)} held-back mixtures.")
-        gains_db[network] = verdict.sure_gain_db
-        return verdict
+    def consider(network: Network, name: str) -> Comparison:
+        comparison = validation.compare(network)
+        say(f"{name} {comparison}, on {len(validation.scenes)} held-back mixtures.")
+        gains_db[network] = comparison.sure_gain_db
+        return comparison
 
-    if start.uses_head and lessons.head:
+    if start.uses_head and adaptation.head:
         fitted = copy.deepcopy(start)
-        fitted.adopt_heads([lessons.head])
+        fitted.adopt_heads([adaptation.head])
         fitted.provenance = {"head": "estimated from recordings", "base": start.provenance}
         start = fitted if consider(fitted, "Starting from your head").change_db > 0 else start
-    seconds = deadline - time.monotonic() - 1.3 * exam.seconds
+    seconds = deadline - time.monotonic() - 1.3 * validation.seconds
     if seconds < _LEAST_TRAINING_SECONDS:
         say("No time was left to fine-tune; allow more minutes.")
     else:
         say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
-        scenes = lessons.training_scenes(RECIPE, AMBIENT in start.stems, seed=0)
+        scenes = adaptation.training_scenes(scene_recipe(), AMBIENT in start.stems, seed=0)
         tuned = tune(start, scenes, seconds)
         steps, base = tuned.provenance.get("steps"), best.network.provenance
         tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base}
         consider(tuned, "Fine-tuning")
     winner = max(gains_db, key=gains_db.__getitem__)
-    before_db = float(exam.base_db.mean()) if math.isnan(best.before_db) else best.before_db
+    before_db = float(validation.base_db.mean()) if math.isnan(best.before_db) else best.before_db
     return _Best(winner, before_db, best.gain_db + gains_db[winner])
 
 
@@ -188,7 +200,11 @@ def _base_model(model: PathLike | None) -> tuple[Path, Network]:
         raise InputError(f"{model}: has no weights to personalize. Name a trained model.")
     path = checkpoint_path(DEFAULT_MODEL if model is None else model)
     base = load_network(path)
-    require_three_regions(base, str(path))
+    if (base.sample_rate, base.layout) != (SAMPLE_RATE, THREE_REGIONS):
+        raise InputError(
+            f"{path}: is not a three-region model at 16 kHz, with boundaries at 45 degrees. "
+            "Name one that is."
+        )
     return path, base
 
 

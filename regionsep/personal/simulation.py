@@ -9,8 +9,8 @@ import numpy as np
 from regionsep.audio.write import pcm16_bytes
 from regionsep.data.catalog import Catalog
 from regionsep.data.scenes import HeadScenes, SceneRecipe
-from regionsep.files import write_bytes
 from regionsep.personal.module import BankData
+from regionsep.system.files import write_bytes
 
 RECORDING_SECONDS = 6.0
 

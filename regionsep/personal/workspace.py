@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
-from regionsep.files import atomic, files_under, locked, write_text
 from regionsep.models.checkpoint import save_network
 from regionsep.models.network import Network
+from regionsep.system.files import atomic, files_under, locked, write_text
 
 _MARK = "made-by-regionsep.txt"
 _NAME = re.compile(r"regionsep-[0-9a-f]{16}")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from regionsep.files import atomic
+from regionsep.system.files import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

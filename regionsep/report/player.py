@@ -16,9 +16,9 @@ from regionsep.audio.encode import encoded_bytes
 from regionsep.audio.pieces import cut
 from regionsep.audio.read import AudioFile
 from regionsep.audio.turns import Talker
-from regionsep.plotting import spectrogram_db
 from regionsep.report.page import encoded, write_page
 from regionsep.spatial.regions import Spans
+from regionsep.system.plotting import spectrogram_db
 
 _PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
 _LEVELS_PER_SECOND = 10

@@ -16,9 +16,9 @@ from regionsep.audio.read import audio_files_under, read_audio
 from regionsep.audio.resample import fit_length, resample
 from regionsep.audio.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, InputWarning, first_line
-from regionsep.files import PathLike, require_file
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.head import Head, angles_deg, delayed, unit_vectors
+from regionsep.system.files import PathLike, require_file
 
 MAX_FILE_BYTES = 2 << 30
 MAX_VALUES = 1 << 28

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import PathLike
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.head import Head, delayed
 from regionsep.spatial.head_files import load_head
 from regionsep.spatial.sphere import spherical_head
+from regionsep.system.files import PathLike
 
 _LEAST_ITD_SHARE = 0.6
 """Of the spherical head's. A small child has 0.7, and minimum-phase responses 0.2."""

@@ -3,14 +3,14 @@
 import copy
 import os
 import warnings
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 
 from regionsep.errors import InputError, first_line, warn_of_each
-from regionsep.separator import Separator
 
 _FIX = "For the GPU, update its driver, or install a torch that was built for it."
+Model = TypeVar("Model", bound=torch.nn.Module)
 
 
 def choose_device(name: str | torch.device) -> torch.device:
@@ -63,7 +63,7 @@ def trainer_arguments(device: torch.device) -> dict[str, Any]:
     return {"accelerator": lightning_accelerator(device.type), "devices": devices}
 
 
-def on_device(separator: Separator, name: str | torch.device) -> Separator:
+def on_device(separator: Model, name: str | torch.device) -> Model:
     """The separator, or a copy of it on that device.
 
     Classical methods have no weights and compute in double precision, so they stay on the CPU.

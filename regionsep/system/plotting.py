@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from regionsep.errors import InputError
-from regionsep.files import atomic, refuse_foreign, starts_with
+from regionsep.system.files import atomic, refuse_foreign, starts_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

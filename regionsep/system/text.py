@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from regionsep.errors import InputError
-from regionsep.files import PathLike, require_file, write_text
+from regionsep.system.files import PathLike, require_file, write_text
 
 MAX_FILE_BYTES = 512 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

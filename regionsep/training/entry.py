@@ -12,8 +12,8 @@ from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, read_write
 
-from regionsep.config import CONF_DIR, own_hydra, quoted, with_path_quoted
-from regionsep.config_files import Refusal
+from regionsep.config.composition import CONF_DIR, own_hydra, quoted, with_path_quoted
+from regionsep.config.yaml_files import Refusal
 from regionsep.errors import InputError
 from regionsep.training.run_folder import refuse_foreign_files, with_earlier_overrides
 
@@ -53,7 +53,7 @@ def _with_recipe(arguments: list[str]) -> list[str]:
 
 
 def _job(config: DictConfig) -> float:
-    from regionsep.cpu import tune_process
+    from regionsep.system.cpu import tune_process
     from regionsep.training.run import train
 
     tune_process()

@@ -7,7 +7,7 @@ makes the value independent of level: a perfect output scores minus `max_snr_db`
 import torch
 from torch import Tensor, nn
 
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 _TINY = 1e-12
 

@@ -11,21 +11,22 @@ from typing import Any
 
 import lightning
 from lightning.pytorch.callbacks import TQDMProgressBar
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 
-from regionsep.config import build, require_known_keys
+from regionsep.config.composition import build, require_known_keys
 from regionsep.data.loading import SceneModule
-from regionsep.device import lightning_accelerator
 from regionsep.errors import InputError
-from regionsep.files import locked, naming_full_disk
 from regionsep.models.architectures import ENTRY_POINTS
 from regionsep.models.checkpoint import load_network, pack, save_network
+from regionsep.models.network import Network
+from regionsep.system.device import lightning_accelerator
+from regionsep.system.files import locked, naming_full_disk
 from regionsep.training.checkpointer import ModelCheckpoint
 from regionsep.training.run_folder import checkpoint_to_resume, refuse_foreign_files, write_settings
 from regionsep.training.starting import (
     first_network,
-    learner_of,
     make_known,
+    needs_of,
     require_same_network,
     resumed_network,
     trained_network,
@@ -34,7 +35,7 @@ from regionsep.training.task import SeparationTask
 
 _KEYS = (
     "data", "model", "loss", "optimizer", "schedule", "scheduler", "trainer", "logger",
-    "callbacks", "seed", "init", "borrow", "adopt_heads", "own_loss_weight", "test",
+    "callbacks", "seed", "init", "warm_start", "borrow", "adopt_heads", "own_loss_weight", "test",
 )  # fmt: skip
 
 
@@ -49,6 +50,8 @@ def train(
     The best weights end up in `folder / "model.ckpt"`.
     """
     require_known_keys(config, _KEYS)
+    with open_dict(config):  # `borrow`, the key's former name, follows it unless it was set itself
+        config.warm_start = config.borrow = config.get("borrow", config.get("warm_start"))
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
     data = build(config, "data")
@@ -62,13 +65,9 @@ def train(
     loss, resumed = build(config, "loss"), resumed_network(config, last)
     trained = None if config.init is None else resumed or trained_network(config.init)
     if isinstance(data, SceneModule):
-        data.suit(learner_of(config, trained, bool(getattr(loss, "per_talker", False))))
+        data.adapt_to(needs_of(config, trained, bool(getattr(loss, "per_talker", False))))
     network = resumed or first_network(config, data, trained)
-    scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
-    task = SeparationTask(
-        network, loss, _factory(config, "optimizer"), build(config, "schedule"),
-        scheduler, config.own_loss_weight,
-    )  # fmt: skip
+    task = make_task(config, network)
     pack(network)  # a network that cannot be saved should fail now, not after an epoch
     offered = (
         getattr(data, "sample_rate", network.sample_rate),
@@ -78,10 +77,10 @@ def train(
         raise InputError(
             f"{config.init or last}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
             "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
-            "or use borrow= in place of init=."
+            "or use warm_start= in place of init=."
         )
     if isinstance(data, SceneModule) and task.per_talker != data.batching.per_talker:
-        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper_pit.")
+        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper/pit.")
     best = ModelCheckpoint(folder, "best", monitor="val/loss")
     trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")], data)
     if last:
@@ -111,6 +110,14 @@ def train(
         if config.test:
             trainer.test(task, data, ckpt_path=kept if kept.exists() else None, weights_only=True)
     return float("nan") if best.best_model_score is None else float(best.best_model_score)
+
+
+def make_task(config: DictConfig, network: Network) -> SeparationTask:
+    scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
+    return SeparationTask(
+        network, build(config, "loss"), _factory(config, "optimizer"), build(config, "schedule"),
+        scheduler, config.own_loss_weight,
+    )  # fmt: skip
 
 
 def fit_or_resume(

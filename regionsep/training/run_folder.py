@@ -5,9 +5,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from regionsep.config_files import read_yaml
+from regionsep.config.yaml_files import read_yaml
 from regionsep.errors import InputError, warn_of_each
-from regionsep.files import refuse_foreign, starts_with, write_text
+from regionsep.system.files import refuse_foreign, starts_with, write_text
 
 FORMAT_VERSION = 2
 _MEANT_THEN = {

@@ -7,8 +7,8 @@ from typing import Any
 import hydra
 from omegaconf import DictConfig, OmegaConf
 
-from regionsep.config import build
-from regionsep.data.loading import Learner, SceneModule
+from regionsep.config.composition import build
+from regionsep.data.loading import NetworkNeeds, SceneModule
 from regionsep.errors import InputError, first_line
 from regionsep.inference.registry import load
 from regionsep.models.architectures import BUILT_IN, name_of, package_of, register
@@ -36,9 +36,9 @@ def make_known(config: DictConfig) -> bool:
     return name in BUILT_IN or package_of(kind) is not None
 
 
-def learner_of(config: DictConfig, trained: Network | None, per_talker: bool) -> Learner:
+def needs_of(config: DictConfig, trained: Network | None, per_talker: bool) -> NetworkNeeds:
     if trained is not None:
-        return Learner(
+        return NetworkNeeds(
             trained.stems,
             trained.sample_rate,
             trained.layout,
@@ -46,7 +46,7 @@ def learner_of(config: DictConfig, trained: Network | None, per_talker: bool) ->
             trained.layout is not None,
         )
     kind = hydra.utils.get_object(str(config.model._target_))
-    return Learner(per_talker=per_talker, needs_regions=getattr(kind, "uses_head", False))
+    return NetworkNeeds(per_talker=per_talker, needs_regions=getattr(kind, "uses_head", False))
 
 
 def _new_network(config: DictConfig, sample_rate: int, stems: Sequence[str]) -> Network:
@@ -55,11 +55,12 @@ def _new_network(config: DictConfig, sample_rate: int, stems: Sequence[str]) -> 
 
 def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     """The run's own network, where the model that it started from may have changed or gone."""
-    if last is None or (config.init is None and config.borrow is None):
+    if last is None or (config.init is None and config.warm_start is None):
         return None
     network, settings = load_network(last), OmegaConf.to_container(config)
     earlier = network.provenance.get("config", {})
     assert isinstance(settings, dict)
+    # Every release stores `warm_start` under its former name too.
     if any(earlier.get(key) != settings[key] for key in ("init", "borrow")):
         return None
     if config.init is None:
@@ -77,8 +78,8 @@ def first_network(config: DictConfig, data: Any, trained: Network | None) -> Net
             "in Hz, and stems, a tuple of names."
         )
     network = trained or _new_network(config, data.sample_rate, tuple(data.stems))
-    if trained is None and config.borrow is not None:
-        _borrow(network, config.borrow)
+    if trained is None and config.warm_start is not None:
+        _warm_start(network, config.warm_start)
     if isinstance(data, SceneModule):
         if data.calibration:
             network.calibrate(data.calibration)
@@ -96,17 +97,17 @@ def trained_network(name: str) -> Network:
     return network
 
 
-def _borrow(network: Network, name: str) -> None:
-    lender, own = trained_network(name), dict(network.named_parameters())
+def _warm_start(network: Network, name: str) -> None:
+    source, own = trained_network(name), dict(network.named_parameters())
     fitting = {
         key: value
-        for key, value in lender.named_parameters()
+        for key, value in source.named_parameters()
         if key in own and own[key].shape == value.shape
     }
     if not fitting:
-        raise InputError(f"{name}: none of its weights fit this model. Set borrow=null.")
+        raise InputError(f"{name}: none of its weights fit this model. Set warm_start=null.")
     network.load_state_dict(fitting, strict=False)
-    network.provenance = lender.provenance
+    network.provenance = source.provenance
 
 
 def require_same_network(last: Path, network: Network) -> None:

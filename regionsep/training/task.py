@@ -12,12 +12,12 @@ from lightning.pytorch.callbacks import Timer
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
+from regionsep.config.plain_data import plain_data
 from regionsep.data.loading import Batch, as_batch
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.snr import CAP_DB, match_outputs, snr_scores
 from regionsep.models.checkpoint import LIGHTNING_KEY, pack
 from regionsep.models.plain import as_network
-from regionsep.plain_data import plain_data
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import count_voiced
 from regionsep.training.losses import RegionLoss

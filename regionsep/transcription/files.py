@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from regionsep.files import refuse_foreign, write_bytes
-from regionsep.optional import require
+from regionsep.system.files import refuse_foreign, write_bytes
+from regionsep.system.optional import require
 from regionsep.transcription.utterances import Utterance
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from regionsep.errors import InputError, first_line
-from regionsep.optional import require
+from regionsep.system.optional import require
 
 DEFAULT_RECOGNIZER = "openai/whisper-small"
 """The most accurate that still keeps up with a conversation on a laptop's processor."""

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import regionsep
-from regionsep.config import compose
+from regionsep.config.composition import compose
 from regionsep.inference.registry import SHIPPED
 
 PLAIN = "# @package _global_\n# Café\ndefaults:\n  - override /model: tasnet_small\nseed: 3\n"

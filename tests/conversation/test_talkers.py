@@ -15,7 +15,7 @@ import regionsep
 from regionsep.audio.read import read_audio
 from regionsep.audio.resample import resample
 from regionsep.audio.write import write_wav
-from regionsep.config import build, compose, quoted
+from regionsep.config.composition import build, compose, quoted
 from regionsep.conversation.files import read_talkers
 from regionsep.conversation.voice_encoder import BANDS, VoiceEncoder
 from regionsep.conversation.weights import shipped
@@ -258,3 +258,10 @@ def test_a_version_1_index_opens_whole_and_its_turn_files_count_as_ours(cli, cli
     )
     cli("separate", clip, "--out=out", "--model=duet")
     assert {path.suffix for path in folder.iterdir()} == {".wav"}
+
+
+def test_two_neighbours_who_never_speak_alone_are_separated_given_the_count():
+    scene = example_scene([5.0, 20.0], 4.0)
+    tracks = regionsep.talkers(scene.mixture, 16_000, count=2).tracks
+    found = [tracks[name] for name in ("talker-1", "talker-2")]
+    assert max(snr(scene.images, order) for order in (found, found[::-1])) > 8

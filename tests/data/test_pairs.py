@@ -9,7 +9,7 @@ import soundfile
 import torch
 
 from regionsep.audio.resample import resample
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.data.pair_data import PairData
 from regionsep.data.pair_list import read_pairs
 from regionsep.data.pairs import read_pair
@@ -164,13 +164,13 @@ def test_mixtures_and_targets_are_refused_as_speech(cli):
 
 def test_scenes_written_by_hand_are_scored_on_their_stored_mixture(cli, scene, corpus):
     manual = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
-    write("exam/mixtures/00000.wav", corpus)
+    write("scene_set/mixtures/00000.wav", corpus)
     for number in (1, 2):
-        write(f"exam/truth/00000/talker_{number}.wav", scene.targets[number - 1])
-    Path("exam/scenes.json").write_text(manual.split("```json\n")[1].split("```")[0])
+        write(f"scene_set/truth/00000/talker_{number}.wav", scene.targets[number - 1])
+    Path("scene_set/scenes.json").write_text(manual.split("```json\n")[1].split("```")[0])
     for name, stem in zip(("left", "center", "right"), scene.targets, strict=True):
         write(f"theirs/00000/{name}.wav", 0.9 * stem)
-    assert cli("evaluate", "--model", "theirs", "scenes=exam", *QUICK)[0] == 0
+    assert cli("evaluate", "--model", "theirs", "scenes=scene_set", *QUICK)[0] == 0
     before = np.mean([snr(y, x) for t in scene.targets[:2] for x, y in zip(corpus, t, strict=True)])
     assert gain_of("theirs") == pytest.approx(20 - before, abs=0.05)
 

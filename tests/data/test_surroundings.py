@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import coherence
 
 from regionsep.audio.write import write_wav
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.data import disturbances, recorder
 from regionsep.data.example import embedded_voices
 from regionsep.data.noise import Noises

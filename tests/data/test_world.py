@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.signal import coherence
 
-from regionsep.config import build, compose
+from regionsep.config.composition import build, compose
 from regionsep.data.example import embedded_voices
 from regionsep.data.routes import render_route
 from regionsep.data.scenes import HeadScenes, SceneRecipe

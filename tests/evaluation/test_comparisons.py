@@ -12,7 +12,7 @@ from regionsep.audio.read import read_audio
 from regionsep.audio.resample import resample
 from regionsep.audio.write import write_wav
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI
-from regionsep.text import read_table
+from regionsep.system.text import read_table
 
 BRIEF = [
     "data.test_scenes=4",
@@ -71,11 +71,11 @@ def test_paired_differences_are_those_of_a_paired_t_test():
 
 def test_stems_from_another_tool_score_as_the_model_itself_does(cli):
     assert (
-        cli("evaluate", "--out", "exam", "export=true", *BRIEF, "data.world.noise_share=0.5")[0]
+        cli("evaluate", "--out", "exported", "export=true", *BRIEF, "data.world.noise_share=0.5")[0]
         == 0
     )
-    assert cli("evaluate", "--out", "exam", "export=true", *BRIEF)[0] == 1
-    assert cli("separate", "exam/mixtures", "--out", "theirs", "--model", "duet")[0] == 0
+    assert cli("evaluate", "--out", "exported", "export=true", *BRIEF)[0] == 1
+    assert cli("separate", "exported/mixtures", "--out", "theirs", "--model", "duet")[0] == 0
     for path in Path("theirs").glob("*/*.wav"):  # other names, in another order, at another rate
         name = {"left": "c", "center": "a", "right": "b"}[path.stem]
         audio = resample(read_audio(path)[0], 16_000, 48_000)
@@ -83,13 +83,15 @@ def test_stems_from_another_tool_score_as_the_model_itself_does(cli):
     shutil.copytree("theirs", "partial")
     Path("partial/00002/left.wav").unlink()
     with pytest.warns(regionsep.InputWarning, match="00002: has no left"):
-        found = regionsep.evaluate(["duet", "theirs", "unnamed", "partial"], "o", ["scenes=exam"])
+        found = regionsep.evaluate(
+            ["duet", "theirs", "unnamed", "partial"], "o", ["scenes=exported"]
+        )
     direct = regionsep.evaluate("duet", "p", [*BRIEF, "data.world.noise_share=0.5"])
     means = {name: one["overall"]["snri_db"]["mean"] for name, one in found.items()}
     expected = direct["duet"]["overall"]["snri_db"]["mean"]
     assert [means["duet"], means["theirs"]] == pytest.approx([expected] * 2, abs=1e-3)
     assert means["unnamed (best order)"] > expected - 0.2 and found["partial"]["failures"] == 1
-    for settings, named in ([], "Add scenes="), (["scenes=exam", "split=test"], "are fixed"):
+    for settings, named in ([], "Add scenes="), (["scenes=exported", "split=test"], "are fixed"):
         code, _, errors = cli("evaluate", "--model", "theirs", "--out", "o", *settings)
         assert code == 1 and named in errors[-1]
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+import regionsep
 from regionsep.evaluation.snr import snri_db
 from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.live.filters import Filters
@@ -9,7 +10,7 @@ from regionsep.models.steered.live.network import LiveNet
 from regionsep.models.steered.state import StreamState
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.covariance import covariance, split_complex
-from tests.helpers import snr
+from tests.helpers import CHILD, snr
 
 
 @pytest.mark.parametrize("frames", [1, 2, 7, 50])
@@ -63,3 +64,13 @@ def test_it_separates_untrained_and_a_calibration_undoes_an_odd_device(scene):
     matched, lost = gain(targets), gain(odd)
     network.calibrate(device)
     assert matched > 8 > lost + 2 and np.isclose(gain(odd), matched, atol=1)
+
+
+def test_an_adopted_head_takes_effect_at_once_and_after_loading(scene):
+    network, mixture = regionsep.load("streaming"), torch.from_numpy(scene.mixture)[None]
+    with torch.no_grad():
+        before = network(mixture)
+        network.adopt_heads([CHILD])
+        loaded = regionsep.load("streaming")
+        loaded.load_state_dict(network.state_dict())
+        assert snr(before, network(mixture)) < 40 and snr(network(mixture), loaded(mixture)) > 100

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import regionsep
-from regionsep.config import build, compose, quoted
+from regionsep.config.composition import build, compose, quoted
 from regionsep.data.curves import unit_rms
 from regionsep.data.disturbances import offset, rumble, wind
 from regionsep.data.example import example_scene

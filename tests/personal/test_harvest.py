@@ -8,19 +8,20 @@ import pytest
 import torch
 
 from regionsep.audio.read import read_audio
+from regionsep.audio.recording import Recording
 from regionsep.audio.write import write_wav
 from regionsep.data.disturbances import rumble
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError
 from regionsep.personal import labellers
+from regionsep.personal.adaptation_set import make_adaptation_set
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import hold_back
 from regionsep.personal.boundary import find_boundary
-from regionsep.personal.clips import sample_clips
+from regionsep.personal.clips import clips_of, sample_clips
 from regionsep.personal.clustering import PRESETS, Dropped, cluster, fit_gaussians
 from regionsep.personal.harvest import harvest
 from regionsep.personal.labellers import make_labeller
-from regionsep.personal.lessons import plan_lessons
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
@@ -189,10 +190,10 @@ def test_the_wearers_own_voice_neither_floods_the_center_nor_shapes_the_head(ban
         for i in range(200)
     ]
     flooded.entries = plain.entries + own
-    lessons = plan_lessons(flooded)
+    adaptation = make_adaptation_set(flooded)
     assert set(own) <= flooded.own_voice()
-    assert 0 < np.mean([e.origin == "own" for e in lessons.train if e.region == "center"]) < 0.2
-    np.testing.assert_array_equal(lessons.head.hrirs, plan_lessons(plain).head.hrirs)
+    assert 0 < np.mean([e.origin == "own" for e in adaptation.train if e.region == "center"]) < 0.2
+    np.testing.assert_array_equal(adaptation.head.hrirs, make_adaptation_set(plain).head.hrirs)
 
 
 def test_a_manifest_survives_excel_and_cannot_point_outside(bank, tmp_path):
@@ -238,3 +239,12 @@ def test_the_papers_step_4_follows_the_posteriors():
     for name, mean_us in (("paper", 300), ("untaught", 0)):
         found = fit_gaussians(itds, np.full(itds.shape, 1 / itds.size), 2, PRESETS[name])
         assert 1e6 * found.means[found.nearest[0, -1]] == pytest.approx(mean_us, abs=15)
+
+
+def test_the_check_and_the_sample_share_one_decoding(scene, monkeypatch):
+    write_wav("day.wav", np.tile(scene.mixture, 4), 16_000)
+    passes, blocks = [], Recording.blocks
+    monkeypatch.setattr(Recording, "blocks", lambda *given: passes.append(1) or blocks(*given))
+    sample = sample_clips([Path("day.wav")], None, 10)
+    assert len(passes) == 1
+    assert {x.name for x in sample.clips} == {x.name for x in clips_of(sample.recordings[0])}

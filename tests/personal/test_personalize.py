@@ -9,18 +9,17 @@ import torch
 
 import regionsep
 from regionsep.audio.write import write_wav
-from regionsep.config import build, compose
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.world import World
 from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
-from regionsep.personal import check, fine_tune
+from regionsep.personal import comparison, fine_tune
 from regionsep.personal import personalize as personalizing
+from regionsep.personal.adaptation_set import make_adaptation_set
 from regionsep.personal.bank import Bank, Entry
 from regionsep.personal.bank_scenes import ThroughDevice
-from regionsep.personal.check import set_exam
-from regionsep.personal.lessons import plan_lessons
+from regionsep.personal.comparison import make_validation_set
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head
@@ -33,9 +32,9 @@ TINY = {"filters": 32, "kernel": 64, "bottleneck": 16, "skip": 16, "hidden": 16,
 @pytest.fixture
 def short(monkeypatch):
     """A few steps of a tiny model and a small check, in place of the clock."""
-    monkeypatch.setattr(fine_tune, "MOST_STEPS", 3)
-    monkeypatch.setattr(fine_tune, "RECIPE", SceneRecipe(1.0))
-    monkeypatch.setattr(check, "_SCENES", 16)
+    brief = ["trainer.max_steps=3", "data.train_seconds=1.0", "data.talkers=[2,3,4,5]"]
+    monkeypatch.setattr(fine_tune, "OVERRIDES", [*fine_tune.OVERRIDES, *brief])
+    monkeypatch.setattr(comparison, "_SCENES", 16)
     save_network(TasNet(**TINY, repeats=1, stft_size=64), "base.ckpt")
 
 
@@ -46,8 +45,7 @@ def true_snr(model, scenes):
 
 def test_fine_tuning_helps_on_unseen_voices(cli, bank, short, monkeypatch):
     """A TasNet takes no head and the device needs no calibration, so only training can gain."""
-    monkeypatch.setattr(fine_tune, "MOST_STEPS", 150)
-    monkeypatch.setattr(fine_tune, "LEARNING_RATE", 2e-2)
+    fine_tune.OVERRIDES += ["trainer.max_steps=150", "optimizer.lr=2e-2"]
     code, out, errors = cli("personalize", bank, "--out", "me [1].ckpt", "--model=base.ckpt")
     assert code == 0 and "holds your model" in out, (out, errors)
     assert {path.name for path in Path().iterdir()} == {"base.ckpt", "me [1].ckpt"}
@@ -89,31 +87,22 @@ def test_harm_keeps_the_base_and_nothing_of_the_users_is_lost(bank, short, monke
     assert len(list(Path("me.ckpt.work/bank").rglob("*"))) == len(list(bank.rglob("*")))
 
 
-def test_the_experiment_file_has_the_commands_settings():
-    config = compose("train", ["experiment=personalize"])
-    assert vars(build(config, "loss")) == vars(fine_tune.loss_for(regionsep.load()))
-    assert build(config, "schedule") == fine_tune.SCHEDULE
-    assert (config.optimizer.lr, config.trainer.max_steps) == (
-        fine_tune.LEARNING_RATE,
-        fine_tune.MOST_STEPS,
-    )
-    assert SceneRecipe(config.data.train_seconds, tuple(config.data.talkers)) == fine_tune.RECIPE
-
-
 def test_many_scenes_from_few_recordings_are_little_evidence():
     """With one recording per scene, the closed form is the standard error of their means."""
     means = np.array([3.0, -1.0, 0.5, 1.5])
     uses = np.repeat(np.eye(4, dtype=bool), 40, axis=1)
-    assert check.standard_error(np.repeat(means, 40), uses) == pytest.approx(scipy.stats.sem(means))
+    assert comparison.standard_error(np.repeat(means, 40), uses) == pytest.approx(
+        scipy.stats.sem(means)
+    )
 
 
 def test_no_gain_is_claimed_for_scenes_with_a_talker_near_a_boundary():
     """Half of the left is in doubt: so is a third of the pairs, and half of the triples."""
     regions = ["left", "left", "center", "right"]
     entries = [Entry(str(i), name, 0, 0, 1, 3, "", 0) for i, name in enumerate(regions)]
-    share = check.judged_share(entries, entries[1:])
+    share = comparison.judged_share(entries, entries[1:])
     assert share == pytest.approx(np.mean([2 / 3, 2 / 3, 1 / 2]))
-    assert check.Verdict(5.0, 1.0, share).sure_gain_db == pytest.approx(4 * share)
+    assert comparison.Comparison(5.0, 1.0, share).sure_gain_db == pytest.approx(4 * share)
 
 
 @pytest.mark.parametrize(
@@ -123,20 +112,18 @@ def test_no_gain_is_claimed_for_scenes_with_a_talker_near_a_boundary():
 def test_scores_above_the_ceiling_show_a_gain_but_add_none_to_the_claim(before_db, claim_db, words):
     scene = example_scene([60.0, -10.0], 1)
     targets = torch.from_numpy(scene.targets)
-    exam = check.Exam([scene] * 4, np.eye(4, dtype=bool), 1.0, np.full(4, before_db, float), 0)
-    verdict = exam.verdict(lambda mixture: targets[None], ceiling_db=15)
-    assert verdict.is_clear_gain and str(verdict) == words
-    assert verdict.sure_gain_db == pytest.approx(claim_db)
+    validation = comparison.ValidationSet(
+        [scene] * 4, np.eye(4, dtype=bool), 1.0, np.full(4, before_db, float), 0
+    )
+    outcome = validation.compare(lambda mixture: targets[None], ceiling_db=15)
+    assert outcome.is_clear_gain and str(outcome) == words
+    assert outcome.sure_gain_db == pytest.approx(claim_db)
 
 
 def test_a_model_of_other_regions_is_refused(cli, bank):
     save_network(TasNet(stems=region_names(5), filters=8, blocks=1, repeats=1), "five.ckpt")
-    for command in (
-        ["personalize", bank, "--out", "me.ckpt", "--model", "five.ckpt"],
-        ["train", "experiment=personalize", f"data.bank={bank}", "data.second_opinion=five.ckpt"],
-    ):
-        code, _, errors = cli(*command)
-        assert code == 1 and "five.ckpt: is not a three-region model" in errors[-1]
+    code, _, errors = cli("personalize", bank, "--out", "me.ckpt", "--model", "five.ckpt")
+    assert code == 1 and "five.ckpt: is not a three-region model" in errors[-1]
 
 
 def test_ctrl_c_resumes_for_the_same_recordings_and_no_others(cli, bank, short, monkeypatch):
@@ -172,7 +159,7 @@ def test_self_supervised_code_has_no_way_to_the_truth():
 
 
 def test_a_check_on_two_regions_draws_no_third(bank):
-    lessons = plan_lessons(Bank(bank))
-    two = [entry for entry in lessons.others if entry.region != "center"]
-    exam = set_exam(regionsep.load("anechoic"), lessons, two, 0.0)
-    assert {len(set(scene.region)) for scene in exam.scenes} == {2}
+    adaptation = make_adaptation_set(Bank(bank))
+    two = [entry for entry in adaptation.others if entry.region != "center"]
+    validation = make_validation_set(regionsep.load("anechoic"), adaptation, two, 0.0)
+    assert {len(set(scene.region)) for scene in validation.scenes} == {2}

@@ -3,10 +3,10 @@ import csv
 import pytest
 from omegaconf import OmegaConf
 
-from regionsep.config import compose, quoted
+from regionsep.config.composition import compose, quoted
 from regionsep.errors import InputError
-from regionsep.files import atomic, refuse_overwrite
-from regionsep.text import read_table, write_table
+from regionsep.system.files import atomic, refuse_overwrite
+from regionsep.system.text import read_table, write_table
 
 TABLE = "name,gain\ncafé,0.5\nb,-1250.25\n"
 

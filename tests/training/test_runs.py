@@ -12,7 +12,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import regionsep
-from regionsep.config import CONF_DIR, build, compose
+from regionsep.config.composition import CONF_DIR, build, compose
 from tests.helpers import SHORT_RUN, TINY_TASNET, TINY_WIENER
 
 TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
@@ -46,15 +46,32 @@ def test_every_config_builds(choice):
         assert build(config, "data").sample_rate == 16_000
 
 
-@pytest.mark.parametrize("experiment", [p.stem for p in sorted(CONF_DIR.glob("experiment/*.yaml"))])
+RECIPES = {
+    path.relative_to(CONF_DIR / "experiment").with_suffix("").as_posix(): path.read_text()
+    for path in sorted(CONF_DIR.glob("experiment/**/*.yaml"))
+}
+FORMER = [name for name, text in RECIPES.items() if "# A former name" in text]
+
+
+@pytest.mark.parametrize("experiment", FORMER)
+def test_a_former_name_of_a_recipe_needs_no_earlier_run(experiment):
+    config = compose("train", [f"experiment={experiment}"])
+    assert config != compose("train") and {config.init, config.borrow} <= {None, "anechoic"}
+
+
+@pytest.mark.parametrize("experiment", [name for name in RECIPES if name not in FORMER])
 def test_every_experiment_takes_steps(cli, experiment, bank):
     config = compose("train", [f"experiment={experiment}"])
     extra = TINY_TASNET if "tasnet" in config.model._target_ else TINY_WIENER
     extra = ["model.rounds=2", "model.channels=8"] if "live" in config.model._target_ else extra
     extra = [*extra, *(["data.listener=null"] if "listener" in config.data else [])]
-    minutes = 24 if experiment == "paper_self" else 4  # Algorithm 1 splits few of the pairs
+    minutes = 24 if experiment == "paper/self" else 4  # Algorithm 1 splits few of the pairs
     extra += [f"data.minutes={minutes}"] if "minutes" in config.data else []
     extra += [f"data.bank={bank}"] if "bank" in config.data else []
+    for key in ("init", "warm_start"):  # the shipped model stands in for the stage before
+        if (stage := str(config[key])).startswith("runs/"):
+            assert stage.replace("runs/", "shipped/") in RECIPES
+            extra += [f"{key}={stage[5:].rpartition('_')[0].replace('_', '-')}"]
     code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
     assert code == 0, errors
     assert regionsep.load("run").provenance["steps"] == 2
@@ -149,11 +166,12 @@ def test_an_error_on_one_rank_ends_the_job_with_its_cause():
     assert job.returncode != 0 and "only here" in job.stderr
 
 
-@pytest.mark.parametrize("key", ["init", "borrow"])
+@pytest.mark.parametrize("key", ["init", "warm_start", "borrow"])
 def test_a_run_resumes_without_the_model_that_it_started_from(cli, key):
     cli(*TRAIN, "--out", "first")
     Path("first/model.ckpt").rename("lr=1.ckpt")
     assert cli(*TRAIN, f"{key}=lr=1.ckpt", "--out", "run")[0] == 0
     Path("lr=1.ckpt").unlink()
     assert cli("train", "trainer.max_steps=4", "--out", "run")[0] == 0
-    assert regionsep.load("run/checkpoints/last.ckpt").provenance["steps"] == 4
+    provenance = regionsep.load("run/checkpoints/last.ckpt").provenance
+    assert (provenance["steps"], provenance["base"]["steps"]) == (4, 2)

@@ -1,9 +1,10 @@
 # @package _global_
+# The last stage of `general`: close talkers, noise from several directions, and more voices.
 defaults:
   - override /data: table
   - override /loss: region_general
 
-init: general
+init: runs/general_everyday
 data:
   train_seconds: 3.0
   batch_size: 1  # two in turn suit a CPU's cache better than two at once

@@ -5,7 +5,7 @@ defaults:
   - override /model: wiener_rooms
   - override /loss: region_noisy
 
-borrow: anechoic
+warm_start: anechoic
 data:
   train_seconds: 3.0
   scenes_per_epoch: 1000

@@ -1,9 +1,10 @@
 # @package _global_
+# The last stage of `streaming`: more kinds of voice, and digital silence.
 defaults:
   - override /data: table
   - override /loss: region_noisy
 
-init: streaming
+init: runs/streaming_everyday
 data:
   train_seconds: 3.0
   batch_size: 1  # two in turn suit a CPU's cache better than two at once

@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped `streaming` model: the live network at 12 ms of latency.
+# The first stage of `streaming`: the live network at 12 ms of latency.
 defaults:
   - override /data: everyday
   - override /model: live

@@ -104,6 +104,13 @@ class LiveNet(Slotted, Causal):
         ]
         self.band_outputs.bias.data = torch.tensor(starts) / _OUTPUT_GAIN
         self.calibrate(Calibration())
+        _store_prior(self)
+        self.register_load_state_dict_post_hook(_store_prior)
+
+    def adopt_heads(self, heads: Sequence[Head]) -> None:
+        super().adopt_heads(heads)
+        if hasattr(self, "bands"):  # the base class adopts a head before there are any
+            _store_prior(self)
 
     def calibrate(self, calibration: Calibration) -> None:
         super().calibrate(calibration)
@@ -149,6 +156,8 @@ class LiveNet(Slotted, Causal):
         return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
 
     def _prior(self, head: Head | None) -> SlotPrior:
+        if head is None:
+            return SlotPrior(*(getattr(self, f"prior_{name}") for name in SlotPrior._fields))
         return make_prior(self.template(head), self.bands, self.bin_hz)
 
     def _run(
@@ -227,6 +236,13 @@ class LiveNet(Slotted, Causal):
         power, vectors = direct.split([1, 3], -3)
         diagonal_loading, diffuseness = gates.chunk(2, -3)
         vectors = vectors + diffuseness * (power * prior.diffuse - vectors)
-        # Where the network doubts a covariance, loading turns the filter toward a plain mask.
+        # Where a covariance is uncertain, loading turns the filter toward a plain mask.
         vectors = vectors * (1 - _LEAST_LOADING - (1 - _LEAST_LOADING) * diagonal_loading)
         return torch.cat([power, vectors], -3).transpose(-3, -2)
+
+
+def _store_prior(network: LiveNet, *_: Any) -> None:
+    """Every hop needs the prior, and it changes only with the template."""
+    prior = make_prior(network.template(), network.bands, network.bin_hz)
+    for name, value in prior._asdict().items():
+        network.register_buffer(f"prior_{name}", value, persistent=False)

@@ -1,0 +1,4 @@
+# @package _global_
+# A former name, kept for older commands.
+defaults:
+  - shipped/streaming_everyday

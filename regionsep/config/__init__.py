@@ -1,0 +1,1 @@
+"""Hydra's configs: reading the files, composing them, and building what they name."""

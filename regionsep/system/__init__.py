@@ -1,0 +1,1 @@
+"""What touches the machine: files, devices, signals, global settings and optional libraries."""
