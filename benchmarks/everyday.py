@@ -14,6 +14,7 @@ import torch
 import regionsep
 from regionsep.audio.read import read_audio
 from regionsep.data.scenes import HeadScenes
+from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import Corpus
 from regionsep.evaluation.snr import snr_scores
 
@@ -38,6 +39,8 @@ CASES = {
     "a crowd, 5 dB": noisy("crowd", 5),
     "an ambience, 5 dB": noisy("noise", 5),
     "own voice": ["data=measured_rooms", "data.world.own_voice_share=1"],
+    "after digital silence": ["data=measured_rooms", "data.world.silence_share=1"],
+    "recorded at 8 kHz": ["data=measured_rooms", "data.world.low_rate_share=1"],
     "no room": ["data.talkers=[2]", "data.one_per_region=true"],
     "no room, 3 to 5 talkers": ["data.talkers=[3,4,5]"],
 }
@@ -85,6 +88,9 @@ def share_rows():
     sounds = common.data(*noisy("sound", 0), "data.talkers=[0]").scenes(options.split)
     yield share_row("a sound in the room", [[sounds.scene(i).mixture] for i in count])
     yield share_row("read English", [[source.scene(i).mixture] for i in count])
+    singers = VariedVoices(source.voices, None, 0.0, 0.0, 16_000, sung_share=1.0)
+    lone = HeadScenes(singers, source.heads, source.recipe, [0])
+    yield share_row("sung by a vocoder", [[lone.scene(i).mixture] for i in count])
     files = data.catalog.other_voice_files(options.split)
     for case, word in {"children": "child", "German": "actor", "German, angry": "angry"}.items():
         chosen = {name: [x for x in paths if word in x.as_posix()] for name, paths in files.items()}

@@ -1,6 +1,5 @@
-"""Draw the docs' stems, report and diagrams. It needs REGIONSEP_DATA, Chromium and Graphviz."""
+"""Draw the docs' dinner, report and diagrams. It needs REGIONSEP_DATA, Chromium and Graphviz."""
 
-import os
 import shutil
 import subprocess
 import tempfile
@@ -12,31 +11,25 @@ import regionsep
 from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
 from regionsep.config.composition import build, compose
-from regionsep.data.catalog import Catalog
-from regionsep.data.example import SAMPLE_RATE, example_scene
+from regionsep.data.example import SAMPLE_RATE
 from regionsep.system.plotting import draw_spectrogram, new_figure, save_figure
 
 PICTURES = Path(__file__).parents[1] / "docs" / "img"
-catalog = Catalog(os.environ["REGIONSEP_DATA"])
-scene = example_scene((65, 10, -65), 3.5, 0, catalog.voices("test"), catalog.heads("test")[0])
-sounds = {"mixture": scene.mixture, **regionsep.separate(scene.mixture, SAMPLE_RATE, "anechoic")}
-figure, panels = new_figure(1, len(sounds), (11, 2.5), sharey=True)
+dinner = ["data=conversations", "data.talkers=[3]", "data.seconds=20"]
+talk = build(compose("evaluate", dinner), "data").conversations("test").conversation(1).mixture
+tracks = regionsep.talkers(talk, SAMPLE_RATE).tracks
+sounds = {"in: a dinner": talk, **{f"out: {name}": audio for name, audio in tracks.items()}}
+figure, panels = new_figure(len(sounds), 1, (11, 3.6), sharex=True)
 for axes, (name, audio) in zip(panels, sounds.items(), strict=True):
-    draw_spectrogram(axes, audio, SAMPLE_RATE, scene.mixture)
-    axes.set(title=name, xlabel="seconds", ylim=(0, 4))
-panels[0].set_ylabel("kHz")
-save_figure(figure, PICTURES / "stems.jpg")
+    draw_spectrogram(axes, audio, SAMPLE_RATE, talk)
+    axes.set(ylim=(0, 3), yticks=[])
+    axes.set_ylabel(name, rotation=0, ha="right", va="center")
+panels[-1].set_xlabel("seconds")
+save_figure(figure, PICTURES / "dinner.jpg")
 
-cafe = [
-    "data=measured_rooms",
-    "data.talkers=[3]",
-    "data.eval_seconds=12",
-    "data.world.noise_share=1",
-]
-talk = build(compose("evaluate", cafe), "data").scenes("test").scene(1).mixture
 with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
     write_wav(Path(scratch, "talk.wav"), talk, SAMPLE_RATE)
-    main(["separate", f"{scratch}/talk.wav", "--out", scratch, "--report"])
+    main(["separate", f"{scratch}/talk.wav", "--out", scratch, "--by=talker", "--report"])
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1150, "height": 700})
     page.goto(Path(scratch, "talk", "report.html").as_uri(), wait_until="networkidle")

@@ -62,6 +62,7 @@ def test_bad_files_and_shared_names_lose_nothing(cli, tmp_path, scene):
     code, _, errors = cli("separate", "in", "absent.wav", "--out", "out", "--model", "duet")
     assert code == 1
     causes = ["empty.mp3: the file is empty", "mono\\n.wav: is mono", "absent.wav: does not exist"]
+    causes.insert(2, "Take.wav: warning: is silent")
     assert all(cause in line for cause, line in zip(causes, errors, strict=True))
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["Take-2", "take"]
     assert read_stems(tmp_path / "out/take").any() and not read_stems(tmp_path / "out/Take-2").any()

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import soundfile
 import torch
+from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import regionsep
@@ -53,10 +54,13 @@ RECIPES = {
 FORMER = [name for name, text in RECIPES.items() if "# A former name" in text]
 
 
-@pytest.mark.parametrize("experiment", FORMER)
-def test_a_former_name_of_a_recipe_needs_no_earlier_run(experiment):
-    config = compose("train", [f"experiment={experiment}"])
-    assert config != compose("train") and {config.init, config.borrow} <= {None, "anechoic"}
+@pytest.mark.parametrize("former", FORMER)
+def test_a_former_name_gives_todays_recipe_and_needs_no_earlier_run(former):
+    names = former, RECIPES[former].partition("  - ")[2].split()[0]
+    config, today = (compose("train", [f"experiment={name}"]) for name in names)
+    assert {config.init, config.borrow} <= {None, "anechoic"}
+    for key in ("data", "model", "loss", "optimizer"):
+        assert OmegaConf.to_container(config[key]) == OmegaConf.to_container(today[key])
 
 
 @pytest.mark.parametrize("experiment", [name for name in RECIPES if name not in FORMER])

@@ -12,4 +12,4 @@ data:
   validation_scenes: 76
 optimizer: {lr: 9.0e-4, convolutions: true}
 schedule: {warmup_steps: 30, decay_share: 0.85}
-trainer: {max_steps: 3000, accumulate_grad_batches: 2, check_val_every_n_epoch: 5}
+trainer: {max_steps: 3000, accumulate_grad_batches: 2, check_val_every_n_epoch: 3}

@@ -14,4 +14,4 @@ data:
   augment: {plain_share: 0.25, grouped_share: 0.0, other_voice_share: 0.45, changed_voice_share: 0.6}
 optimizer: {lr: 7.0e-4}
 schedule: {warmup_steps: 30, decay_share: 0.85}
-trainer: {max_steps: 3000, accumulate_grad_batches: 2, check_val_every_n_epoch: 5}
+trainer: {max_steps: 1600, accumulate_grad_batches: 2, check_val_every_n_epoch: 4}

@@ -1,9 +1,8 @@
 # @package _global_
 # The last stage of `streaming-4ms`: more kinds of voice, and digital silence.
 defaults:
-  - streaming
+  - /experiment/shipped/streaming
 
 init: runs/streaming_4ms_everyday
 data: {train_seconds: 2.0}
 optimizer: {lr: 5.0e-4}
-trainer: {max_steps: 1200}

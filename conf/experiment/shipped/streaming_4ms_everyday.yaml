@@ -1,7 +1,7 @@
 # @package _global_
 # The first stage of `streaming-4ms`: the live network at 4 ms of latency.
 defaults:
-  - streaming_everyday
+  - /experiment/shipped/streaming_everyday
 
 warm_start: runs/streaming_everyday
 model: {hop: 48, overlap: 16, rounds: 2, adaptations: 1}  # it runs 2.7 times as often
