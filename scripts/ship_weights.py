@@ -1,10 +1,10 @@
-"""Make a shipped model from a run: ship_weights.py NAME CHECKPOINT [CHECKPOINT ...]
+"""Make a shipped model from a run.
 
 Several checkpoints of one run are averaged, which stands in for the fall of the learning rate in a
 run that has not ended. The largest tensors are stored in half precision until the file fits.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import torch
@@ -22,8 +22,13 @@ def without_folders(value):
     return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
 
 
-name, *paths = sys.argv[1:]
-packs = sorted((pack(regionsep.load(path)) for path in paths), key=lambda x: x["training"]["steps"])
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("name")
+parser.add_argument("checkpoints", nargs="+")
+parser.add_argument("--assignment-from", help="keep this earlier stage's region assignment")
+options = parser.parse_args()
+packs = [pack(regionsep.load(path)) for path in options.checkpoints]
+packs.sort(key=lambda one: one["training"]["steps"])
 content = packs[-1]
 content["training"] = without_folders(content["training"])
 if len(packs) > 1:
@@ -31,10 +36,14 @@ if len(packs) > 1:
 weights = content["weights"]
 for key in weights:
     weights[key] = torch.stack([one["weights"][key] for one in packs]).mean(0)
+if options.assignment_from:
+    earlier = pack(regionsep.load(options.assignment_from))["weights"]
+    weights.update({key: earlier[key] for key in earlier if key.startswith("region_assignment.")})
+    content["training"]["region_assignment"] = "from the base"
 for key in sorted(weights, key=lambda key: -weights[key].numel()):
     if sum(value.nbytes for value in weights.values()) > MOST_WEIGHT_BYTES:
         weights[key] = weights[key].half()
-out = Path(regionsep.__file__).parent / "weights" / f"{name}.ckpt"
+out = Path(regionsep.__file__).parent / "weights" / f"{options.name}.ckpt"
 with atomic(out) as draft, draft.open("wb") as file:
     torch.save(content, file)
 print(f"{out}: {out.stat().st_size / 1e6:.2f} MB, {content['training']['steps']} steps")
