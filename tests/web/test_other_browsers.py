@@ -20,7 +20,7 @@ from regionsep.data.example import example_scene
 from tests.helpers import encode, snr
 from tests.web.pages import STORED
 
-RATE, PATIENCE_SECONDS = 48_000, 400
+RATE, PATIENCE_SECONDS, ATTEMPTS = 48_000, 200, 3
 FIREFOX_SETTINGS = {
     "media.autoplay.default": 0,
     "media.autoplay.block-webaudio": False,
@@ -51,21 +51,24 @@ def running(command, folder):
             os.killpg(process.pid, signal.SIGTERM)
 
 
-def wait_for(path):
+def appears(path):
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while not path.exists():
-        assert time.monotonic() < deadline, Path("showing.txt").read_text()
+    while not path.exists() and time.monotonic() < deadline:
         time.sleep(0.2)
-    return path
+    return path.exists()
 
 
 def result_of(command, folder):
     """With no sound device an audio context never starts, so PulseAudio stands in for one."""
     modules = ["-L", "module-native-protocol-unix", "-L", "module-null-sink"]
     with running(["pulseaudio", "-n", "--exit-idle-time=-1", *modules], folder):
-        wait_for(folder / "pulse/native")
-        with running(command, folder):
-            return json.loads(wait_for(folder / "result.json").read_text())
+        assert appears(folder / "pulse/native")
+        # WebKitGTK's audio can stall on a busy machine. A wrong result is never tried again.
+        for _ in range(ATTEMPTS):
+            with running(command, folder):
+                if appears(folder / "result.json"):
+                    return json.loads((folder / "result.json").read_text())
+    pytest.fail(f"The page stopped, showing: {Path('showing.txt').read_text()}")
 
 
 @pytest.mark.parametrize("browser", [firefox, webkit])

@@ -88,7 +88,8 @@ export function startLiveTab(root) {
   }
 
   async function start() {
-    const context = new AudioContext({ latencyHint: "interactive" });
+    // The shipped model needs no worker, so it can have the smallest buffer that the browser offers.
+    const context = new AudioContext({ latencyHint: panel.ownModel ? "interactive" : 0 });
     const own = (session = [() => context.close()]);
     const fail = (/** @type {unknown} */ error) => session === own && (stop(), panel.fail(error));
     find(root, "#start").textContent = "Stop";
