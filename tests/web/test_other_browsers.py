@@ -93,5 +93,5 @@ def test_wav_m4a_mp4_and_live(browser, host, scene, tmp_path):
         lead = correlate(stem[0], mixture[0])[mixture.shape[1] - 1 :].argmax()
         whole = 2 * fit_length(stem[:, lead:], mixture.shape[1])
         assert lead <= 2112 and snr(mixture[:, :-2048], whole[:, :-2048]) > 20
-    with_the_talker, without = result["levels"]
-    assert without < 0.3 * with_the_talker
+    before, turned_down = result["levels"]
+    assert turned_down < 0.3 * before
