@@ -23,13 +23,14 @@ HIGH = butter(8, 8500, "highpass", fs=RATE, output="sos")
 def scenes(folder, split, count):
     """The talkers' (2, 2, time) images, their regions, and hiss."""
     paths = sorted(Path(folder).glob("*_*.wav"))[split == "test" :: 2]
-    clips, source = [read_audio(path)[0][0] for path in paths], common.data().scenes(split)
+    clips, data = [read_audio(path)[0][0] for path in paths], common.data()
+    source = data.scenes(split)
+    full_heads = [load_head(path).resampled(RATE) for path in data.catalog.head_files(split)[:3]]
     for number in range(count):
         rng = np.random.default_rng(number)
         head, regions = source.heads[number % len(source.heads)], rng.permutation(3)[:2]
         azimuths = head.azimuth_deg[source.draw_directions(rng, head, regions)]
-        full = load_head(common.data().catalog.head_files(split)[number % 3])
-        full, images = full.resampled(RATE), []
+        full, images = full_heads[number % 3], []
         for azimuth, order in zip(azimuths, rng.permutation(4).reshape(2, 2), strict=True):
             speech = np.concatenate([clips[i] for i in order])
             speech = np.roll(np.resize(speech, SECONDS * RATE), rng.integers(RATE))

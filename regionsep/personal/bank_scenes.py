@@ -16,13 +16,13 @@ from regionsep.spatial.regions import THREE_REGIONS, region_names
 
 ENOUGH_CLEAN_PER_REGION = 3
 _HELD_BACK_SHARE = 0.2
-_STRETCH_SECONDS = 15.0
+_SEGMENT_SECONDS = 15.0
 _NOISY_SHARE, _SNR_DB = 0.6, (0.0, 20.0)
 
 
 def segment(entry: Entry) -> tuple[str, int]:
     """Clips of one segment of a recording share their talkers and directions."""
-    return entry.origin, int(entry.start_seconds // _STRETCH_SECONDS)
+    return entry.origin, int(entry.start_seconds // _SEGMENT_SECONDS)
 
 
 def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
