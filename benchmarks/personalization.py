@@ -19,7 +19,7 @@ from wearers import Wearer
 
 from regionsep.errors import InputError
 from regionsep.inference.registry import DEFAULT_MODEL, load
-from regionsep.personal.fine_tune import RECIPE, fine_tune
+from regionsep.personal.fine_tune import fine_tune, scene_recipe
 from regionsep.personal.personalize import personalize
 from regionsep.system.files import atomic
 from regionsep.system.plotting import new_figure, save_figure
@@ -52,7 +52,7 @@ def run(text, folder):
         print(error)
         printed_db, models = np.nan, [base]
     if options.supervised:
-        recipe = replace(wearer.test_recipe(), seconds=RECIPE.seconds)
+        recipe = replace(wearer.test_recipe(), seconds=scene_recipe().seconds)
         with tempfile.TemporaryDirectory() as work:
             scenes = wearer.scenes(recipe, "train", [9])
             models.append(fine_tune(base, scenes, 60 * options.supervised, Path(work)))

@@ -56,8 +56,8 @@ def fine_tune(
         enable_progress_bar=sys.stdout.isatty(),
         use_distributed_sampler=False,
     )
-    task, data = make_task(config, network), _Scenes(scenes, network, config.data)
-    last = last_checkpoint(folder)
+    task = make_task(config, network, build(config, "loss"))
+    data, last = _Scenes(scenes, network, config.data), last_checkpoint(folder)
     with naming_full_disk(folder):
         fit_or_resume(trainer, task, data, None if is_damaged(last) else last)
     network.provenance["steps"] = trainer.global_step

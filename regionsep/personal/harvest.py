@@ -88,6 +88,11 @@ def _recordings_among(given: list[Path]) -> list[Path]:
 
 
 def _all_clips(sample: Sample, errors: list[str]) -> Iterator[Clip]:
+    """Decodes the files a second time.
+
+    Labelling needs the calibration, which needs a sample of all the files. A day's recordings do
+    not fit in memory, so the first pass cannot keep them until then.
+    """
     for recording in sample.recordings:
         try:
             yield from clips_of(recording)

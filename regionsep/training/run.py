@@ -12,6 +12,7 @@ from typing import Any
 import lightning
 from lightning.pytorch.callbacks import TQDMProgressBar
 from omegaconf import DictConfig, OmegaConf, open_dict
+from torch import nn
 
 from regionsep.config.composition import build, require_known_keys
 from regionsep.data.loading import SceneModule
@@ -67,7 +68,7 @@ def train(
     if isinstance(data, SceneModule):
         data.adapt_to(needs_of(config, trained, bool(getattr(loss, "per_talker", False))))
     network = resumed or first_network(config, data, trained)
-    task = make_task(config, network)
+    task = make_task(config, network, loss)
     pack(network)  # a network that cannot be saved should fail now, not after an epoch
     offered = (
         getattr(data, "sample_rate", network.sample_rate),
@@ -112,11 +113,11 @@ def train(
     return float("nan") if best.best_model_score is None else float(best.best_model_score)
 
 
-def make_task(config: DictConfig, network: Network) -> SeparationTask:
+def make_task(config: DictConfig, network: Network, loss: nn.Module) -> SeparationTask:
     scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
     return SeparationTask(
-        network, build(config, "loss"), _factory(config, "optimizer"), build(config, "schedule"),
-        scheduler, config.own_loss_weight,
+        network, loss, _factory(config, "optimizer"), build(config, "schedule"), scheduler,
+        config.own_loss_weight,
     )  # fmt: skip
 
 
