@@ -11,6 +11,8 @@ from torch import Tensor, nn
 from regionsep.conversation.angular import CHANNELS
 
 DRYNESS_UNIT_DB = 10.0
+SPREAD_CELLS = 1.0
+"""The standard deviation of the Gaussian bump that a talker makes. Of two, the higher counts."""
 _WIDTH, _DILATIONS = 24, ((1, 1), (2, 2), (4, 1), (8, 2), (1, 1))
 """Over steps, and over cells."""
 

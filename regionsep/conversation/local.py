@@ -11,7 +11,7 @@ from torch import Tensor
 
 from regionsep.conversation import voice_encoder
 from regionsep.conversation.angular import CELL_DEG, CELLS, FRAMES_PER_STEP, angular, in_steps
-from regionsep.conversation.detector import DRYNESS_UNIT_DB, Detector
+from regionsep.conversation.detector import DRYNESS_UNIT_DB, SPREAD_CELLS, Detector
 from regionsep.conversation.weights import shipped
 from regionsep.models.steered.offline.network import Analysis, WienerNet
 from regionsep.spatial.slots import SLOTS
@@ -19,12 +19,12 @@ from regionsep.spatial.slots import SLOTS
 STEP_SECONDS = FRAMES_PER_STEP * voice_encoder.HOP / voice_encoder.SAMPLE_RATE
 NOBODY = -1
 # Chosen on validation conversations. Lengths are in steps, and angles in cells.
-_SPEAKING, _SURE, _FLAT_TOP, _SHOULDER = 0.42, 0.6, 0.75, 1.2
+_SPEAKING, _SURE, _SHOULDER, _LEAST_APART = 0.46, 0.6, 0.2, 1.4
 _LONGEST_GAP, _LARGEST_JUMP, _SHORTEST_RIDGE, _LONGEST_SEGMENT = 6, 2.5, 3, 24
 _SHORTEST_PART, _DRYNESS_STEP_DB = 6, 2.5
 _LEAD, _TAIL = 5, 18
 """How long before and after a segment it may still own slots, for its breath and its echoes."""
-_SLOT_SPREAD, _LABEL_WEIGHT, _FADE_WEIGHT = 2.5, 0.5, 6.0
+_SLOT_SPREAD, _LABEL_WEIGHT, _FADE_WEIGHT = 2.5, 0.5, 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,21 +116,21 @@ def local_talkers(network: WienerNet, analysis: Analysis, start_seconds: float) 
 def _peaks(odds: np.ndarray) -> list[float]:
     """The cells of one step's talkers, the surest first.
 
-    Each talker is a bump of a known width. Neighbours' bumps merge with no dip between them, so a
-    top that is too flat for one bump counts as two.
+    Each talker is a bump of a known width. A fainter neighbour makes only a shoulder on it, and no
+    peak of their own. So a talker is any cell that stands above the bumps found so far.
     """
     padded = np.pad(odds, 1)
     before, after = padded[:-2], padded[2:]
     centroids = np.arange(CELLS) + (after - before) / (before + odds + after + 1e-9)
-    tops = np.flatnonzero((odds > _SPEAKING) & (odds > before) & (odds >= after))
-    is_flat = np.minimum(before, after) > _FLAT_TOP
-    cells: list[float] = []
-    for top in sorted(tops, key=lambda cell: -odds[cell]):
-        flat = [x for x in (top - 1, top, top + 1) if 0 <= x < CELLS and is_flat[x]]
-        for cell in [flat[0] - 1.0, flat[-1] + 1.0] if flat else [float(centroids[top])]:
-            if all(abs(cell - other) > _SHOULDER for other in cells):
-                cells.append(cell)
-    return cells
+    peaks: dict[float, float] = {}
+    for top in sorted(np.flatnonzero(odds > _SPEAKING), key=lambda cell: -odds[cell]):
+        if all(
+            abs(top - cell) > _LEAST_APART
+            and odds[top] > _SHOULDER + height * np.exp(-0.5 * ((top - cell) / SPREAD_CELLS) ** 2)
+            for cell, height in peaks.items()
+        ):
+            peaks[float(centroids[top])] = odds[top]
+    return list(peaks)
 
 
 def _ridges(odds: np.ndarray) -> list[_Ridge]:

@@ -17,6 +17,7 @@ from regionsep.audio.resample import resample
 from regionsep.audio.write import write_wav
 from regionsep.config.composition import build, compose, quoted
 from regionsep.conversation.files import read_talkers
+from regionsep.conversation.local import _peaks
 from regionsep.conversation.voice_encoder import BANDS, VoiceEncoder
 from regionsep.conversation.weights import shipped
 from regionsep.data.example import example_scene
@@ -260,8 +261,18 @@ def test_a_version_1_index_opens_whole_and_its_turn_files_count_as_ours(cli, cli
     assert {path.suffix for path in folder.iterdir()} == {".wav"}
 
 
-def test_two_neighbours_who_never_speak_alone_are_separated_given_the_count():
-    scene = example_scene([5.0, 20.0], 4.0)
+@pytest.mark.parametrize("faint", [0.6, 0.8, 1.0])
+def test_a_neighbour_who_is_only_a_shoulder_on_a_surer_talker_is_found(faint):
+    own, neighbour = (np.exp(-0.5 * (np.arange(31) - cell) ** 2) for cell in (10.3, 12.1))
+    assert _peaks(own) == pytest.approx([10.3], abs=0.2)
+    assert sorted(_peaks(np.maximum(own, faint * neighbour))) == pytest.approx(
+        [10.3, 12.1], abs=0.4
+    )
+
+
+@pytest.mark.parametrize("angles_deg", [[5.0, 20.0], [-30.0, -40.0]])
+def test_two_neighbours_who_never_speak_alone_are_separated_given_the_count(angles_deg):
+    scene = example_scene(angles_deg, 4.0)
     tracks = regionsep.talkers(scene.mixture, 16_000, count=2).tracks
     found = [tracks[name] for name in ("talker-1", "talker-2")]
     assert max(snr(scene.images, order) for order in (found, found[::-1])) > 8

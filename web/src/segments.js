@@ -8,10 +8,10 @@ import { rowsOf } from "./rows.js";
 /** @typedef {Record<"odds" | "dryness_db" | "slot_cells" | "slot_power" | "gain", Float32Array>} Detections */
 
 export const [SLOTS, FRAMES_PER_STEP] = [16, 2];
-const [SPEAKING, SURE, FLAT_TOP, SHOULDER] = [0.42, 0.6, 0.75, 1.2];
+const [SPEAKING, SURE, SHOULDER, LEAST_APART, SPREAD_CELLS] = [0.46, 0.6, 0.2, 1.4, 1];
 const [LONGEST_GAP, LARGEST_JUMP, SHORTEST_RIDGE, LONGEST_SEGMENT] = [6, 2.5, 3, 24];
 const [SHORTEST_PART, DRYNESS_STEP_DB, LEAD, TAIL] = [6, 2.5, 5, 18];
-const [SLOT_SPREAD, LABEL_WEIGHT, FADE_WEIGHT] = [2.5, 0.5, 6];
+const [SLOT_SPREAD, LABEL_WEIGHT, FADE_WEIGHT] = [2.5, 0.5, 12];
 
 /** @type {(values: number[]) => number} */
 const last = (values) => values[values.length - 1];
@@ -21,17 +21,15 @@ const along = (map, { steps, cells }) => steps.map((step, i) => map[step][Math.r
 /** @param {Float32Array} odds */
 function peaks(odds) {
   const at = (/** @type {number} */ cell) => odds[cell] ?? 0;
-  const tops = [...odds.keys()].filter((cell) => at(cell) > SPEAKING && at(cell) > at(cell - 1) && at(cell) >= at(cell + 1));
-  /** @type {number[]} */
-  const cells = [];
-  for (const top of sortedBy(tops, (cell) => -at(cell))) {
-    const flat = [top - 1, top, top + 1].filter((cell) => Math.min(at(cell - 1), at(cell + 1)) > FLAT_TOP);
-    const centroid = top + (at(top + 1) - at(top - 1)) / (at(top - 1) + at(top) + at(top + 1));
-    for (const cell of flat.length ? [flat[0] - 1, last(flat) + 1] : [centroid]) {
-      if (cells.every((other) => Math.abs(cell - other) > SHOULDER)) cells.push(cell);
-    }
+  /** @type {{cell: number, height: number}[]} */
+  const found = [];
+  for (const top of sortedBy([...odds.keys()].filter((cell) => at(cell) > SPEAKING), (cell) => -at(cell))) {
+    const standsOut = found.every(
+      ({ cell, height }) => Math.abs(top - cell) > LEAST_APART && at(top) > SHOULDER + height * Math.exp(-0.5 * ((top - cell) / SPREAD_CELLS) ** 2),
+    );
+    if (standsOut) found.push({ cell: top + (at(top + 1) - at(top - 1)) / (at(top - 1) + at(top) + at(top + 1)), height: at(top) });
   }
-  return cells;
+  return found.map(({ cell }) => cell);
 }
 
 /** @param {Float32Array[]} odds */

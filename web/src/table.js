@@ -6,11 +6,11 @@ import { argmax, clamp, dot, mean, sum, sumOver, times } from "./numbers.js";
 
 const YAWS_DEG = times(41, (i) => 3 * i - 60);
 const [FARTHEST_DEG, LOOK_BACK, SAME_RUN_CHANCE, LONGEST_RUN_SECONDS] = [78, 8, 0.3, 4];
-const [YAW_SPREAD_DEG, ANGLE_SPREAD_DEG, SIDE_SPREAD_DEG, PRIOR_TURNS, PRIOR_SECONDS] = [18, 3, 6, 0.3, 4];
+const [YAW_SPREAD_DEG, ANGLE_SPREAD_DEG, SIDE_SPREAD_DEG, PRIOR_TURNS, PRIOR_SECONDS] = [18, 3, 4, 0.3, 4];
 const [VOICE_PRECISION, VOICE_HALF_SECONDS, VOICE_PRIOR, ANY_VOICE, TALKER_COST] = [30, 1, 0.3, 2, 7];
 const [LEVEL_SPREAD_DB, DRYNESS_SPREAD_DB, CUE_WEIGHT] = [5, 3, 0.6];
 const [STRAY_SHARE, STRAY_SECONDS, CONFIDENT] = [0.3, 0.25, 0.8];
-const [CENTRING, GOES_ON, GOES_ON_SECONDS, GOES_ON_DEG] = [0.3, 0.85, 0.35, 30];
+const [CENTRING, GOES_ON, GOES_ON_SECONDS, GOES_ON_DEG] = [0.3, 0.85, 0.35, 15];
 const [AHEAD_DEG, WEARER_LEAD_DB, WEARER_DRYNESS_DB] = [13, 9, 2];
 const YAW_ODDS = YAWS_DEG.map((yaw) => Math.exp(-0.5 * (yaw / YAW_SPREAD_DEG) ** 2));
 const YAW_PRIOR = YAW_ODDS.map((odds) => odds / sum(YAW_ODDS));
