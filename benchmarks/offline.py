@@ -20,31 +20,39 @@ from regionsep.audio.resample import resample
 from regionsep.audio.write import write_wav
 
 RATE, SHORT_SECONDS = 48_000, 4
+TWO_PROCESSES = "2 processes, a core each"
 options = common.start(__doc__, model="general", seconds=160, repeats=3)
 cores = sorted(os.sched_getaffinity(0))
 environment = {key: value for key, value in os.environ.items() if not key.endswith("NUM_THREADS")}
 
 
-def on(count):
-    return {"preexec_fn": lambda: os.sched_setaffinity(0, cores[:count]), "env": environment}
+def launched(own_cores, *arguments):
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        env=environment,
+        preexec_fn=lambda: os.sched_setaffinity(0, own_cores),
+    )
 
 
-def timed(count, *arguments):
+def timed(*jobs):
+    """Until the last has ended. A job is its cores, and then Python's arguments."""
     started = time.perf_counter()
-    command = [sys.executable, *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **on(count))
+    if any([process.wait() for process in [launched(*job) for job in jobs]]):  # noqa: C419
+        raise SystemExit("A timed command failed.")
     return time.perf_counter() - started
 
 
-def separating(count, name):
-    command = ["separate", folder / name, "--out", folder / "out", "--model", options.model]
-    return timed(count, "-m", "regionsep", *command)
+def separating(own_cores, name):
+    out = folder / f"out-{own_cores[0]}"
+    command = ["separate", folder / name, "--out", out, "--model", options.model]
+    return own_cores, "-m", "regionsep", *command
 
 
 @contextmanager
 def one_core_busy():
     spin = "import time\nend = time.time() + 600\nwhile time.time() < end: pass"
-    with subprocess.Popen([sys.executable, "-c", spin], **on(1)) as other:
+    with launched(cores[:1], "-c", spin) as other:
         try:
             yield
         finally:
@@ -53,9 +61,10 @@ def one_core_busy():
 
 def one_round(name):
     counts = [2**power for power in range(len(cores).bit_length())]
-    times = {f"{count} core(s)": separating(count, name) for count in counts}
+    times = {f"{count} core(s)": timed(separating(cores[:count], name)) for count in counts}
+    times[TWO_PROCESSES] = timed(*(separating([core], name) for core in cores[:2]))
     with one_core_busy():
-        return times | {"2 cores, one of them busy": separating(2, name)}
+        return times | {"2 cores, one of them busy": timed(separating(cores[:2], name))}
 
 
 scene = common.data("data.talkers=[3]", "data.eval_seconds=20").scenes("test").scene(0)
@@ -69,7 +78,7 @@ with tempfile.TemporaryDirectory() as scratch:
     own = common.seconds(lambda: regionsep.separate(clip, RATE, model))
     torch_alone, one_file = np.median(
         [
-            (timed(len(cores), "-c", "import torch"), separating(len(cores), "short/0.wav"))
+            (timed((cores, "-c", "import torch")), timed(separating(cores, "short/0.wav")))
             for _ in range(7)
         ],
         axis=0,
@@ -80,6 +89,7 @@ with tempfile.TemporaryDirectory() as scratch:
         speeds = {
             case: seconds / (np.median([one[case] for one in rounds]) - start) for case in rounds[0]
         }
+        speeds[TWO_PROCESSES] *= 2  # each of them separates the whole input
         one = speeds["1 core(s)"]
         rows += [[name, case, f"{x:.1f}", f"{x / one:.2f}"] for case, x in speeds.items()]
 common.show(["input", "on", "x real time", "over one core"], rows)
