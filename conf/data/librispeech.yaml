@@ -66,6 +66,7 @@ augment:  # training scenes only
   skip_deg: []            # more lateral angles to leave out
   other_heads: false      # add the heads in <root>/hutubs, for half of the scenes
   other_voice_share: 0.0  # talkers from the corpora in <root>/voices
+  other_voice_weights: null  # how many times as often to draw from some of them: {emodb: 10}
   changed_voice_share: 0.0  # talkers at 0.85 to 1.25 times their pitch and speed, and recoloured
   sung_share: 0.0         # talkers who sing, through a vocoder
   grouped_share: 0.0      # scenes whose targets are talkers or groups of them, and not regions

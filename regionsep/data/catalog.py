@@ -89,13 +89,26 @@ class Catalog:
             if (number % _OTHER_VOICES_HELD_OUT_EVERY != 0) == (split == "train")
         }
 
-    def other_voices(self) -> Voices:
-        """For training. The embedded voices join them, since synthetic speech is speech too."""
+    def other_voices(self, weights: Mapping[str, float] | None = None) -> Voices:
+        """For training. The embedded voices join them, since synthetic speech is speech too.
+
+        `weights` multiply the odds of the speakers in the corpora that they name.
+        """
         if not (speakers := self.other_voice_files("train")):
             self._do_without("voices")
-        return Corpus(
-            "other voices", speakers | index_speakers(EMBEDDED_VOICES / "train"), self.cache
-        )
+        factors: dict[str, float] = {}
+        for corpus, weight in (weights or {}).items():
+            if not (isinstance(weight, int | float) and 0 < weight < float("inf")):
+                raise InputError(
+                    f"data.augment.other_voice_weights gives {corpus} {weight!r}. "
+                    "Give a number above zero."
+                )
+            if self.root and (folder := self.root / "voices" / corpus).is_dir():
+                factors |= dict.fromkeys(index_speakers(folder), weight)
+            elif speakers:
+                self._do_without(f"voices/{corpus}")
+        everyone = speakers | index_speakers(EMBEDDED_VOICES / "train")
+        return Corpus("other voices", everyone, self.cache, factors)
 
     def other_heads(self) -> list[Head]:
         """The heads in `root/hutubs`, less any that a split names."""

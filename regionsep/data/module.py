@@ -64,6 +64,7 @@ class SupervisedData(SceneModule):
         )
         augment = dict(augment or {})
         self._other_voice_share = augment.pop("other_voice_share", 0.0)
+        self._other_voice_weights = augment.pop("other_voice_weights", None)
         self._changed_voice_share = augment.pop("changed_voice_share", 0.0)
         self._sung_share = augment.pop("sung_share", 0.0)
         self._other_heads = augment.pop("other_heads", False)
@@ -104,7 +105,8 @@ class SupervisedData(SceneModule):
         shares = self._other_voice_share, self._changed_voice_share
         if not (any(shares) or self._sung_share):
             return voices
-        others = self.catalog.other_voices() if self._other_voice_share else None
+        weights = self._other_voice_weights
+        others = self.catalog.other_voices(weights) if self._other_voice_share else None
         return VariedVoices(voices, others, *shares, self.sample_rate, self._sung_share)
 
     def _with_other_heads(self, heads: list[Head]) -> list[Head]:

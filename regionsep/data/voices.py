@@ -82,12 +82,20 @@ def index_speakers(folder: Path) -> dict[str, list[Path]]:
 class Corpus:
     """Speakers who talk throughout a scene: a short utterance runs on into another."""
 
-    def __init__(self, name: str, speakers: Mapping[str, Sequence[Path]], cache: ClipCache) -> None:
+    def __init__(
+        self,
+        name: str,
+        speakers: Mapping[str, Sequence[Path]],
+        cache: ClipCache,
+        factors: Mapping[str, float] | None = None,
+    ) -> None:
+        """`factors` multiply the odds of the speakers that they name."""
         self.name, self.speakers, self._cache = name, set(speakers), cache
         self.most_talkers = len(speakers)
         self.files = list(speakers.values())
         # The square root steers between wearing out rare speakers and hearing only prolific ones.
         weights = np.sqrt([len(files) for files in self.files])
+        weights *= [(factors or {}).get(speaker, 1.0) for speaker in speakers]
         self._odds = weights / weights.sum()
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:

@@ -7,12 +7,14 @@ from scipy.signal import coherence
 from regionsep.audio.write import write_wav
 from regionsep.config.composition import build, compose
 from regionsep.data import disturbances, recorder
+from regionsep.data.catalog import Catalog
 from regionsep.data.example import embedded_voices
 from regionsep.data.noise import Noises
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import ClipCache
 from regionsep.data.world import AMBIENT_KINDS, World
+from regionsep.errors import InputError
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import snr
@@ -101,3 +103,15 @@ def test_everyday_training_hears_nothing_that_is_held_out(real):
     assert np.mean([head.name.startswith("pp") for head in train.heads]) == pytest.approx(
         0.5, abs=0.1
     )
+
+
+def test_a_corpus_of_other_voices_can_be_drawn_more_often():
+    for corpus, hertz in (("calm", 300), ("angry", 900)):
+        tone = 0.1 * np.sin(2 * np.pi * hertz * np.arange(16_000) / 16_000)
+        write_wav(f"root/voices/{corpus}/one/a.wav", np.float32([tone, tone]), 16_000)
+    voices, rng = Catalog("root").other_voices({"angry": 30}), np.random.default_rng(0)
+    pitches = [np.abs(np.fft.rfft(voices.draw(rng, 1, 16_000))).argmax() for _ in range(200)]
+    # Ten embedded speakers and the calm one have a weight of one each.
+    assert pitches.count(900) / 200 == pytest.approx(30 / 41, abs=0.1)
+    with pytest.raises(InputError, match="gives angry 0"):
+        Catalog("root").other_voices({"angry": 0})
