@@ -78,7 +78,9 @@ def test_every_experiment_takes_steps(cli, experiment, bank):
             extra += [f"{key}={stage[5:].rpartition('_')[0].replace('_', '-')}"]
     code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
     assert code == 0, errors
-    assert regionsep.load("run").provenance["steps"] == 2
+    # The run keeps its best weights, and a recipe that accumulates validates after each step.
+    assert regionsep.load("run").provenance["steps"] in (1, 2)
+    assert regionsep.load("run/checkpoints/last.ckpt").provenance["steps"] == 2
 
 
 def test_a_run_leaves_logs_audio_and_checkpoints_that_load(cli, clip):
