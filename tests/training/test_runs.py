@@ -72,15 +72,15 @@ def test_every_experiment_takes_steps(cli, experiment, bank):
     minutes = 24 if experiment == "paper/self" else 4  # Algorithm 1 splits few of the pairs
     extra += [f"data.minutes={minutes}"] if "minutes" in config.data else []
     extra += [f"data.bank={bank}"] if "bank" in config.data else []
+    if config.trainer.accumulate_grad_batches > 1:  # an epoch is then one step, so validate last
+        extra += ["++trainer.check_val_every_n_epoch=2"]
     for key in ("init", "warm_start"):  # the shipped model stands in for the stage before
         if (stage := str(config[key])).startswith("runs/"):
             assert stage.replace("runs/", "shipped/") in RECIPES
             extra += [f"{key}={stage[5:].rpartition('_')[0].replace('_', '-')}"]
     code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
     assert code == 0, errors
-    # The run keeps its best weights, and a recipe that accumulates validates after each step.
-    assert regionsep.load("run").provenance["steps"] in (1, 2)
-    assert regionsep.load("run/checkpoints/last.ckpt").provenance["steps"] == 2
+    assert regionsep.load("run").provenance["steps"] == 2
 
 
 def test_a_run_leaves_logs_audio_and_checkpoints_that_load(cli, clip):
