@@ -11,6 +11,8 @@ import sys
 import numpy as np
 import onnxruntime
 
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
 session = onnxruntime.InferenceSession(sys.argv[1])
 facts = {k: json.loads(v) for k, v in session.get_modelmeta().custom_metadata_map.items()}
 gains = np.array([1.0 if stem == "center" else 0.1 for stem in facts["stems"]], np.float32)

@@ -1,7 +1,12 @@
 /* The matrix product and the Fourier transforms, which take most of the time if generated. */
 #include "model.h"
 
+/* GCC keeps a vector in memory if it is wider than the registers, which is ten times slower. */
+#if defined(__AVX__) || defined(__clang__)
 #define LANES 8
+#else
+#define LANES 4
+#endif
 #define INLINE static inline __attribute__((always_inline))
 typedef float lanes __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 
