@@ -43,6 +43,8 @@ class CGraph:
         for node in nodes:
             if node.op_type in ("Gemm", "MatMul"):
                 self._use_product(node)
+            elif node.op_type == "Slice":
+                self._gather_if_backward(node)
         nodes = self._needed(nodes)
         self.calls = [self._calls.get(node.output[0]) for node in nodes]
         self._rebuild(nodes)
@@ -111,6 +113,17 @@ class CGraph:
             )
 
         self._calls[node.output[0]] = call
+
+    def _gather_if_backward(self, node: onnx.NodeProto) -> None:
+        """The generator cannot slice backward, as `flip` does in a calibrated model."""
+        limits = [self.constants.get(name, np.empty(0)) for name in node.input[1:]]
+        if [x.size for x in limits] != [1] * 4:
+            return
+        start, stop, axis, step = (x.item() for x in limits)
+        if step < 0:
+            indices = np.arange(self.shapes[node.input[0]][axis])[start:stop:step]
+            inputs = [node.input[0], self._constant(indices)]
+            node.CopyFrom(helper.make_node("Gather", inputs, [*node.output], axis=axis))
 
     def _needed(self, nodes: list[onnx.NodeProto]) -> list[onnx.NodeProto]:
         needed, kept = {one.name for one in self.graph.output}, []

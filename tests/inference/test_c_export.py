@@ -12,6 +12,8 @@ import soundfile
 
 import regionsep
 from regionsep.inference.shipped import LIVE_MODELS
+from regionsep.models.checkpoint import save_network
+from regionsep.spatial.calibration import Calibration
 from tests.helpers import snr
 
 ROOT = Path(__file__).parents[2]
@@ -58,6 +60,18 @@ def test_the_quick_model_with_its_own_regions_runs_in_c(cli, scene):
     audio = 0.2 * scene.mixture[:, :4000] / np.abs(scene.mixture).max()
     stems = streamed(regionsep.Stream("streaming-4ms"), audio)
     assert snr(stems[0], first_stem_in_c(audio, 4)) > 60
+
+
+@needs_compiler
+def test_a_personal_model_keeps_its_calibration_in_c(cli, scene):
+    device, network = Calibration((4, 5, 6, 6, 5, 4), 2e-4), regionsep.load("streaming")
+    network.calibrate(device)
+    save_network(network, Path("live.ckpt"))
+    assert cli("export", "--model", "live.ckpt", "--focus", "0", "--out", "model.c")[0] == 0
+    audio = 0.1 * scene.mixture[:, :4000] / np.abs(scene.mixture).max()
+    in_c = first_stem_in_c(audio, 3)
+    assert snr(streamed(regionsep.Stream(network, focus_deg=0), audio)[0], in_c) > 60
+    assert snr(streamed(regionsep.Stream("streaming", focus_deg=0), audio)[0], in_c) < 20
 
 
 @needs_compiler
