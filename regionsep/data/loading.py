@@ -163,7 +163,10 @@ class SceneModule(lightning.LightningDataModule):
     def _fixed_loader(self, split: str, count: int) -> DataLoader[Batch]:
         rank, ranks = self._place()
         if count < ranks:
-            raise InputError(f"data.{split}_scenes is {count}. Give at least one per process.")
+            raise InputError(
+                f"The {split} set has fewer scenes ({count}) than there are processes ({ranks}). "
+                f"Raise data.{split}_scenes, or add to its list of pairs."
+            )
         return self._loader(split, RankScenes(lambda: 0, count, rank, ranks))
 
     def _loader(self, split: str, sampler: Any) -> DataLoader[Batch]:

@@ -61,6 +61,8 @@ def is_pair_folder(folder: Path) -> bool:
 
 def read_pairs(given: str | Path) -> PairList:
     path = Path(given).expanduser()
+    if not path.exists():
+        raise InputError(f"{path}: does not exist. Give a CSV list of pairs, or a folder of them.")
     found = _from_folder(path) if path.is_dir() else _from_table(path)
     if not found.pairs:
         raise InputError(f"{path}: lists no mixtures. Add a row or a file for each.")

@@ -43,8 +43,14 @@ def checkpoint_path(model: PathLike) -> Path:
             f"{os.fspath(model)}: is neither a file nor a known model. "
             f"Give a checkpoint's path, or one of {', '.join([*SHIPPED, *CLASSICAL])}."
         )
-    inside = (path / "model.ckpt", path / "checkpoints" / "best.ckpt")
-    return next((file for file in inside if path.is_dir() and file.exists()), path)
+    if not path.is_dir():
+        return path
+    for file in (path / "model.ckpt", path / "checkpoints" / "best.ckpt"):
+        if file.exists():
+            return file
+    raise InputError(
+        f"{path}: this folder holds no model. Give a checkpoint, or a run that has saved one."
+    )
 
 
 def files_of(model: PathLike | None, hrtf: PathLike | None) -> list[Path]:

@@ -114,6 +114,13 @@ def test_a_bad_row_is_named_before_training(cli, scene, damage, cause):
     assert not Path("run/checkpoints").exists()
 
 
+def test_a_mistyped_corpus_and_the_run_that_it_left_empty_are_named(cli):
+    code, _, errors = cli("train", "data=pairs", "data.train=corpos", "--out", "run")
+    assert code and "corpos: does not exist" in errors[-1] and "a folder" in errors[-1]
+    code, _, errors = cli("separate", "corpus/mix", "--model", "run", "--out", "out")
+    assert code and "run: this folder holds no model" in errors[-1]
+
+
 def test_a_list_reads_the_same_however_it_was_saved():
     clean, text = read_pairs("corpus/list.csv"), Path("corpus/list.csv").read_text()
     quoted = "\n".join(",".join(f'"{x}"' for x in line.split(",")) for line in text.splitlines())
