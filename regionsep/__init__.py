@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 allow_old_imports()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "InputWarning",
