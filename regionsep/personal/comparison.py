@@ -29,7 +29,7 @@ _RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
 _SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
 """As shares of the way to the largest ITDs."""
 CALIBRATION_CEILING_DB = 15.0
-"""The teacher has cleaned the check's sources, so they come apart some 4 dB better than real ones.
+"""The teacher has cleaned the check's sources, so they come apart 3 to 4 dB better than real ones.
 A talker whom a calibration puts right would gain that much too much, if scores above this counted.
 """
 
