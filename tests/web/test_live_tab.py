@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
 from regionsep.data.example import example_scene
@@ -75,6 +76,22 @@ def test_an_own_model_starts_quietly_on_raw_ears_and_turns_a_talker_down(visit):
     page.click("#start")
     page.wait_for_selector("#figures:not(:empty)")
     assert page.input_value("[aria-label='Live left in dB']") == "-40"
+
+
+@pytest.mark.parametrize("restart", ["by hand", "with another model"])
+def test_every_start_is_low_whatever_was_raised_before(visit, restart):
+    page = go_live(visit, example_scene([75.0], seconds=3).mixture)
+    at_minus_20_db = 0.1 * soundfile.read("heard.wav")[0].mean(1).std()
+    page.fill("[aria-label='Live volume in dB']", "0")
+    page.fill("[aria-label='Live left in dB']", "12")
+    if restart == "by hand":
+        page.click("#start", click_count=2)
+    else:
+        drop(page, str(shutil.copy(STORED / "causal_wiener.onnx", "mine.onnx")))
+        page.wait_for_selector(".model:has-text('mine.onnx')")
+    page.wait_for_selector("#figures:not(:empty)")
+    assert 0.1 < page.evaluate("level()") / at_minus_20_db < 2
+    assert page.locator("#sliders output").all_text_contents()[:2] == ["-20 dB", "0 dB"]
 
 
 def test_the_diagram_shows_the_voice_and_moves_the_focus(visit):

@@ -65,6 +65,15 @@ export function startLiveTab(root) {
     apply(follows ? compass.askedDeg : undefined);
   }
 
+  /** Every start is low. What was turned down stays down, and what was raised does not stay up. */
+  function turnDown() {
+    for (const label of [volumeSlider, ...[...slidersByView.values()].flat()]) {
+      const input = find(label, "input");
+      input.value = Math.min(input.valueAsNumber, label === volumeSlider ? FIRST_VOLUME_DB : 0);
+      input.oninput();
+    }
+  }
+
   function stop() {
     session?.splice(0).forEach((close) => close());
     session = running = undefined;
@@ -109,6 +118,7 @@ export function startLiveTab(root) {
       const report = reporter(engine, () => deviceSeconds(track, context));
       engine.node.port.onmessage = ({ data }) => Promise.resolve().then(() => session === own && report(data)).catch(fail);
       engine.node.onprocessorerror = () => fail("The model failed in this browser. Use a newer one.");
+      turnDown();
       running = { engine, volume: new GainNode(context, { gain: 0 }) };
       context.createMediaStreamSource(microphones).connect(engine.node).connect(running.volume).connect(context.destination);
       find(root, "#view").hidden = false;
