@@ -22,10 +22,10 @@ from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.synthesis import periodic
 from regionsep.data.world import World
 from regionsep.errors import InputError
-from regionsep.inference.registry import load
 from regionsep.personal.calibrating import estimate_calibration
 from regionsep.personal.clips import sample_clips
 from regionsep.personal.personalize import personalize
+from regionsep.registry import load
 from regionsep.spatial.room import head_in_room, random_room
 from regionsep.system.files import write_text
 

@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 from playwright.sync_api import sync_playwright
 
-from regionsep.audio.resample import resample
+from regionsep.dsp.resample import resample
 
 RATE, SCENE_SECONDS = 48_000, 20
 SITE = Path(__file__).parents[1] / "site"

@@ -14,9 +14,9 @@ from pathlib import Path
 import common
 import numpy as np
 
-from regionsep.audio.resample import resample
-from regionsep.inference.engines import OnnxEngine
-from regionsep.inference.shipped import LIVE_MODELS, shipped_onnx
+from regionsep.dsp.resample import resample
+from regionsep.live.engines import OnnxEngine
+from regionsep.models.shipped import LIVE_MODELS, shipped_onnx
 
 options = common.start(
     __doc__, models=[*LIVE_MODELS], seconds=10, cflags="-O3 -march=native", silent_minutes=1

@@ -16,11 +16,11 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 import regionsep
-from regionsep.audio.read import read_audio
-from regionsep.audio.turns import turns_of
 from regionsep.classical.blind import AuxIva, FastMnmf2
+from regionsep.dsp.turns import turns_of
 from regionsep.evaluation.conversations import as_talker_system, by_level, talker_scores
 from regionsep.evaluation.diarization import best_order_snri_db, diarization_error
+from regionsep.io.read import read_audio
 
 RATE, ROOT = 16_000, Path(os.environ["REGIONSEP_DATA"])
 

@@ -14,13 +14,13 @@ import numpy as np
 import soundfile
 from scipy.signal import istft, stft
 
-from regionsep.audio.ears import check_ears
-from regionsep.audio.encode import encoded_bytes
-from regionsep.audio.read import audio_files_under, read_audio
-from regionsep.audio.resample import fit_length, resample
 from regionsep.data.catalog import head_files_under
 from regionsep.data.example import example_scene
+from regionsep.dsp.ears import check_ears
+from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
+from regionsep.io.encode import encoded_bytes
+from regionsep.io.read import audio_files_under, read_audio
 from regionsep.spatial.head_files import load_head
 
 RATE = 16_000

@@ -12,11 +12,11 @@ import numpy as np
 import torch
 
 import regionsep
-from regionsep.audio.read import read_audio
 from regionsep.data.scenes import HeadScenes
 from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import Corpus
 from regionsep.evaluation.snr import snr_scores
+from regionsep.io.read import read_audio
 
 options = common.start(__doc__, models=["general"], split="test", scenes=60, worst=0, only="")
 warnings.filterwarnings("ignore", ".*mirrored")

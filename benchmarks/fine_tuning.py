@@ -10,8 +10,8 @@ from pathlib import Path
 
 import common
 
-from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
+from regionsep.io.write import write_wav
 from regionsep.system.text import write_table
 
 options = common.start(__doc__, room="rooms/IEM", steps=100, pairs=60)

@@ -12,9 +12,9 @@ import torch
 import regionsep
 from regionsep.data.example import example_scene
 from regionsep.evaluation.snr import snri_db
-from regionsep.inference.export import cached_export
-from regionsep.inference.grouping import grouping_of
-from regionsep.inference.regrouped import regrouped
+from regionsep.exporters.onnx_file import cached_export
+from regionsep.grouping.groups import grouping_of
+from regionsep.grouping.regrouped import regrouped
 
 RATE, TOLD_OFF_DEG = 16_000, 7.0
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 import regionsep
-from regionsep.audio.read import read_audio
 from regionsep.data.curves import amplitude
+from regionsep.io.read import read_audio
 from regionsep.spatial.head_files import load_head
 from regionsep.spatial.regions import THREE_REGIONS
 

@@ -13,12 +13,12 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 import regionsep
-from regionsep.audio.matrix_dft import MatrixDft
-from regionsep.audio.resample import resample
-from regionsep.inference.engines import OnnxEngine
-from regionsep.inference.export import cached_export
-from regionsep.inference.live import LiveMix, SteadyMix
-from regionsep.inference.stream import is_onnx
+from regionsep.dsp.matrix_dft import MatrixDft
+from regionsep.dsp.resample import resample
+from regionsep.exporters.onnx_file import cached_export
+from regionsep.live.engines import OnnxEngine
+from regionsep.live.mix import LiveMix, SteadyMix
+from regionsep.live.stream import is_onnx
 
 options = common.start(__doc__, models=["streaming", "streaming-4ms"], seconds=30)
 source = common.data("data.talkers=[3]", f"data.eval_seconds={options.seconds}").scenes("test")

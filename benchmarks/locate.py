@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import regionsep
-from regionsep.audio.read import read_audio
 from regionsep.data.example import example_scene
+from regionsep.io.read import read_audio
 
 options = common.start(__doc__, scenes=90, split="test", overrides=[])
 source, rows = common.data(*options.overrides).scenes(options.split), []

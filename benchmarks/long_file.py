@@ -11,7 +11,7 @@ from pathlib import Path
 import common
 import soundfile
 
-from regionsep.audio.resample import resample
+from regionsep.dsp.resample import resample
 
 options = common.start(
     __doc__, minutes=60, model="general", by=["region", "talker"], report=1, out=""

@@ -6,8 +6,8 @@ import common
 import torch
 
 from regionsep.config.composition import build, compose
-from regionsep.inference.registry import SHIPPED, load
 from regionsep.models.network import Network
+from regionsep.registry import SHIPPED, load
 from regionsep.training.losses import RegionLoss
 
 CLASSICAL = ["duet", "duet-soft", "duet-plain", "geometric", "sparse-l1", "auxiva", "fastmnmf2"]

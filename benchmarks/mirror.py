@@ -5,7 +5,7 @@ import numpy as np
 import torch
 
 from regionsep.evaluation.snr import snr_scores
-from regionsep.inference.registry import load
+from regionsep.registry import load
 
 options = common.start(__doc__, model="anechoic", scenes=120)
 model, source = load(options.model).requires_grad_(False), common.data().scenes("test")

@@ -16,8 +16,8 @@ import common
 import numpy as np
 
 import regionsep
-from regionsep.audio.resample import resample
-from regionsep.audio.write import write_wav
+from regionsep.dsp.resample import resample
+from regionsep.io.write import write_wav
 
 RATE, SHORT_SECONDS = 48_000, 4
 TWO_PROCESSES = "2 processes, a core each"

@@ -18,9 +18,9 @@ import torch
 from wearers import Wearer
 
 from regionsep.errors import InputError
-from regionsep.inference.registry import DEFAULT_MODEL, load
 from regionsep.personal.fine_tune import fine_tune, scene_recipe
 from regionsep.personal.personalize import personalize
+from regionsep.registry import DEFAULT_MODEL, load
 from regionsep.system.files import atomic
 from regionsep.system.plotting import new_figure, save_figure
 

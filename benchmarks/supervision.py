@@ -14,7 +14,7 @@ from regionsep.evaluation.scoring import score_scenes
 from regionsep.evaluation.summary import summarize
 from regionsep.evaluation.systems import as_system
 from regionsep.evaluation.tables import tables
-from regionsep.inference.registry import load
+from regionsep.registry import load
 from regionsep.training.run import train
 
 options = common.start(

@@ -13,10 +13,10 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torchaudio.functional import edit_distance
 
-from regionsep.audio.turns import Talker, turns_by_level
-from regionsep.conversation.talkers import track_talkers
-from regionsep.inference.any_rate import separate_blocks
-from regionsep.inference.registry import load
+from regionsep.diarization.talkers import track_talkers
+from regionsep.dsp.turns import Talker, turns_by_level
+from regionsep.registry import load
+from regionsep.separation.any_rate import separate_blocks
 from regionsep.transcription.recognizer import Whisper
 from regionsep.transcription.utterances import transcribe_tracks
 

@@ -47,7 +47,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """torch loads on first use, which keeps `regionsep --help` quick."""
     if name == "Stream":  # which needs none
-        return importlib.import_module("regionsep.inference.stream").Stream
+        return importlib.import_module("regionsep.live.stream").Stream
     if name in __all__:
         return getattr(importlib.import_module("regionsep.api"), name)
     raise AttributeError(f"module 'regionsep' has no attribute {name!r}")

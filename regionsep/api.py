@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from torch import nn
 
-from regionsep.audio.recording import as_binaural
+from regionsep import registry
 from regionsep.errors import warn_of_each
-from regionsep.inference import registry
-from regionsep.inference.any_rate import separate_array
-from regionsep.inference.grouping import default_gains_db, grouping_of
-from regionsep.inference.regrouped import regrouped
-from regionsep.inference.remix import Remixer
-from regionsep.inference.stream import Stream
+from regionsep.grouping.groups import default_gains_db, grouping_of
+from regionsep.grouping.regrouped import regrouped
+from regionsep.io.recording import as_binaural
+from regionsep.live.stream import Stream
 from regionsep.models.architectures import register
 from regionsep.models.plain import Plain, as_separator
+from regionsep.separation.any_rate import separate_array
+from regionsep.separation.mixing import Remixer
 from regionsep.separator import Separator
 from regionsep.spatial.listener_head import load_listener_head
 from regionsep.system.device import on_device
@@ -145,7 +145,7 @@ def talkers(
         count: how many people speak, the wearer included. By default they are counted.
         model: `general`, which is the default, or a model trained or personalized from it.
     """
-    from regionsep.conversation.talkers import track_talkers
+    from regionsep.diarization.talkers import track_talkers
 
     ears = as_binaural(audio, sample_rate)
     found = track_talkers(_placed(model, device), [ears], sample_rate, "The audio", count)
@@ -158,7 +158,7 @@ def talkers(
 
 def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> list[float]:
     """The talkers' azimuths in degrees, from left (+90) to right (-90)."""
-    from regionsep.inference.locate import find_talkers
+    from regionsep.pipelines.locate import find_talkers
 
     head = None if hrtf is None else load_listener_head(hrtf)
     return find_talkers([as_binaural(audio, sample_rate)], sample_rate, head).azimuths_deg
@@ -177,8 +177,8 @@ def export(
     None stands for the shipped `streaming` model.
     With regions or a focus, as for `separate`, the file takes the grouping as an input.
     """
-    from regionsep.inference.exporting import export_model
-    from regionsep.inference.shipped import LIVE_MODEL
+    from regionsep.models.shipped import LIVE_MODEL
+    from regionsep.pipelines.export import export_model
 
     model = LIVE_MODEL if model is None else model
     source = model if isinstance(model, str | os.PathLike) else _separator(model)

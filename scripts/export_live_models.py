@@ -1,10 +1,10 @@
 """Write the ONNX files that ship beside the live checkpoints. Run it when either changes."""
 
 import regionsep
-from regionsep.inference.export import export_onnx
-from regionsep.inference.grouping import Focus
-from regionsep.inference.regrouped import regrouped
-from regionsep.inference.shipped import LIVE_MODELS, shipped_onnx
+from regionsep.exporters.onnx_file import export_onnx
+from regionsep.grouping.groups import Focus
+from regionsep.grouping.regrouped import regrouped
+from regionsep.models.shipped import LIVE_MODELS, shipped_onnx
 
 for name in LIVE_MODELS:
     for grouping in (None, Focus(0.0)):

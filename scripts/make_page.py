@@ -13,13 +13,13 @@ import onnxruntime
 from page_library import build_library
 from page_tracking import export_tracking
 
-from regionsep.audio.write import pcm16_bytes
 from regionsep.data.conversation_data import ConversationData
 from regionsep.data.example import SAMPLE_RATE, example_scene
 from regionsep.data.module import SupervisedData
-from regionsep.inference.export import cached_export
-from regionsep.inference.registry import load
-from regionsep.inference.shipped import DEFAULT_MODEL
+from regionsep.exporters.onnx_file import cached_export
+from regionsep.io.write import pcm16_bytes
+from regionsep.models.shipped import DEFAULT_MODEL
+from regionsep.registry import load
 
 ROOT = Path(__file__).parents[1]
 RUNTIME = ROOT / "web/node_modules/onnxruntime-web/dist"

@@ -8,10 +8,10 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import regionsep
-from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
 from regionsep.config.composition import build, compose
 from regionsep.data.example import SAMPLE_RATE
+from regionsep.io.write import write_wav
 from regionsep.system.plotting import draw_spectrogram, new_figure, save_figure
 
 PICTURES = Path(__file__).parents[1] / "docs" / "img"

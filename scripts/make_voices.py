@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import soundfile
 
-from regionsep.audio.resample import resample
 from regionsep.data.catalog import EMBEDDED_VOICES
+from regionsep.dsp.resample import resample
 
 RATE = 16_000
 VARIANTS = {

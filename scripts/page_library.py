@@ -11,9 +11,9 @@ from pathlib import Path
 
 import onnx
 
-from regionsep.inference.exporting import export_model
-from regionsep.inference.grouping import Focus
-from regionsep.inference.shipped import LIVE_MODEL, shipped_onnx
+from regionsep.grouping.groups import Focus
+from regionsep.models.shipped import LIVE_MODEL, shipped_onnx
+from regionsep.pipelines.export import export_model
 
 RUNTIME = Path(__file__).parents[1] / "runtime"
 FUNCTIONS = ("create", "process", "set_gains", "set_focus", "locate", "reset", "latency")

@@ -12,11 +12,11 @@ import onnx
 import torch
 
 import regionsep
-from regionsep.conversation import local, voice_encoder
-from regionsep.conversation.angular import CELL_DEG, FRAMES_PER_STEP
-from regionsep.conversation.weights import shipped
-from regionsep.inference.any_rate import OVERLAP_SECONDS
-from regionsep.inference.export import tidied, traced
+from regionsep.diarization import local, voice_encoder
+from regionsep.diarization.angular import CELL_DEG, FRAMES_PER_STEP
+from regionsep.diarization.weights import shipped
+from regionsep.exporters.onnx_file import tidied, traced
+from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.spatial.slots import SLOTS
 
 PIECE, TRACED_GROUPS = 2**17, 5

@@ -37,7 +37,7 @@ assert status == 0 and len(sound) == len(noise) and any(sound)
 assert disk_mb < 300 and memory_mb < 150
 
 import regionsep
-import regionsep.inference.live  # what a sound device needs
+import regionsep.live.mix  # what a sound device needs
 
 assert regionsep.Stream(regions={"guest": (10, 40)}).process(np.ones((2, 999), "f")).size
 refusal = run("venv/bin/regionsep separate a.wav --out b".split(), capture_output=True, text=True)

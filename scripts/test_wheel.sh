@@ -21,7 +21,7 @@ venv/bin/pytest -q tests/audio
 venv/bin/python - << 'PYTHON'
 from pathlib import Path
 
-from regionsep.audio.encode import encoded_bytes
+from regionsep.io.encode import encoded_bytes
 from regionsep.data.example import example_scene
 
 Path("talk.m4a").write_bytes(encoded_bytes(example_scene().mixture, 16_000, ".m4a", 128_000))

@@ -14,13 +14,13 @@ from torch import nn
 
 import regionsep
 from regionsep.config.composition import build, compose
-from regionsep.conversation import angular
-from regionsep.conversation.detector import DRYNESS_UNIT_DB, SPREAD_CELLS, Detector
-from regionsep.conversation.weights import save_weights
 from regionsep.data.conversations import ConversationRecipe, Conversations
 from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.recorder import at_low_rate
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.diarization import angular
+from regionsep.diarization.detector import DRYNESS_UNIT_DB, SPREAD_CELLS, Detector
+from regionsep.diarization.weights import save_weights
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.microphones import with_odd_microphone
 from regionsep.spatial.room import head_in_room, random_room

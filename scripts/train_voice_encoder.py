@@ -13,11 +13,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from regionsep.audio.resample import resample
-from regionsep.audio.stft import Stft
-from regionsep.conversation import voice_encoder as voice
-from regionsep.conversation.weights import save_weights
 from regionsep.data.catalog import Catalog
+from regionsep.diarization import voice_encoder as voice
+from regionsep.diarization.weights import save_weights
+from regionsep.dsp.resample import resample
+from regionsep.dsp.stft import Stft
 from regionsep.system.cpu import tune_process
 from regionsep.system.files import atomic
 from regionsep.training.muon import Muon

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 import torch
 
-from regionsep.audio.write import write_wav
 from regionsep.cli.main import main
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.io.write import write_wav
 from regionsep.personal.harvest import harvest
 from regionsep.personal.simulation import record
 from tests.helpers import CHILD

@@ -15,13 +15,14 @@ import pytest
 import soundfile
 
 import regionsep
-from regionsep.audio.encode import check_format, save_unclipped
-from regionsep.audio.pcm import PipeReader, write_pcm
-from regionsep.audio.read import read_audio
-from regionsep.audio.write import write_wav
 from regionsep.evaluation.tables import markdown
-from regionsep.inference import export, stem_files
-from regionsep.inference.registry import SHIPPED
+from regionsep.exporters import onnx_file as export
+from regionsep.io.encode import check_format, save_unclipped
+from regionsep.io.pcm import PipeReader, write_pcm
+from regionsep.io.read import read_audio
+from regionsep.io.write import write_wav
+from regionsep.pipelines import stem_files
+from regionsep.registry import SHIPPED
 from regionsep.system.files import atomic, locked, write_text
 from regionsep.training import run as training
 from tests.helpers import SHORT_RUN, TINY_WIENER, snr

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.audio.stft import Stft
 from regionsep.classical.directional import DirectionalSeparator, Sources
 from regionsep.classical.onsets import OnsetVotes, main_delay
+from regionsep.dsp.stft import Stft
 from regionsep.separator import unit_level
 from regionsep.spatial.regions import lateral_deg
 from regionsep.spatial.sphere import woodworth_lateral_deg

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
 from regionsep.classical.cue_model import CueModel, average_cues
+from regionsep.dsp.stft import Stft
 from regionsep.spatial.sphere import woodworth_itd_seconds, woodworth_lateral_deg
 
 SAMPLE_RATE = 16_000

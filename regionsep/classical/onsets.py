@@ -10,9 +10,9 @@ import torch
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from regionsep.audio.stft import Stft
 from regionsep.classical.cue_model import CueModel, average_cues
 from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, smoothed
+from regionsep.dsp.stft import Stft
 
 STFT = Stft(512, 128)
 _BAND_HZ = (200.0, 3200.0)

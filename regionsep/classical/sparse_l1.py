@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
 from regionsep.classical.directional import DirectionalSeparator
 from regionsep.classical.l1_solvers import reweighted_l1
+from regionsep.dsp.stft import Stft
 
 
 class SparseL1(DirectionalSeparator):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
-    from regionsep.audio.recording import Recording
-    from regionsep.conversation.talkers import TalkerTracks
+    from regionsep.diarization.talkers import TalkerTracks
+    from regionsep.io.recording import Recording
     from regionsep.separator import Separator
 
 
@@ -33,7 +33,7 @@ def add_talkers(parser: argparse.ArgumentParser) -> None:
 
 def check_talker_flags(options: argparse.Namespace, separator: "Separator") -> None:
     if options.by == "talker":
-        from regionsep.conversation.talkers import require_tracking
+        from regionsep.diarization.talkers import require_tracking
 
         if getattr(options, "regions", None) or getattr(options, "focus", None) is not None:
             raise InputError(
@@ -47,8 +47,8 @@ def check_talker_flags(options: argparse.Namespace, separator: "Separator") -> N
 def tracked(
     options: argparse.Namespace, separator: "Separator", recording: "Recording"
 ) -> "TalkerTracks":
-    from regionsep.conversation.talkers import track_talkers
-    from regionsep.inference.stem_files import read_with_progress
+    from regionsep.diarization.talkers import track_talkers
+    from regionsep.pipelines.stem_files import read_with_progress
 
     blocks = read_with_progress(recording, True, "finding talkers in ")
     return track_talkers(

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from regionsep.inference.focus import FocusTracker
-from regionsep.inference.stream import Stream
+from regionsep.grouping.focus import FocusTracker
+from regionsep.live.stream import Stream
 from regionsep.spatial.slots import SLOTS
 
 _REFRESH_SECONDS, _STEP_DEG, _DRIFT_DEG = 0.1, 10.0, 20.0

@@ -17,13 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.audio.recording import open_recording
-    from regionsep.audio.write import write_wav
     from regionsep.data.example import SAMPLE_RATE, example_scene
     from regionsep.evaluation.run import evaluate
     from regionsep.evaluation.tables import format_summary
-    from regionsep.inference.registry import DEFAULT_MODEL, load
-    from regionsep.inference.stem_files import write_stems
+    from regionsep.io.recording import open_recording
+    from regionsep.io.write import write_wav
+    from regionsep.pipelines.stem_files import write_stems
+    from regionsep.registry import DEFAULT_MODEL, load
     from regionsep.report.page import is_own_page
     from regionsep.report.player import write_stem_page
     from regionsep.system.cpu import tune_process

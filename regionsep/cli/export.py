@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.inference.exporting import export_model
-    from regionsep.inference.registry import load
-    from regionsep.inference.shipped import LIVE_MODEL
+    from regionsep.models.shipped import LIVE_MODEL
+    from regionsep.pipelines.export import export_model
+    from regionsep.registry import load
     from regionsep.system.files import refuse_overwrite
 
     model = options.model or LIVE_MODEL

@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.audio.recording import open_recording
-    from regionsep.inference.locate import find_talkers, plot_directions
-    from regionsep.inference.stem_files import output_folders, read_with_progress
+    from regionsep.io.recording import open_recording
+    from regionsep.pipelines.locate import find_talkers, plot_directions
+    from regionsep.pipelines.stem_files import output_folders, read_with_progress
     from regionsep.spatial.listener_head import load_listener_head
     from regionsep.system.cpu import tune_process
     from regionsep.system.files import refuse_overwrite

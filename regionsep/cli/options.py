@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
-    from regionsep.audio.recording import Reading
-    from regionsep.inference.grouping import Grouping
+    from regionsep.grouping.groups import Grouping
+    from regionsep.io.recording import Reading
     from regionsep.separator import Separator
 
 
@@ -46,7 +46,7 @@ def add_grouping(parser: argparse.ArgumentParser) -> None:
 
 
 def grouping(options: argparse.Namespace) -> "Grouping | None":
-    from regionsep.inference.grouping import grouping_of
+    from regionsep.grouping.groups import grouping_of
 
     regions = options.regions and [*map(_region, options.regions)]
     return grouping_of(regions, options.focus, options.width)
@@ -96,7 +96,7 @@ def add_reading(parser: argparse.ArgumentParser, pair: bool = False) -> None:
 
 
 def reading(options: argparse.Namespace) -> "Reading":
-    from regionsep.audio.recording import Reading
+    from regionsep.io.recording import Reading
 
     return Reading(options.channels, options.track, options.fix_ears)
 
@@ -105,7 +105,7 @@ def given_inputs(
     options: argparse.Namespace, skip: Path | None = None, search: bool = True
 ) -> dict[Path, "Reading"]:
     """Each recording, and how to read it. A pair goes by its left ear's file."""
-    from regionsep.audio.read import expand_inputs
+    from regionsep.io.read import expand_inputs
 
     if not options.pair:
         return dict.fromkeys(
@@ -137,8 +137,8 @@ def add_stem_values(parser: argparse.ArgumentParser, flag: str, metavar: str, me
 
 
 def load_model(options: argparse.Namespace) -> "Separator":
-    from regionsep.inference.registry import load
-    from regionsep.inference.regrouped import regrouped
+    from regionsep.grouping.regrouped import regrouped
+    from regionsep.registry import load
     from regionsep.system.cpu import tune_process
     from regionsep.system.device import on_device
 

@@ -35,8 +35,8 @@ from regionsep.system.files import make_folder, naming_full_disk, refuse_overwri
 if TYPE_CHECKING:
     import numpy as np
 
-    from regionsep.audio.recording import Recording
-    from regionsep.inference.remix import Remixer
+    from regionsep.io.recording import Recording
+    from regionsep.separation.mixing import Remixer
 
 _FOR_SEPARATING = ("model", "regions", "focus", "width", "directions", "talkers", "name")
 
@@ -59,9 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.audio.encode import check_format, save_unclipped
-    from regionsep.audio.loudness import check_target
-    from regionsep.audio.recording import open_recording
+    from regionsep.dsp.loudness import check_target
+    from regionsep.io.encode import check_format, save_unclipped
+    from regionsep.io.recording import open_recording
 
     if len(options.inputs) != 1 + options.pair:
         raise InputError("remix takes one recording. Give one file, or a file per ear with --pair.")
@@ -74,6 +74,10 @@ def run(options: argparse.Namespace) -> None:
         check_target(options.loudness)
     recording = open_recording(path, reading)
     check_format(options.out, recording.frames, path)
+    if options.out.suffix.lower() in (".mp4", ".mov", ".mkv"):
+        from regionsep.io.video import check_film
+
+        check_film(path, options.out)
     with ExitStack() as stack:
         blocks = (
             _from_stored(options, recording)
@@ -101,11 +105,11 @@ def run(options: argparse.Namespace) -> None:
 def _separated(
     options: argparse.Namespace, recording: "Recording", stack: ExitStack
 ) -> Iterator["np.ndarray"]:
-    from regionsep.conversation.even import evened
-    from regionsep.conversation.talkers import can_track
-    from regionsep.inference.any_rate import separate_blocks
-    from regionsep.inference.stem_files import read_with_progress
-    from regionsep.inference.stored_stems import spooled
+    from regionsep.diarization.talkers import can_track
+    from regionsep.pipelines.stem_files import read_with_progress
+    from regionsep.pipelines.stored_stems import spooled
+    from regionsep.separation.any_rate import separate_blocks
+    from regionsep.separation.even import evened
 
     separator, turns = load_model(options), {}
     if options.by is None and options.even and can_track(separator):
@@ -125,9 +129,9 @@ def _separated(
 
 
 def _from_stored(options: argparse.Namespace, recording: "Recording") -> Iterator["np.ndarray"]:
-    from regionsep.conversation.even import evened
-    from regionsep.conversation.files import INDEX, read_talkers
-    from regionsep.inference.stored_stems import find_stems, read_stems
+    from regionsep.diarization.files import INDEX, read_talkers
+    from regionsep.pipelines.stored_stems import find_stems, read_stems
+    from regionsep.separation.even import evened
 
     if given := [name for name in _FOR_SEPARATING if getattr(options, name) not in (None, [])]:
         raise InputError(
@@ -145,8 +149,8 @@ def _from_stored(options: argparse.Namespace, recording: "Recording") -> Iterato
 
 
 def _remixer(options: argparse.Namespace, stems: Sequence[str]) -> "Remixer":
-    from regionsep.inference.grouping import default_gains_db
-    from regionsep.inference.remix import Remixer
+    from regionsep.grouping.groups import default_gains_db
+    from regionsep.separation.mixing import Remixer
     from regionsep.spatial.listener_head import load_listener_head
 
     head = load_listener_head(options.hrtf) if options.hrtf else None

@@ -14,7 +14,7 @@ from regionsep.cli.console import Failures, printable
 from regionsep.cli.options import add_model, add_reading, given_inputs, load_model
 
 if TYPE_CHECKING:
-    from regionsep.audio.recording import Recording
+    from regionsep.io.recording import Recording
     from regionsep.separator import Separator
 
 
@@ -38,11 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.audio.recording import open_recording
-    from regionsep.inference.batch import Progress
-    from regionsep.inference.registry import files_of
-    from regionsep.inference.stem_files import output_folders, started_ahead
-    from regionsep.inference.stem_format import StemFormat
+    from regionsep.io.recording import open_recording
+    from regionsep.pipelines.batch import Progress
+    from regionsep.pipelines.stem_files import output_folders, started_ahead
+    from regionsep.pipelines.stem_format import StemFormat
+    from regionsep.registry import files_of
 
     separator, failures = load_model(options), Failures()
     check_talker_flags(options, separator)
@@ -81,8 +81,8 @@ def _write_folder(
     stems: Any,
 ) -> str:
     """Returns what to say of its talkers."""
-    from regionsep.conversation.files import refuse_foreign_talkers, remove_talkers, write_talkers
-    from regionsep.inference.stem_files import REPORT_NAME, write_stems
+    from regionsep.diarization.files import refuse_foreign_talkers, remove_talkers, write_talkers
+    from regionsep.pipelines.stem_files import REPORT_NAME, write_stems
     from regionsep.report.page import is_own_page
     from regionsep.system.files import refuse_foreign
 

@@ -20,7 +20,7 @@ from regionsep.cli.options import add_gain, add_grouping, add_hrtf, add_reading,
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
-    from regionsep.inference.live import LiveMix
+    from regionsep.live.mix import LiveMix
 
 _PIPE = "-"
 _UNKNOWN_FRAMES = 1 << 40
@@ -50,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from regionsep.cli.compass import compass
-    from regionsep.inference.live import play_live
-    from regionsep.inference.sound_devices import choose_devices, list_devices
+    from regionsep.live.mix import play_live
+    from regionsep.live.sound_devices import choose_devices, list_devices
 
     if options.list_devices:
         print("\n".join(map(printable, list_devices())))
@@ -67,19 +67,19 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _convert(options: argparse.Namespace) -> None:
-    from regionsep.audio.pcm import PipeReader, write_pcm
     from regionsep.cli.compass import compass
+    from regionsep.io.pcm import PipeReader, write_pcm
     from regionsep.system.files import refuse_overwrite
 
     stdin: Any = sys.stdin
     stdout: Any = sys.stdout
     if options.out != _PIPE:  # pipes work in a light install, which lacks what files need
-        from regionsep.audio.encode import check_format, save_unclipped
+        from regionsep.io.encode import check_format, save_unclipped
 
         check_format(Path(options.out))
         refuse_overwrite(Path(options.out), [options.input])
     if options.input != _PIPE:
-        from regionsep.audio.recording import open_recording
+        from regionsep.io.recording import open_recording
 
         recording = open_recording(options.input, reading(options))
         rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
@@ -104,10 +104,10 @@ def _convert(options: argparse.Namespace) -> None:
 
 def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with."""
-    from regionsep.inference.grouping import default_gains_db
-    from regionsep.inference.live import DEVICE_CEILING_DB, DEVICE_FADE_SECONDS, LiveMix
-    from regionsep.inference.shipped import LIVE_MODEL, is_shipped_live
-    from regionsep.inference.stream import Stream, is_onnx
+    from regionsep.grouping.groups import default_gains_db
+    from regionsep.live.mix import DEVICE_CEILING_DB, DEVICE_FADE_SECONDS, LiveMix
+    from regionsep.live.stream import Stream, is_onnx
+    from regionsep.models.shipped import LIVE_MODEL, is_shipped_live
 
     model, wanted = options.model or LIVE_MODEL, grouping(options)
     ceiling_db, fade_seconds = (0, 0) if options.input else (DEVICE_CEILING_DB, DEVICE_FADE_SECONDS)
@@ -124,9 +124,9 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
         return mix_of(model)
     if is_shipped_live(model) and not options.hrtf:
         return mix_of(model)
-    from regionsep.inference.export import cached_export
-    from regionsep.inference.registry import load
-    from regionsep.inference.regrouped import regrouped
+    from regionsep.exporters.onnx_file import cached_export
+    from regionsep.grouping.regrouped import regrouped
+    from regionsep.registry import load
     from regionsep.system.cpu import tune_process
 
     tune_process()

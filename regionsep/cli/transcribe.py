@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.audio.recording import open_recording
-    from regionsep.inference.any_rate import separate_blocks
-    from regionsep.inference.batch import Progress
-    from regionsep.inference.registry import files_of, load
-    from regionsep.inference.stem_files import output_folders, read_with_progress
+    from regionsep.io.recording import open_recording
+    from regionsep.pipelines.batch import Progress
+    from regionsep.pipelines.stem_files import output_folders, read_with_progress
+    from regionsep.registry import files_of, load
+    from regionsep.separation.any_rate import separate_blocks
     from regionsep.system.cpu import tune_process
     from regionsep.system.device import choose_device, on_device
     from regionsep.transcription.files import (

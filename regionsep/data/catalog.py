@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from regionsep.audio.read import audio_files_under
 from regionsep.data.librimix import LibriMix, find_lists, read_mixtures, usable_lists
 from regionsep.data.noise import Noises
 from regionsep.data.overlap import same_head, shared_speaker
+from regionsep.data.turn_taking import Meetings
 from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
 from regionsep.errors import InputError, InputWarning, warn_of_each
+from regionsep.io.read import audio_files_under
 from regionsep.spatial.head import Head
 from regionsep.spatial.head_files import head_name, load_head
 from regionsep.spatial.sphere import spherical_head
@@ -79,6 +80,17 @@ class Catalog:
             sounds = sounds or audio_files_under(self.root / "sounds" / split)
             recorded = recorded or audio_files_under(self.root / "worn" / split)
         return Noises(files, self.cache, split == "train", sounds, recorded)
+
+    def meetings(self, split: str, folder: str) -> Meetings:
+        """From the RTTM files in `folder/<split>`."""
+        places = [Path(folder).expanduser(), *([self.root / folder] if self.root else [])]
+        for place in places:
+            if files := sorted((place / split).glob("*.rttm")):
+                return Meetings(files)
+        raise InputError(
+            f"{places[-1] / split}: has no RTTM files. Set REGIONSEP_DATA and run "
+            "`regionsep data download turns`, or set data.turns=null."
+        )
 
     def other_voice_files(self, split: str) -> dict[str, list[Path]]:
         """By speaker, from `root/voices`. Every tenth speaker of a corpus is kept from training."""

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from regionsep.audio.read import AudioFile
 from regionsep.data.catalog import SPLITS, Catalog, head_files_under
 from regionsep.data.librimix import find_lists, lacks_its_part, read_mixtures
 from regionsep.data.voices import index_speakers
 from regionsep.errors import InputError
+from regionsep.io.read import AudioFile
 from regionsep.spatial.head_files import load_head
 
 _AUDIO_FOLDERS = {

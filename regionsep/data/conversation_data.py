@@ -20,6 +20,7 @@ class ConversationData:
         heads: Mapping[str, Any] | None = None,
         noise: Mapping[str, Any] | None = None,
         worn_room: str | None = None,
+        turns: str | None = None,
         eval_seed: int = 0,
         validation_scenes: int = 36,
         test_scenes: int = 72,
@@ -28,6 +29,7 @@ class ConversationData:
         # Without a data folder there are no measured rooms, and the spherical head stands in.
         self.catalog = Catalog(root, speech, heads if root else None, noise=noise)
         self.recipe, self.worn_room, self.seed = ConversationRecipe(**recipe), worn_room, eval_seed
+        self.turns = turns
         self.counts = {"validation": validation_scenes, "test": test_scenes}
         if not all(isinstance(count, int) and count > 0 for count in self.counts.values()):
             raise InputError("The number of scenes is not a whole number above zero. Correct it.")
@@ -39,6 +41,7 @@ class ConversationData:
         else:
             head, mouth = read_worn_room(catalog.locate(self.worn_room), self.sample_rate)
             heads, mouths = [head], {head.name: mouth}
+        meetings = catalog.meetings(split, self.turns) if self.turns else None
         return Conversations(
-            catalog.voices(split), heads, self.recipe, seed, catalog.noises(split), mouths
+            catalog.voices(split), heads, self.recipe, seed, catalog.noises(split), mouths, meetings
         )

@@ -7,28 +7,25 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import fftconvolve
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.turns import Turn, turns_by_level
-from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms
+from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms, wander
+from regionsep.data.delivery import spoken
+from regionsep.data.head_motion import STEP_SECONDS, jumping_yaw_deg, looking_yaw_deg
 from regionsep.data.noise import Noises
+from regionsep.data.turn_taking import Meetings, made_up_turns
 from regionsep.data.voices import Voices
 from regionsep.data.world import happens
+from regionsep.dsp.turns import Turn, turns_by_level
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
 from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head
-from regionsep.spatial.room import head_in_room, random_room
+from regionsep.spatial.room import filled_in, head_in_room, random_room
 
-# Fitted to 64 turns from nine excerpts of the AMI meeting corpus, in which a fifth of the speech
-# overlaps.
-_MEDIAN_TURN_SECONDS, _TURN_LOG_SPREAD, _TURN_RANGE_SECONDS = 2.4, 0.8, (0.6, 9.0)
-_GAP_QUANTILES, _GAPS_SECONDS = (0, 0.1, 0.25, 0.5, 0.75, 1), (-1.6, -1.2, -0.3, 0.0, 1.1, 2.4)
-_INTERJECTION_SHARE, _INTERJECTION_SECONDS = 0.45, (0.4, 1.5)
-_STILL_SECONDS, _TURNING_SECONDS = (3.0, 8.0), (0.4, 1.0)
-_RAMP_SECONDS, _STEP_SECONDS = 0.02, 0.1
 _SPEECH_BELOW_DB = 28.0
 """In the true turns, dry speech counts as a pause where it is this far below its loud frames."""
 _OWN_VOICE_GAIN_DB, _OWN_VOICE_ECHOES_DB, _DIRECT_SECONDS = (6.0, 12.0), (-14.0, -5.0), 0.004
-_SEATING_ATTEMPTS = 300
+_SEATING_ATTEMPTS, _LEAN_HZ = 300, 0.15
+_MUSIC_BELOW_DB, _MUSIC_PIECE_SECONDS = (8.0, 20.0), 20
 _MEASURED_SEATS_DEG = {"left": 35.0, "front": 0.0, "right": -35.0}
 
 
@@ -44,14 +41,22 @@ class ConversationRecipe:
     seat_change_share: float = 0.0
     own_voice_share: float = 0.0
     chorus_share: float = 0.0
-    snr_db: float | None = 12.0
+    follow: Sequence[float] | None = None
+    lean_deg: float = 0.0
+    level_db: float = 0.0
+    mood_semitones: float = 0.0
+    grid_deg: float | None = None
+    snr_db: float | Sequence[float] | None = 12.0
+    music_share: float = 0.0
     t60_seconds: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         if not (self.talkers and all(isinstance(k, int) and k > 0 for k in self.talkers)):
             raise InputError(f"data.talkers is {self.talkers}. List counts, such as [2,3,4].")
-        if not self.seconds >= 2:
-            raise InputError(f"A conversation of {self.seconds} s is too short. Use 2 s or more.")
+        if not 2 <= self.seconds <= 3600:
+            raise InputError(f"data.seconds is {self.seconds}. Use 2 to 3600.")
+        if self.grid_deg is not None and not 1 <= self.grid_deg <= 30:
+            raise InputError(f"data.grid_deg is {self.grid_deg}. Use 1 to 30, or null.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,8 @@ class Conversation:
     """Each talker's (response, 2, tap) responses, and which holds at each tenth of a second."""
     dry: np.ndarray
     """(talker, time): what each one says."""
+    yaw_deg: np.ndarray
+    """At each tenth of a second."""
 
     @property
     def mixture(self) -> np.ndarray:
@@ -99,14 +106,21 @@ class Conversations:
         seed: Sequence[int],
         noises: Noises,
         mouths: Mapping[str, np.ndarray] | None = None,
+        meetings: Meetings | None = None,
     ) -> None:
-        """`mouths` has the measured response from the wearer's mouth, by the name of a head."""
+        """`mouths` has the measured response from the wearer's mouth, by the name of a head.
+
+        Without `meetings`, the turns are made up.
+        """
         if max(recipe.talkers) > voices.most_talkers:
             raise InputError(
                 f"{voices.name}: has too few speakers. Add more, or lower data.talkers."
             )
         self.voices, self.recipe, self.seed, self.noises = voices, recipe, tuple(seed), noises
         self.heads, self.mouths = [head.within_elevation() for head in heads], mouths or {}
+        self._turns = meetings.turns if meetings else made_up_turns
+        if recipe.grid_deg:
+            self.heads = [filled_in(x, recipe.grid_deg) if x.has_room else x for x in self.heads]
 
     def conversation(self, number: int) -> Conversation:
         recipe, rng = self.recipe, np.random.default_rng([*self.seed, number])
@@ -122,13 +136,18 @@ class Conversations:
         planned = (
             [[(0.0, recipe.seconds)]] * count
             if is_chorus
-            else _turn_taking(rng, count, recipe.seconds)
+            else self._turns(rng, count, recipe.seconds)
         )
-        dry = _spoken(rng, self.voices, planned, samples, rate)
-        times = np.arange(0, recipe.seconds + _STEP_SECONDS, _STEP_SECONDS)
+        dry = spoken(
+            rng, self.voices, planned, samples, rate, recipe.level_db, recipe.mood_semitones
+        )
+        times = np.arange(0, recipe.seconds + STEP_SECONDS, STEP_SECONDS)
         seats = self._seats(rng, head, count - has_wearer, times, has_wearer)
-        paths = head.nearest(seats - _yaw_deg(rng, times, recipe.turn_deg))
-        routes = [(head.hrirs, path) for path in paths]
+        yaw_deg = jumping_yaw_deg(rng, times, recipe.turn_deg)
+        if recipe.follow and len(seats):
+            follow = rng.uniform(min(recipe.follow), max(recipe.follow))
+            yaw_deg += looking_yaw_deg(rng, planned[has_wearer:], seats, follow)
+        routes = [(head.hrirs, self._path(rng, head, seat - yaw_deg)) for seat in seats]
         if has_wearer:
             mouth = self.mouths.get(head.name)
             mouth = _made_up_mouth(rng, head) if mouth is None else mouth
@@ -136,16 +155,18 @@ class Conversations:
         speech = np.array([_heard(x, *route, rate) for x, route in zip(dry, routes, strict=True)])
         turns = [turns_by_level(voice, rate, _SPEECH_BELOW_DB) for voice in dry]
         starts = np.r_[[0.0] * has_wearer, seats[:, 0]]
+        noise = self._noise(rng, free_head, speech)
+        if recipe.music_share and happens(rng, recipe.music_share):
+            noise += self._music(rng, head, yaw_deg, speech)
         return Conversation(
-            speech,
-            self._noise(rng, free_head, speech),
-            turns,
-            starts,
-            has_wearer,
-            head.name,
-            routes,
-            dry,
+            speech, noise, turns, starts, has_wearer, head.name, routes, dry, yaw_deg
         )
+
+    def _path(self, rng: np.random.Generator, head: Head, azimuths_deg: np.ndarray) -> np.ndarray:
+        if lean_deg := self.recipe.lean_deg:
+            lean = wander(rng, len(azimuths_deg), round(1 / STEP_SECONDS), _LEAN_HZ)
+            azimuths_deg = azimuths_deg + lean_deg * lean
+        return head.nearest(azimuths_deg)
 
     def _seats(
         self, rng: np.random.Generator, head: Head, count: int, times: np.ndarray, has_wearer: bool
@@ -181,64 +202,26 @@ class Conversations:
             noise = self.noises.two_ear_excerpt(rng, samples)
         else:
             noise = DiffuseField(head).render(self.noises.draw(rng, samples, self.voices))
-        return np.asarray(unit_rms(noise) * speech.sum(0).std() * amplitude(-self.recipe.snr_db))
+        snr_db = self.recipe.snr_db
+        if isinstance(snr_db, Sequence):
+            snr_db = rng.uniform(min(snr_db), max(snr_db))
+        return np.asarray(unit_rms(noise) * speech.sum(0).std() * amplitude(-snr_db))
 
-
-def _turn_taking(rng: np.random.Generator, count: int, seconds: float) -> list[list[Turn]]:
-    """Whoever has spoken least is the likeliest to speak next, so that everyone does."""
-    turns: list[list[Turn]] = [[] for _ in range(count)]
-
-    def speak(start: float, length: float) -> None:
-        free = [not own or own[-1][1] + 0.4 < start for own in turns]
-        spoken = np.array([sum(stop - begin for begin, stop in own) for own in turns])
-        odds = free * np.exp((spoken.min() - spoken).clip(-60) / (0.1 * seconds)) / (spoken + 0.5)
-        if odds.any() and start < seconds - 0.3:
-            turns[rng.choice(count, p=odds / odds.sum())].append(
-                (start, min(start + length, seconds))
-            )
-
-    start = rng.uniform(0, 1)
-    while start < seconds:
-        length = _MEDIAN_TURN_SECONDS * np.exp(rng.normal(0, _TURN_LOG_SPREAD))
-        length = float(np.clip(length, *_TURN_RANGE_SECONDS))
-        speak(start, length)
-        brief = rng.uniform(*_INTERJECTION_SECONDS)
-        if happens(rng, _INTERJECTION_SHARE) and length > brief + 0.4:
-            speak(start + rng.uniform(0.2, length - brief), brief)
-        start += length + max(np.interp(rng.random(), _GAP_QUANTILES, _GAPS_SECONDS), -length / 2)
-    return turns
-
-
-def _spoken(
-    rng: np.random.Generator, voices: Voices, turns: list[list[Turn]], samples: int, rate: int
-) -> np.ndarray:
-    """(talker, time): each one's speech runs on from one of their turns to the next."""
-    spans = [
-        [(round(start * rate), min(round(stop * rate), samples)) for start, stop in own]
-        for own in turns
-    ]
-    most = max(sum(stop - start for start, stop in own) for own in spans)
-    dry = np.zeros((len(turns), samples), np.float32)
-    for row, speech, own in zip(dry, voices.draw(rng, len(turns), most + 1), spans, strict=True):
-        for start, stop in own:
-            steps = np.arange(stop - start)
-            ramps = (np.minimum(steps, steps[::-1]) / (_RAMP_SECONDS * rate)).clip(max=1)
-            row[start:stop], speech = speech[: len(steps)] * ramps, speech[len(steps) :]
-    return dry
-
-
-def _yaw_deg(rng: np.random.Generator, times: np.ndarray, most_deg: float) -> np.ndarray:
-    count = int(times[-1] / _STILL_SECONDS[0]) + 1
-    starts = np.cumsum(rng.uniform(*_STILL_SECONDS, count))
-    knots = np.stack([starts, starts + rng.uniform(*_TURNING_SECONDS, count)], 1).ravel()
-    return np.asarray(
-        np.interp(times, knots, rng.uniform(-most_deg, most_deg, count + 1).repeat(2)[1:-1])
-    )
+    def _music(
+        self, rng: np.random.Generator, head: Head, yaw_deg: np.ndarray, speech: np.ndarray
+    ) -> np.ndarray:
+        """From a loudspeaker in the room. A split with no music has made-up sounds in its place."""
+        rate, samples, music = head.sample_rate, speech.shape[-1], self.noises.sounds.music()
+        size = min(_MUSIC_PIECE_SECONDS * rate, samples)
+        dry = np.concatenate([music.draw(rng, size, rate) for _ in range(0, samples, size)])
+        path = head.nearest(rng.uniform(-90, 90) - yaw_deg)
+        level = speech.sum(0).std() * amplitude(-rng.uniform(*_MUSIC_BELOW_DB))
+        return np.asarray(level * unit_rms(_heard(dry[:samples], head.hrirs, path, rate)))
 
 
 def _heard(voice: np.ndarray, responses: np.ndarray, path: np.ndarray, rate: int) -> np.ndarray:
     """(2, time): the voice cross-fades through the responses that `path` picks."""
-    image, times = np.zeros((2, len(voice)), np.float32), _STEP_SECONDS * np.arange(len(path))
+    image, times = np.zeros((2, len(voice)), np.float32), STEP_SECONDS * np.arange(len(path))
     edges = np.flatnonzero(np.diff(path, prepend=-1, append=-1))
     for first, after in zip(edges[:-1], edges[1:], strict=True):
         around = slice(max(first - 1, 0), after + 1)

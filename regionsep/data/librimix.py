@@ -9,10 +9,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from regionsep.audio.read import audio_files_under
-from regionsep.audio.resample import fit_length
 from regionsep.data.voices import ClipCache
+from regionsep.dsp.resample import fit_length
 from regionsep.errors import InputError, warn_of_each
+from regionsep.io.read import audio_files_under
 from regionsep.system.text import Row, read_table
 
 Mixture = tuple[tuple[str, float], ...]

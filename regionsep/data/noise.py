@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft
 from scipy.signal import fftconvolve
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.resample import resample
 from regionsep.data.curves import amplitude, equalized, log_uniform, white
 from regionsep.data.sounds import Sounds
 from regionsep.data.voices import ClipCache, Voices
+from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
 
 _RECORDED_SHARE = 0.5
 _CROWD_SIZES = (6, 30)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from regionsep.audio.read import AUDIO_SUFFIXES
 from regionsep.errors import InputError
+from regionsep.io.read import AUDIO_SUFFIXES
 from regionsep.spatial.regions import AMBIENT
 from regionsep.system.text import Row, read_table
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 import soundfile
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.resample import fit_length, resample
 from regionsep.data.pair_list import Pair, PairList
 from regionsep.data.scenes import Scene, remainder
+from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.regions import Layout, lateral_deg
 from regionsep.spatial.sphere import low_frequency_lateral_deg

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from scipy.signal import correlate
 
-from regionsep.audio.resample import fit_length, resample
-from regionsep.audio.stft import Stft
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.dsp.stft import Stft
 
 _LOW_RATE, _CODEC_RATE = 8000, 48_000
 _SILENT_SHARES = (0.1, 0.8)

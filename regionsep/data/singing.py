@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
 
-from regionsep.audio.stft import Stft
 from regionsep.data.curves import log_uniform
+from regionsep.dsp.stft import Stft
 
 _WINDOW_SECONDS, _HOPS_PER_WINDOW = 0.032, 4
 _ENVELOPE_SMOOTHING_HZ = 90.0

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from regionsep.audio.resample import fit_length, resample
 from regionsep.data.curves import equalized, log_uniform, unit_rms
 from regionsep.data.synthesis import synthesize
 from regionsep.data.voices import ClipCache
+from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 
 _FILE_SHARE = 0.65
@@ -26,6 +26,11 @@ class Sounds:
         sizes = Counter(path.parent for path in files)
         weights = np.array([sizes[path.parent] ** -0.5 for path in files])
         self._odds = weights / weights.sum()
+
+    def music(self) -> "Sounds":
+        """Those in a folder named `music`, as they are."""
+        files = [path for path in self.files if path.parent.name == "music"]
+        return Sounds(files, self._cache, generate=False)
 
     def draw(self, rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
         """(samples,) at an RMS of one."""

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.fft import next_fast_len
 
-from regionsep.audio.resample import fit_length
+from regionsep.dsp.resample import fit_length
 from regionsep.system.optional import require
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from regionsep.audio.resample import fit_length, resample
 from regionsep.data.curves import equalized, log_uniform
 from regionsep.data.singing import sung
 from regionsep.data.voices import Voices
 from regionsep.data.world import happens
+from regionsep.dsp.resample import fit_length, resample
 
 _SPEEDS = (0.85, 1.25)
 

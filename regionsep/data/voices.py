@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from regionsep.audio.read import audio_files_under, read_audio
-from regionsep.audio.resample import resample
 from regionsep.data.pair_list import is_pair_folder
 from regionsep.data.torchaudio_ops import loudness_lufs
+from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
+from regionsep.io.read import audio_files_under, read_audio
 
 LOUDNESS_RANGE_LUFS = (-33.0, -25.0)
 _LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d+")
@@ -99,8 +99,14 @@ class Corpus:
         self._odds = weights / weights.sum()
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
-        chosen = rng.choice(len(self.files), talkers, replace=False, p=self._odds)
-        gains = 10 ** (rng.uniform(*LOUDNESS_RANGE_LUFS, (talkers, 1)) / 20)
+        return self.speech_of(rng, self.choose(rng, talkers), samples)
+
+    def choose(self, rng: np.random.Generator, talkers: int) -> np.ndarray:
+        """Positions in `files`."""
+        return np.asarray(rng.choice(len(self.files), talkers, replace=False, p=self._odds))
+
+    def speech_of(self, rng: np.random.Generator, chosen: np.ndarray, samples: int) -> np.ndarray:
+        gains = 10 ** (rng.uniform(*LOUDNESS_RANGE_LUFS, (len(chosen), 1)) / 20)
         speech = np.stack([self._speech(rng, self.files[i], samples) for i in chosen])
         return speech * gains.astype(np.float32)
 

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from regionsep.audio.turns import Turn, turns_by_level
 from regionsep.classical.directional import DirectionalSeparator
-from regionsep.conversation.talkers import can_track, track_talkers
 from regionsep.data.conversations import Conversation, Conversations
+from regionsep.diarization.talkers import can_track, track_talkers
+from regionsep.dsp.turns import Turn, turns_by_level
 from regionsep.errors import InputWarning, first_line, warn_of_each
 from regionsep.evaluation.diarization import best_order_snri_db, diarization_error
 from regionsep.evaluation.oracles import masked_by_truth
@@ -22,7 +22,7 @@ from regionsep.evaluation.scoring import Row
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.evaluation.summary import Summary, statistic
 from regionsep.evaluation.tables import Table
-from regionsep.inference.any_rate import separate_array
+from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
 from regionsep.spatial.regions import count_voiced
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 
-from regionsep.audio.turns import Turn
+from regionsep.dsp.turns import Turn
 from regionsep.evaluation.snr import snri_db
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.write import write_wav
 from regionsep.data.scenes import Scene, SceneSource, remainder
 from regionsep.errors import InputError, first_line
+from regionsep.io.read import read_audio
+from regionsep.io.write import write_wav
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import Layout, standard_layout
 from regionsep.system.files import write_text

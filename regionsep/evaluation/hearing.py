@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import correlate
 
-from regionsep.audio.resample import fit_length, resample
+from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 from regionsep.evaluation.metrics import Metric
 from regionsep.system.optional import require

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from regionsep.audio.resample import resample
+from regionsep.dsp.resample import resample
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.system.optional import require
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.audio.stft import Stft
 from regionsep.data.scenes import Scene
+from regionsep.dsp.stft import Stft
 from regionsep.spatial.covariance import covariance, join_complex, split_complex, wiener_filter
 
 _STFT = Stft(1024, 256)

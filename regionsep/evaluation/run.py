@@ -29,9 +29,9 @@ from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.sweeps import runs_in
 from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
-from regionsep.inference.grouping import Regions
-from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
-from regionsep.inference.regrouped import can_regroup, regrouped
+from regionsep.grouping.groups import Regions
+from regionsep.grouping.regrouped import can_regroup, regrouped
+from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD

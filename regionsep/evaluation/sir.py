@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.audio.stft import Stft
+from regionsep.dsp.stft import Stft
 from regionsep.evaluation.snr import CAP_DB, active_stems
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.sir_theory import band_phases_deg, required_sir_db, shift_deg

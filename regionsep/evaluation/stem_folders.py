@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.audio.read import audio_files_under, read_audio
-from regionsep.audio.resample import fit_length, resample
 from regionsep.data.scenes import Scene
+from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 from regionsep.evaluation.scene_set import SceneSet
 from regionsep.evaluation.systems import System, in_best_order
+from regionsep.io.read import audio_files_under, read_audio
 from regionsep.spatial.regions import AMBIENT
 
 _LENGTH_SLACK_SECONDS = 0.1

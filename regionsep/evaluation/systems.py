@@ -8,11 +8,11 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from regionsep.conversation.talkers import can_track, track_talkers
 from regionsep.data.scenes import Scene
+from regionsep.diarization.talkers import can_track, track_talkers
 from regionsep.errors import InputWarning
 from regionsep.evaluation.snr import match_outputs, snr_db
-from regionsep.inference.any_rate import separate_array
+from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
+from regionsep.dsp.stft import Stft
 from regionsep.models.network import Network
 from regionsep.models.quick_layers import quicken
 from regionsep.separator import unit_level

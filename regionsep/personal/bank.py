@@ -14,10 +14,10 @@ import numpy as np
 import torch
 from filelock import FileLock
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.resample import resample
-from regionsep.audio.write import pcm16_bytes
+from regionsep.dsp.resample import resample
 from regionsep.errors import InputError, first_line
+from regionsep.io.read import read_audio
+from regionsep.io.write import pcm16_bytes
 from regionsep.personal.boundary import Boundary, find_boundary
 from regionsep.personal.clips import Clip
 from regionsep.personal.clustering import SAMPLE_RATE, Settings

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from regionsep.audio.ears import Faults
-from regionsep.audio.pieces import cut
-from regionsep.audio.recording import Reading, Recording, open_recording
-from regionsep.audio.resample import resample
+from regionsep.dsp.ears import Faults
+from regionsep.dsp.pieces import cut
+from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
+from regionsep.io.recording import Reading, Recording, open_recording
 from regionsep.personal.clustering import SAMPLE_RATE
 
 CLIP_SECONDS = 3.0

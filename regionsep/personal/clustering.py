@@ -14,8 +14,8 @@ import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
 
-from regionsep.audio.stft import Stft
 from regionsep.classical.onsets import OnsetVotes, main_delay
+from regionsep.dsp.stft import Stft
 from regionsep.errors import InputError
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.sphere import woodworth_lateral_deg

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from regionsep.audio.read import expand_inputs
-from regionsep.audio.recording import Reading
 from regionsep.errors import InputError
+from regionsep.io.read import expand_inputs
+from regionsep.io.recording import Reading
 from regionsep.personal.bank import MANIFEST, Bank, is_bank
 from regionsep.personal.calibrating import Estimate, estimate_calibration
 from regionsep.personal.clips import Clip, Sample, clips_of, sample_clips

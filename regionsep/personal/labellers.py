@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from regionsep.classical.onsets import OnsetVotes, main_delay
-from regionsep.inference.registry import load
 from regionsep.personal import clustering
 from regionsep.personal.clustering import SAMPLE_RATE, Dropped, Settings, Source, cluster
 from regionsep.personal.source_cues import mean_points, wide_itd_seconds
+from regionsep.registry import load
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from regionsep.audio.survey import spectra
+from regionsep.dsp.survey import spectra
 from regionsep.spatial.calibration import BANDS_HZ
 
 DELAYS_SECONDS = np.arange(-1400e-6, 1401e-6, 10e-6)

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from regionsep.audio.recording import Reading
 from regionsep.data.scenes import SceneSource
 from regionsep.errors import InputError
-from regionsep.inference.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
+from regionsep.io.recording import Reading
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
 from regionsep.personal.adaptation_set import AdaptationSet, make_adaptation_set
@@ -31,6 +30,7 @@ from regionsep.personal.fine_tune import fine_tune, scene_recipe
 from regionsep.personal.harvest import Harvest, harvest
 from regionsep.personal.harvest_summary import advice, describe_harvest
 from regionsep.personal.workspace import Workspace, save_beside_earlier
+from regionsep.registry import CLASSICAL, DEFAULT_MODEL, checkpoint_path
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import AMBIENT, THREE_REGIONS
 from regionsep.system.device import choose_device

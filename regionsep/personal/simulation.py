@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.audio.write import pcm16_bytes
 from regionsep.data.catalog import Catalog
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.io.write import pcm16_bytes
 from regionsep.personal.module import BankData
 from regionsep.system.files import write_bytes
 

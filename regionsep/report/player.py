@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from regionsep.audio.encode import encoded_bytes
-from regionsep.audio.pieces import cut
-from regionsep.audio.read import AudioFile
-from regionsep.audio.turns import Talker
+from regionsep.dsp.pieces import cut
+from regionsep.dsp.turns import Talker
+from regionsep.io.encode import encoded_bytes
+from regionsep.io.read import AudioFile
 from regionsep.report.page import encoded, write_page
 from regionsep.spatial.regions import Spans
 from regionsep.system.plotting import spectrogram_db

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from regionsep.audio.resample import resample
+from regionsep.dsp.resample import resample
 from regionsep.spatial.regions import lateral_deg
 
 _RINGING_SECONDS = 0.002

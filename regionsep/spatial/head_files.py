@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.audio.read import audio_files_under, read_audio
-from regionsep.audio.resample import fit_length, resample
-from regionsep.audio.samples import MAX_RATE, MIN_RATE
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.dsp.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, InputWarning, first_line
+from regionsep.io.read import audio_files_under, read_audio
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.head import Head, angles_deg, delayed, unit_vectors
 from regionsep.system.files import PathLike, require_file

@@ -13,8 +13,10 @@ from scipy import fft
 
 from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head, unit_vectors
-from regionsep.spatial.sphere import SPEED_OF_SOUND
+from regionsep.spatial.sphere import SPEED_OF_SOUND, sphere_responses
 
+_MOVED_SECONDS = 0.005
+"""`filled_in` moves what arrives within this time of the strongest tap."""
 _ORDER = 4
 _FADE_FREE_PATHS = (1.0, 3.0)
 _WALL_MARGIN_M = 0.2
@@ -151,6 +153,23 @@ def head_in_room(
     field, rng, chosen = DiffuseField(head), np.random.default_rng(seed), head.nearest(azimuths_deg)
     hrirs = [room.responses(head, field, one[None], distance_m, rng)[0] for one in chosen]
     return replace(head.select(chosen), hrirs=np.stack(hrirs))
+
+
+def filled_in(head: Head, step_deg: float) -> Head:
+    """A measured room with a direction every `step_deg` over its front half.
+
+    A new direction has the reflections of the nearest measured one. Its direct sound is that one's
+    too, moved by the difference that the step makes around a spherical head.
+    """
+    wanted, rate = np.arange(-90, 90 + step_deg / 2, step_deg), head.sample_rate
+    nearest, size = head.select(head.nearest(wanted)), 2 * round(_MOVED_SECONDS * rate)
+    hrirs, hertz = np.pad(nearest.hrirs, [(0, 0), (0, 0), (size, 0)]), fft.rfftfreq(size, 1 / rate)
+    window = np.interp(np.arange(size), np.array([1, 2, 6, 7]) * size / 8, [0, 1, 1, 0])
+    for ears, new, measured in zip(hrirs, wanted, nearest.azimuth_deg, strict=True):
+        around = ears[:, np.abs(ears).sum(0).argmax() - size // 2 :][:, :size]
+        change = sphere_responses(hertz, new) / sphere_responses(hertz, measured)
+        around += fft.irfft(fft.rfft(around * window) * (change - 1), size)
+    return replace(head, hrirs=hrirs, azimuth_deg=wanted % 360, elevation_deg=0 * wanted)
 
 
 @cache

@@ -5,8 +5,8 @@ from typing import Any
 import lightning
 from lightning.pytorch.loggers import TensorBoardLogger
 
-from regionsep.audio.write import pcm16_bytes
 from regionsep.data.loading import as_batch
+from regionsep.io.write import pcm16_bytes
 
 
 class AudioExamples(lightning.Callback):

@@ -10,11 +10,11 @@ from omegaconf import DictConfig, OmegaConf
 from regionsep.config.composition import build
 from regionsep.data.loading import NetworkNeeds, SceneModule
 from regionsep.errors import InputError, first_line
-from regionsep.inference.registry import load
 from regionsep.models.architectures import BUILT_IN, name_of, package_of, register
 from regionsep.models.checkpoint import load_network, pack
 from regionsep.models.network import Network
 from regionsep.models.plain import as_network
+from regionsep.registry import load
 
 
 def make_known(config: DictConfig) -> bool:

@@ -8,8 +8,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from regionsep.audio.resample import resample
-from regionsep.audio.turns import Talker, Turn
+from regionsep.dsp.resample import resample
+from regionsep.dsp.turns import Talker, Turn
 from regionsep.transcription.recognizer import SAMPLE_RATE, Whisper
 
 _LONGEST_SECONDS, _LONGEST_PAUSE_SECONDS, _SHORTEST_SECONDS, _MARGIN_SECONDS = 26.0, 1.5, 0.3, 0.15

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 
-from regionsep.audio.resample import resample
 from regionsep.cli.options import add_grouping, grouping
 from regionsep.data.example import example_scene
-from regionsep.inference.live import LiveMix
-from regionsep.inference.stream import Stream
+from regionsep.dsp.resample import resample
+from regionsep.live.mix import LiveMix
+from regionsep.live.stream import Stream
 
 LEAST_DB = 60
 parser = argparse.ArgumentParser(description=__doc__)

@@ -1,5 +1,5 @@
 /* From three times the model's rate down to it, and back. This is the filter of
- * regionsep/audio/live_resample.py, and the sharing of regionsep/inference/stream.py. */
+ * regionsep/dsp/live_resample.py, and the sharing of regionsep/live/stream.py. */
 #ifndef REGIONSEP_BRIDGE_H
 #define REGIONSEP_BRIDGE_H
 

@@ -1,4 +1,4 @@
-/* A focus that follows a talker. regionsep/inference/focus.py explains it, under the same names. */
+/* A focus that follows a talker. regionsep/grouping/focus.py explains it, under the same names. */
 #ifndef REGIONSEP_FOCUS_H
 #define REGIONSEP_FOCUS_H
 

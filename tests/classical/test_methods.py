@@ -12,7 +12,7 @@ from regionsep.classical.sparse_l1 import SparseL1
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError
 from regionsep.evaluation.snr import snri_db
-from regionsep.inference.registry import load
+from regionsep.registry import load
 from regionsep.spatial.head import Head
 from regionsep.spatial.room import Room, head_in_room
 from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds

@@ -6,7 +6,7 @@ import yaml
 
 import regionsep
 from regionsep.config.composition import compose
-from regionsep.inference.registry import SHIPPED
+from regionsep.registry import SHIPPED
 
 PLAIN = "# @package _global_\n# Café\ndefaults:\n  - override /model: tasnet_small\nseed: 3\n"
 

@@ -8,11 +8,11 @@ import pytest
 import soundfile
 import torch
 
-from regionsep.audio.resample import resample
 from regionsep.config.composition import build, compose
 from regionsep.data.pair_data import PairData
 from regionsep.data.pair_list import read_pairs
 from regionsep.data.pairs import read_pair
+from regionsep.dsp.resample import resample
 from regionsep.models.checkpoint import load_network
 from tests.helpers import SHORT_RUN, TINY_WIENER, snr
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.signal import coherence
 
-from regionsep.audio.write import write_wav
 from regionsep.config.composition import build, compose
 from regionsep.data import disturbances, recorder
 from regionsep.data.catalog import Catalog
@@ -15,6 +14,7 @@ from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import ClipCache
 from regionsep.data.world import AMBIENT_KINDS, World
 from regionsep.errors import InputError
+from regionsep.io.write import write_wav
 from regionsep.spatial.cues import ild_db, itd_seconds
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import snr

@@ -8,10 +8,10 @@ import torch
 from scipy import stats
 
 import regionsep
-from regionsep.audio.read import read_audio
-from regionsep.audio.resample import resample
-from regionsep.audio.write import write_wav
+from regionsep.dsp.resample import resample
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI
+from regionsep.io.read import read_audio
+from regionsep.io.write import write_wav
 from regionsep.system.text import read_table
 
 BRIEF = [

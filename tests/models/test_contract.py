@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from regionsep.evaluation.snr import snri_db
-from regionsep.inference.registry import CLASSICAL, SHIPPED, load
 from regionsep.models.steered.live.network import LiveNet
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.models.tasnet import TasNet
+from regionsep.registry import CLASSICAL, SHIPPED, load
 from regionsep.spatial.regions import region_names
 from tests.helpers import snr
 

@@ -11,11 +11,11 @@ from regionsep.data.disturbances import offset, rumble, wind
 from regionsep.data.example import example_scene
 from regionsep.data.module import SupervisedData
 from regionsep.evaluation.snr import snr_scores
-from regionsep.inference.registry import load
 from regionsep.models.quick_layers import quicken
 from regionsep.models.steered.offline import evidence
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.models.tasnet import TasNet
+from regionsep.registry import load
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.regions import region_names
 from regionsep.spatial.sphere import spherical_head

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import torch
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.recording import Recording
-from regionsep.audio.write import write_wav
 from regionsep.data.disturbances import rumble
 from regionsep.data.example import example_scene
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
+from regionsep.io.recording import Recording
+from regionsep.io.write import write_wav
 from regionsep.personal import labellers
 from regionsep.personal.adaptation_set import make_adaptation_set
 from regionsep.personal.bank import Bank, Entry

@@ -8,10 +8,10 @@ import scipy.stats
 import torch
 
 import regionsep
-from regionsep.audio.write import write_wav
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.world import World
+from regionsep.io.write import write_wav
 from regionsep.models.checkpoint import save_network
 from regionsep.models.tasnet import TasNet
 from regionsep.personal import comparison, fine_tune

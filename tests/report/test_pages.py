@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from regionsep.audio.write import write_wav
+from regionsep.io.write import write_wav
 from regionsep.report.player import write_stem_page
 
 NAME = "<img src=x onerror=alert(1)> & $x$"

@@ -9,8 +9,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import regionsep
-from regionsep.inference.registry import SHIPPED
 from regionsep.models.tasnet import TasNet
+from regionsep.registry import SHIPPED
 from regionsep.spatial.sphere import spherical_head
 from regionsep.system import device
 from regionsep.training.losses import RegionLoss

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import srt
 
-from regionsep.audio.read import read_audio
-from regionsep.audio.turns import Talker
-from regionsep.audio.write import write_wav
+from regionsep.dsp.turns import Talker
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
+from regionsep.io.write import write_wav
 from regionsep.spatial.sphere import spherical_head
 from regionsep.transcription.files import refuse_foreign_transcript, write_transcript
 from regionsep.transcription.recognizer import Whisper

@@ -14,9 +14,9 @@ import pytest
 import soundfile
 from scipy.signal import correlate
 
-from regionsep.audio.resample import fit_length, resample
-from regionsep.audio.write import write_wav
 from regionsep.data.example import example_scene
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.io.write import write_wav
 from tests.helpers import encode, snr
 from tests.web.pages import STORED
 

@@ -11,10 +11,10 @@ import soundfile
 from scipy.optimize import linear_sum_assignment
 
 import regionsep
-from regionsep.audio.resample import fit_length, resample
-from regionsep.audio.write import write_wav
 from regionsep.data.conversation_data import ConversationData
 from regionsep.data.example import example_scene
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.io.write import write_wav
 from tests.helpers import encode, snr
 from tests.web.pages import SITE, STEMS, STORED, download, drop, outcome, saved, separate, use_model
 

@@ -1,4 +1,4 @@
-// To a model's rate and back, as regionsep/inference/stream.py does it.
+// To a model's rate and back, as regionsep/live/stream.py does it.
 import { joined } from "./rows.js";
 
 const SHARE_SECONDS = 0.008;

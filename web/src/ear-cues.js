@@ -1,4 +1,4 @@
-// What the spectra of two channels say of them as ears. regionsep/audio/ears.py explains each test, under the same names.
+// What the spectra of two channels say of them as ears. regionsep/dsp/ears.py explains each test, under the same names.
 import { crossSpectra } from "./fft.js";
 import { binsIn } from "./lag.js";
 import { dot, mean, quantile, rms, sum, sumOver, times } from "./numbers.js";

@@ -1,4 +1,4 @@
-// A delay between the channels that no head could cause. regionsep/audio/lag.py and survey.py explain the method.
+// A delay between the channels that no head could cause. regionsep/dsp/lag.py and survey.py explain the method.
 import { crossSpectra, crossSpectrum, fft, hann } from "./fft.js";
 import { argmax, clamp, mean, quantile, rms, sortedBy, sum, sumOver, times } from "./numbers.js";
 

@@ -1,4 +1,4 @@
-// The talkers within one piece, as short segments of speech. regionsep/conversation/local.py explains it, under the same names.
+// The talkers within one piece, as short segments of speech. regionsep/diarization/local.py explains it, under the same names.
 import { argmax, clamp, dot, interpolate, mean, quantile, sortedBy, sum, sumOver, times } from "./numbers.js";
 import { rowsOf } from "./rows.js";
 

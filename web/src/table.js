@@ -1,4 +1,4 @@
-// A model of the table: seats, voices and the yaw of the head. regionsep/conversation/table.py explains it, under the same names.
+// A model of the table: seats, voices and the yaw of the head. regionsep/diarization/table.py explains it, under the same names.
 import { argmax, clamp, dot, mean, sum, sumOver, times } from "./numbers.js";
 
 /** @typedef {import("./segments.js").Segment} Segment */

@@ -1,4 +1,4 @@
-// From segments to named talkers, and from those to each piece's owners, as regionsep/conversation/talkers.py does it.
+// From segments to named talkers, and from those to each piece's owners, as regionsep/diarization/talkers.py does it.
 import { clamp, sortedBy, sumOver } from "./numbers.js";
 import { FRAMES_PER_STEP, SLOTS } from "./segments.js";
 import { findTracks } from "./tracks.js";

@@ -1,4 +1,4 @@
-// How many talkers there are, and whose each segment is. regionsep/conversation/tracks.py explains it, under the same names.
+// How many talkers there are, and whose each segment is. regionsep/diarization/tracks.py explains it, under the same names.
 import { argmax, dot, mean, quantile, sortedBy, sum, sumOver, times } from "./numbers.js";
 import { Table, weightedSum } from "./table.js";
 import { wardLabels } from "./ward.js";

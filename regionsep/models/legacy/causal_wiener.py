@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.low_delay_stft import LowDelayStft
+from regionsep.dsp.low_delay_stft import LowDelayStft
 from regionsep.models.causal import Causal, State
 from regionsep.models.legacy.causal_parts import CausalRound, RunningFeatures, make_causal
 from regionsep.models.legacy.chunks import CHUNK_FRAMES, CURRENT, ChunkedState, frames_into_chunk

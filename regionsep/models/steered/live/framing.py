@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.low_delay_stft import LowDelayStft
+from regionsep.dsp.low_delay_stft import LowDelayStft
 from regionsep.models.steered.state import StreamState
 from regionsep.spatial.calibration import Calibration
 

@@ -8,7 +8,7 @@ that is where speech has its energy and a room its longest echoes.
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
+from regionsep.dsp.stft import Stft
 from regionsep.models.steered.layers import PARAMETER_GAIN
 from regionsep.spatial.covariance import ear_covariance, join_complex, split_complex, wiener_filter
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
+from regionsep.dsp.stft import Stft
 from regionsep.models.steered.layout import DECISIVENESS
 from regionsep.models.steered.losses import speech_presence_loss, true_owners
 from regionsep.models.steered.offline.long_filter import DECIMATION, Kinds

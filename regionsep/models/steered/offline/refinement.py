@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from regionsep.audio.stft import Stft
+from regionsep.dsp.stft import Stft
 from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.layers import gate, quiet_linear
 from regionsep.models.steered.offline.bin_net import Block

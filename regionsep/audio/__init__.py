@@ -1,1 +1,0 @@
-"""Read, write, resample and transform audio."""

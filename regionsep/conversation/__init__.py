@@ -1,1 +1,0 @@
-"""A track for each talker: windows → local talkers → tracks → turns."""

@@ -1,0 +1,52 @@
+"""The wearer's yaw during a conversation, in degrees at even times, where + is to the left."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from regionsep.data.curves import wander
+from regionsep.dsp.turns import Turn
+
+STEP_SECONDS = 0.1
+_STILL_SECONDS, _TURNING_SECONDS = (3.0, 8.0), (0.4, 1.0)
+# Fitted to the tracked wearers of three EasyCom dinners (Donley et al., 2021). docs/scenes.md has
+# the figures.
+_LOOK_CHANCE, _LOOK_DELAY_SECONDS, _GLANCE_SECONDS = 0.85, (-0.5, 0.2), 7.0
+_ASIDE_DEG, _ASIDE_KEPT, _WIDEST_DEG, _EASING_SECONDS = 16.0, 0.4, 55.0, 0.22
+_SWAY_DEG, _SWAY_HZ = 2.8, 0.4
+
+
+def jumping_yaw_deg(rng: np.random.Generator, times: np.ndarray, most_deg: float) -> np.ndarray:
+    count = int(times[-1] / _STILL_SECONDS[0]) + 1
+    starts = np.cumsum(rng.uniform(*_STILL_SECONDS, count))
+    knots = np.stack([starts, starts + rng.uniform(*_TURNING_SECONDS, count)], 1).ravel()
+    return np.asarray(
+        np.interp(times, knots, rng.uniform(-most_deg, most_deg, count + 1).repeat(2)[1:-1])
+    )
+
+
+def looking_yaw_deg(
+    rng: np.random.Generator, turns: Sequence[Sequence[Turn]], seats_deg: np.ndarray, follow: float
+) -> np.ndarray:
+    """A head that sways, glances aside, and turns part of the way to whoever takes the floor.
+
+    `seats_deg` is (talker, step), and `follow` is the share of a seat's angle that a look covers.
+    """
+    steps = seats_deg.shape[1]
+    starts = sorted((start, talker) for talker, own in enumerate(turns) for start, _ in own)
+    looks = [(0.0, starts[0][1] if starts else 0)]
+    for start, talker in starts:
+        if talker != looks[-1][1] and rng.random() < _LOOK_CHANCE:
+            looks.append((start + rng.uniform(*_LOOK_DELAY_SECONDS), talker))
+    glances = np.flatnonzero(rng.random(steps) < STEP_SECONDS / _GLANCE_SECONDS)
+    moves = {max(round(time / STEP_SECONDS), 0): talker for time, talker in looks}
+    target, talker, aside = np.zeros(steps), looks[0][1], rng.normal()
+    for step in sorted(x for x in {*moves, *glances.tolist()} if x < steps):
+        talker = moves.get(step, talker)
+        aside = _ASIDE_KEPT * aside + np.sqrt(1 - _ASIDE_KEPT**2) * rng.normal()
+        target[step:] = follow * seats_deg[talker, step] + _ASIDE_DEG * aside
+    eased = gaussian_filter1d(
+        target.clip(-_WIDEST_DEG, _WIDEST_DEG), _EASING_SECONDS / STEP_SECONDS
+    )
+    return np.asarray(eased + _SWAY_DEG * wander(rng, steps, round(1 / STEP_SECONDS), _SWAY_HZ))

@@ -1,0 +1,1 @@
+"""Who speaks when, and from where. docs/tracking.md has the method."""

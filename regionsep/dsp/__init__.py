@@ -1,0 +1,1 @@
+"""Signal processing on arrays alone, with no files."""

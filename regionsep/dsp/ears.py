@@ -1,0 +1,203 @@
+"""Whether two channels are a pair of ears, what is wrong if not, and how to undo it.
+
+Below 300 Hz a head barely shadows or delays, so healthy ears are nearly in phase and equally loud
+there, wherever the sound comes from. Most of the tests start from that.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regionsep.dsp.lag import Lag, find_lag, rough_lag_seconds, without_lag
+from regionsep.dsp.survey import Survey, spectra, survey
+from regionsep.errors import InputError
+
+Blocks = Callable[[], Iterable[np.ndarray]]
+"""Gives the (2, time) blocks from the start, each time that it is called."""
+
+# A head shadows one ear by 25 dB at most, and makes the ears differ by far more than -50 dB.
+_DEAD_EAR_DB, _IDENTICAL_DB = -45.0, -50.0
+# Below this, a recording holds only the dither of 16-bit silence.
+_SILENCE_RMS = 2.0**-15
+_LEAST_SECONDS = 1.0
+_STFT_SIZE = 1024
+_BASS_HZ, _HARMONICS_HZ, _SPEECH_HZ = (90, 300), (90, 600), (200, 4000)
+_OCTAVES_HZ = [(low, 2 * low) for low in (60, 125, 250, 500, 1000, 2000)]
+_PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
+# `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
+_RUMBLE_HZ, _RUMBLE_TREBLE = (15, 300), 0.03
+_INVERTED, _OUT_OF_PHASE = -0.25, 0.33
+_CHANCE_COHERENCE, _STEADY_DB, _HISS_GAP_DB = 0.25, 3.5, 15.0
+_MONO_COHERENCE, _MONO_MISFIT_NEPERS = 0.95, 0.015
+_SIDE_BELOW_MID_DB, _ALIKE = (3.0, 6.0), 0.3
+_MOVED_DB, _FEW_BINS, _FLAT = 3.0, 0.04, 0.45
+
+
+@dataclass(frozen=True)
+class Faults:
+    lag: Lag | None = None
+    inverted: bool = False
+    mid_side: bool = False
+    flattened: bool = False
+    silent: bool = False
+
+    def warnings(self, name: str, fix: str) -> list[str]:
+        causes = {
+            f"{self.lag}, as from two recorders": self.lag,
+            "one ear is inverted, as by a microphone wired backwards": self.inverted,
+            "its channels look like mid and side, not left and right": self.mid_side,
+        }
+        lines = [f"{name}: {cause}. {fix}" for cause, found in causes.items() if found]
+        if self.flattened:
+            lines.append(
+                f"{name}: the phase between its ears is gone, as a low-rate joint-stereo codec or "
+                "a mixing desk leaves it, so regions will be wrong. Use the original recording, or "
+                "export it at 128 kbit/s or more."
+            )
+        return lines
+
+    def undone(self, blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
+        for first, second in without_lag(blocks, self.lag, sample_rate) if self.lag else blocks:
+            if self.mid_side:
+                first, second = first + second, first - second
+            yield np.stack([first, -second if self.inverted else second])
+
+
+def check_ears(blocks: Blocks, sample_rate: int, name: str) -> tuple[int, Faults]:
+    """Refuse channels that carry no direction. Returns their length, and their lesser faults."""
+    seen = survey(blocks(), sample_rate)
+    frames = seen.frames
+    if seen.moments.max() <= frames * _SILENCE_RMS**2:
+        return frames, Faults(silent=True)
+    refuse_one_signal(seen.moments, name)
+    if frames < _LEAST_SECONDS * sample_rate or not seen.excerpts:
+        return frames, Faults()
+    cues = _Cues(seen)
+    if lag := None if cues.is_mid_side() else _lag(seen, blocks, sample_rate):
+        cues = _Cues(survey(without_lag(blocks(), lag, sample_rate), sample_rate))
+    if (ear := cues.hissing_ear()) is not None:
+        raise _dead(name, ear, "it holds only hiss or hum")
+    if cues.is_rumble():  # alike at both ears by nature
+        return frames, Faults(lag)
+    if cues.is_mono():
+        raise _mono(name, "hold one signal")
+    if cues.is_mid_side():
+        return frames, Faults(lag, mid_side=True)
+    return frames, Faults(
+        lag, inverted=cues.in_phase(_BASS_HZ) < _INVERTED, flattened=cues.is_flat()
+    )
+
+
+def _dead(name: str, ear: int, sign: str) -> InputError:
+    return InputError(
+        f"{name}: the {('left', 'right')[ear]} ear is dead ({sign}). "
+        "Check that microphone and its plug, and record again."
+    )
+
+
+def _mono(name: str, sign: str) -> InputError:
+    return InputError(
+        f"{name}: its two channels {sign}, so it is mono and has no directions. "
+        "Record or export in stereo, with a microphone at each ear."
+    )
+
+
+def refuse_one_signal(moments: np.ndarray, name: str) -> None:
+    energies = moments.diagonal()
+    if energies.min() < energies.max() * 10 ** (_DEAD_EAR_DB / 10):
+        raise _dead(name, int(energies.argmin()), "silent throughout")
+    if 1 - moments[0, 1] ** 2 / energies.prod() < 10 ** (_IDENTICAL_DB / 10):
+        raise _mono(name, "are identical but for their gain")
+
+
+def _lag(seen: Survey, blocks: Blocks, sample_rate: int) -> Lag | None:
+    if rough := rough_lag_seconds(seen):
+        nearer = survey(without_lag(blocks(), Lag(rough), sample_rate), sample_rate)
+        if rest := find_lag(nearer, is_certain=True):
+            return replace(rest, seconds=rough + rest.seconds)
+    return find_lag(seen)
+
+
+class _Cues:
+    """The excerpts' bins, as (frequency, frame) arrays."""
+
+    def __init__(self, seen: Survey) -> None:
+        parts = [spectra(one.audio, _STFT_SIZE) for one in seen.excerpts]
+        self._hertz, ears = parts[0][0], np.concatenate([part[1] for part in parts], axis=-1)
+        self._power, self._cross = np.abs(ears) ** 2 + 1e-20, ears[0] * ears[1].conj()
+        self._phase = self._cross / np.sqrt(self._power.prod(0))
+        self._level_db = 10 * np.log10(self._power[0] / self._power[1])
+        total = self._power.sum(0)
+        floor = np.median(total, axis=1, keepdims=True) + 1e-4 * total[self._in(_SPEECH_HZ)].mean()
+        self._weights = total / (total + floor)
+
+    def in_phase(self, band_hz: tuple[int, int]) -> float:
+        return self._mean(self._phase.real, band_hz)
+
+    def hissing_ear(self) -> int | None:
+        """An ear that stays at one low level, and has nothing of what the other hears."""
+        decibels = 10 * np.log10(self._power[:, self._in(_SPEECH_HZ)].sum(1))
+        lows, highs = np.percentile(decibels, [10, 90], axis=1)
+        quiet = int(highs.argmin())
+        shared = np.abs((self._phase * self._weights).sum(1)) / self._weights.sum(1)
+        unrelated = max(shared[self._in(band)].mean() for band in _OCTAVES_HZ) < _CHANCE_COHERENCE
+        swings, gap = highs - lows, np.ptp(highs)
+        overshadowed = gap > _HISS_GAP_DB or swings[1 - quiet] > 3 * _STEADY_DB
+        return quiet if unrelated and swings[quiet] < _STEADY_DB and overshadowed else None
+
+    def is_rumble(self) -> bool:
+        above = self._power[:, self._hertz >= _PHASE_BANDS_HZ[0][0]].sum()
+        bass = self._power[:, self._in(_RUMBLE_HZ)].sum()
+        return bool(above < _RUMBLE_TREBLE * bass and self._is_steady())
+
+    def _is_steady(self) -> bool:
+        """Whether the spectrum keeps its shape from frame to frame, as that of speech does not."""
+        octaves = [self._power[:, self._in(band)].sum((0, 1)) for band in _OCTAVES_HZ[2:]]
+        decibels = 10 * np.log10(octaves)
+        return bool((decibels - decibels.mean(0)).std(1).max() < _STEADY_DB)
+
+    def is_mono(self) -> bool:
+        """One gain relates the channels at every frequency, but for a codec's noise."""
+        band = self._in(_SPEECH_HZ)
+        left, right = self._power[:, band].sum(-1)
+        cross = self._cross[band].sum(-1)
+        ratios = np.log(cross * np.sign(cross.real.sum()) / right + 1e-300)
+        misfit = np.abs(ratios - np.median(ratios.real))
+        coherent = np.median(np.abs(cross) ** 2 / (left * right)) > _MONO_COHERENCE
+        return bool(coherent and np.percentile(misfit, 75) < _MONO_MISFIT_NEPERS)
+
+    def is_mid_side(self) -> bool:
+        """The second channel is a faint copy of the first in the bass, and out of phase with it."""
+        alike = min(self._likeness(band) for band in (_BASS_HZ, _HARMONICS_HZ))
+        # A gust or a knock on one ear comes and goes, and the side is fainter all the time.
+        gaps_db = np.median(self._level_db[self._in(_BASS_HZ)], axis=0)
+        faint = np.all(np.percentile(gaps_db, [20, 50]) > _SIDE_BELOW_MID_DB)
+        return bool(faint and alike > _ALIKE and abs(self.in_phase(_BASS_HZ)) < _OUT_OF_PHASE)
+
+    def is_flat(self) -> bool:
+        """The ears stay in phase even where their levels say that the direction has changed."""
+        moved = (
+            np.abs(self._level_db - np.median(self._level_db, axis=1, keepdims=True)) > _MOVED_DB
+        )
+        flat = moved * (self._phase**2).real
+        return all(
+            self._mean(flat, band) / (self._mean(moved, band) + _FEW_BINS) > _FLAT
+            for band in _PHASE_BANDS_HZ
+        )
+
+    def _likeness(self, band_hz: tuple[int, int]) -> float:
+        """The correlation of the channels' fine structure, which wind and hiss do not share."""
+        levels = np.log(self._power[:, self._in(band_hz)])
+        levels -= levels.mean(1, keepdims=True)
+        first, second = levels - levels.mean(2, keepdims=True)
+        return float(
+            (first * second).sum() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
+        )
+
+    def _in(self, band_hz: tuple[int, int]) -> np.ndarray:
+        return np.asarray((self._hertz >= band_hz[0]) & (self._hertz < band_hz[1]))
+
+    def _mean(self, values: np.ndarray, band_hz: tuple[int, int]) -> float:
+        band = self._in(band_hz)
+        return float(np.average(values[band], weights=self._weights[band]))

@@ -1,0 +1,114 @@
+"""Loudness by ITU-R BS.1770 in flat memory, and a limiter on the true peak."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from regionsep.dsp.pieces import cross_faded, cut, regroup
+from regionsep.errors import InputError
+
+Blocks = Callable[[], Iterable[np.ndarray]]
+STEP_SECONDS = 0.1
+SILENT_LUFS, TRUE_PEAK_DB = -70.0, -1.0
+_OFFSET_DB, _RELATIVE_GATE_DB, _STEPS_PER_BLOCK = -0.691, -10.0, 4
+_OVERSAMPLING, _LIMITER_SECONDS, _LIMITER_MARGIN_DB = 4, 0.015, 0.1
+_TRIES, _CLOSE_ENOUGH_DB = 5, 0.1
+
+
+def check_target(lufs: float) -> None:
+    if not -60 <= lufs <= -5:
+        raise InputError(
+            f"The loudness is {lufs:g} LUFS. Give -60 to -5, as in -16 for a podcast or -23 for "
+            "broadcast."
+        )
+
+
+def step_powers(blocks: Iterable[np.ndarray], sample_rate: int) -> np.ndarray:
+    """(..., 2, time) blocks → (..., step) K-weighted power, summed over the ears."""
+    from pyloudnorm import IIRfilter
+    from scipy.signal import sosfilt
+
+    stages = (
+        IIRfilter(
+            3.99984385397, 0.7071752369554193, 1681.9744509555319, sample_rate, "high_shelf_DeMan"
+        ),
+        IIRfilter(0.0, 0.5003270373253953, 38.13547087613982, sample_rate, "high_pass_DeMan"),
+    )
+    sections = np.array([[*stage.b, *stage.a] for stage in stages])
+    step, state, powers = round(STEP_SECONDS * sample_rate), None, []
+    for block in regroup(blocks, 50 * step):
+        state = np.zeros((len(stages), *block.shape[:-1], 2)) if state is None else state
+        weighted, state = sosfilt(sections, block, zi=state)
+        squares = np.pad(
+            np.square(weighted).sum(-2),
+            [(0, 0)] * (block.ndim - 2) + [(0, -block.shape[-1] % step)],
+        )
+        powers.append(squares.reshape(*squares.shape[:-1], -1, step).mean(-1))
+    return np.concatenate(powers, -1)
+
+
+def to_lufs(power: np.ndarray | float) -> np.ndarray:
+    return np.asarray(_OFFSET_DB + 10 * np.log10(power + 1e-300))
+
+
+def integrated_lufs(blocks: Iterable[np.ndarray], sample_rate: int) -> float:
+    """Over blocks of 400 ms, without those under the absolute and the relative gate."""
+    steps = step_powers(blocks, sample_rate)
+    size = min(_STEPS_PER_BLOCK, len(steps))
+    powers = np.convolve(steps, np.ones(size) / size, "valid")
+    powers = powers[to_lufs(powers) > SILENT_LUFS]
+    if not len(powers):
+        return -np.inf
+    return float(
+        to_lufs(powers[to_lufs(powers) > to_lufs(powers.mean()) + _RELATIVE_GATE_DB].mean())
+    )
+
+
+def true_peaks(audio: np.ndarray) -> np.ndarray:
+    """(2, time) → (time,): the highest value in either ear, from each sample to the next."""
+    from scipy.signal import resample_poly
+
+    fine = np.abs(resample_poly(audio, _OVERSAMPLING, 1, axis=-1))
+    return np.asarray(fine.max(0).reshape(-1, _OVERSAMPLING).max(1))
+
+
+def limited(
+    blocks: Iterable[np.ndarray], sample_rate: int, ceiling_db: float
+) -> Iterator[np.ndarray]:
+    """Both ears get one gain, which eases down ahead of each peak between the samples."""
+    from scipy.ndimage import minimum_filter1d, uniform_filter1d
+
+    width, ceiling = (
+        round(_LIMITER_SECONDS * sample_rate) | 1,
+        10 ** ((ceiling_db - _LIMITER_MARGIN_DB) / 20),
+    )
+
+    def limit(piece: np.ndarray) -> np.ndarray:
+        if np.abs(piece).max() < ceiling / 3:
+            return piece.copy()
+        gains = minimum_filter1d(ceiling / np.maximum(true_peaks(piece), ceiling), 2 * width + 1)
+        return np.asarray(
+            piece * uniform_filter1d(uniform_filter1d(gains, width), width), np.float32
+        )
+
+    return cross_faded(map(limit, cut(blocks, 8 * sample_rate, 16 * width)), 16 * width)
+
+
+def at_loudness(
+    blocks: Blocks, sample_rate: int, target_lufs: float, ceiling_db: float
+) -> tuple[Blocks, float]:
+    """The sound at the target, and the loudness reached. Limiting takes some, so this repeats."""
+
+    def scaled(gain_db: float) -> Blocks:
+        return lambda: limited(
+            (np.float32(10 ** (gain_db / 20)) * x for x in blocks()), sample_rate, ceiling_db
+        )
+
+    result, gain_db, lufs = blocks, 0.0, integrated_lufs(blocks(), sample_rate)
+    for _ in range(_TRIES if lufs > SILENT_LUFS else 0):
+        gain_db += target_lufs - lufs
+        result = scaled(gain_db)
+        lufs = integrated_lufs(result(), sample_rate)
+        if abs(lufs - target_lufs) < _CLOSE_ENOUGH_DB:
+            break
+    return result, lufs

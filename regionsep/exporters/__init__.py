@@ -1,0 +1,1 @@
+"""A network as an ONNX file or as C."""

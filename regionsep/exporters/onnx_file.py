@@ -1,0 +1,179 @@
+"""A network as one ONNX file: a hop of a causal one, or a piece for any other.
+
+docs/embed.md describes both interfaces.
+"""
+
+import copy
+import hashlib
+import json
+import logging
+import math
+import os
+import warnings
+import zlib
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.errors import InputError, first_line
+from regionsep.exporters.onnx_graphs import Hop, Piece
+from regionsep.grouping.regrouped import Regrouped
+from regionsep.live.engines import ONNX_FORMAT_VERSION
+from regionsep.models.causal import Causal
+from regionsep.models.network import Network
+from regionsep.separation.any_rate import OVERLAP_SECONDS
+from regionsep.separator import Separator
+from regionsep.spatial.slots import SLOT_DEG
+from regionsep.system.files import PathLike, atomic, scratch_beside
+from regionsep.system.optional import require
+
+_OPSET = 18
+_TRACED_GROUPS = 5
+
+
+@torch.no_grad()
+def export_onnx(separator: Separator, path: PathLike, with_activity: bool = False) -> None:
+    """A regrouped model gives format 2, and any other format 1 unless `with_activity` is set."""
+    grouped = separator if isinstance(separator, Regrouped) else None
+    network = grouped.network if grouped else separator
+    if not isinstance(network, Network):
+        raise InputError("A classical method has no network to export. Name a trained model.")
+    if Path(path).suffix.lower() != ".onnx":
+        raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx, or in .c for C.")
+    onnx, _ = (require(name, "Export") for name in ("onnx", "onnxscript"))
+    network = copy.deepcopy(network).cpu().eval()
+    owners = torch.from_numpy(grouped.start().owners) if grouped else None
+    with_activity = bool(grouped) or (with_activity and network.has_slots)
+    with atomic(path) as draft:
+        model, sizes = _graph(network, owners, with_activity)
+        model = tidied(model, draft)
+        facts = {
+            "format_version": ONNX_FORMAT_VERSION if with_activity else 1,
+            "sample_rate": network.sample_rate,
+            **sizes,
+            "stems": list(separator.stems),
+            "spans_deg": separator.spans_deg,
+        }
+        if with_activity:
+            facts["slots_deg"] = SLOT_DEG.tolist()
+        if grouped and owners is not None:
+            facts |= grouped.grouping.arguments
+            # An input that is also an initializer has that as its default.
+            model.graph.initializer.append(onnx.numpy_helper.from_array(owners.numpy(), "owners"))
+        onnx.helper.set_model_props(model, {key: json.dumps(x) for key, x in facts.items()})
+        draft.write_bytes(model.SerializeToString())
+
+
+def _graph(
+    network: Network, owners: Tensor | None, with_activity: bool
+) -> tuple[Any, dict[str, int]]:
+    """The ONNX model, and its sizes for the metadata."""
+    grouping, activity = {} if owners is None else {"owners": owners}, ["activity"] * with_activity
+    if not isinstance(network, Causal):
+        # A calibration transforms the whole piece, and runtimes round badly at other lengths.
+        piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
+        sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
+        inputs = {"mixture": torch.zeros(2, piece), **grouping}
+        return traced(Piece(network), inputs, ["stems", *activity]), sizes
+    hop, free = Hop(network, owners, with_activity), None
+    sizes = {"hop": network.hop, "delay": network.delay, "state_size": hop.state_size}
+    if grouping:  # the tracer would take one or two groups for a special case
+        grouping = {"owners": torch.ones(_TRACED_GROUPS, len(SLOT_DEG))}
+        hop = Hop(network, grouping["owners"], with_activity)
+        free = [None, {0: "state_size"}, {0: "groups"}]
+    inputs = {
+        "samples": torch.zeros(2, network.hop),
+        "state": torch.zeros(hop.state_size),
+        **grouping,
+    }
+    return traced(hop, inputs, ["stems", "next_state", *activity], free), sizes
+
+
+def traced(
+    module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], free_axes: Any = None
+) -> Any:
+    for chatty in ("torch.onnx", "onnxscript"):
+        logging.getLogger(chatty).setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            program = torch.onnx.export(
+                module.eval(), tuple(inputs.values()), input_names=list(inputs),
+                output_names=outputs, opset_version=_OPSET, optimize=False, verbose=False,
+                dynamic_shapes=free_axes,
+            )  # fmt: skip
+        except torch.onnx.OnnxExporterError as error:
+            raise InputError(
+                f"torch cannot export this network ({first_line(error.__cause__ or error)}). "
+                "Keep its forward pass to operations that ONNX has, with no branch on the sound."
+            ) from error
+    assert program is not None
+    return program.model_proto
+
+
+def fold_constants(model: Any, path: Path) -> None:
+    """The runtime folds in a second the constants that the exporter takes a minute over."""
+    runtime = require("onnxruntime", "Export")
+    options = runtime.SessionOptions()
+    options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath, options.log_severity_level = str(path), 4
+    content = model.SerializeToString()
+    path.write_bytes(content)  # a full disk fails here, with an error that says so
+    runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
+def tidied(model: Any, scratch: Path) -> Any:
+    """In standard operators alone, and with nothing in it but the computation."""
+    fold_constants(model, scratch)
+    model = require("onnx", "Export").load(scratch)
+    optimizer = require("onnxscript.optimizer", "Export")
+    # This turns sequences of tensors into plain splits. The whole optimizer would also drop each
+    # sum with a tiny constant, as if that were zero, and silence would then give NaN.
+    optimizer.fold_constants(model, onnx_shape_inference=True)
+    optimizer.remove_unused_nodes(model)
+    graph = model.graph
+    standard = [one for one in model.opset_import if not one.domain]
+    del graph.value_info[:], model.opset_import[:]
+    model.opset_import.extend(standard)
+    # The exporter notes each node's source file, which would give away the user's paths.
+    for part in (graph, *graph.node, *graph.initializer, *graph.input, *graph.output):
+        del part.metadata_props[:]
+    return model
+
+
+def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
+    """The model's ONNX file in the user's cache folder, exported on first use.
+
+    All groupings of a model share one file, so whoever opens it must say which they want.
+    """
+    network = separator.network if isinstance(separator, Regrouped) else separator
+    facts = (
+        version("regionsep"),
+        ONNX_FORMAT_VERSION,
+        type(separator),
+        network.arguments,
+        network.calibration,
+        network.layout,
+    )
+    digest = hashlib.blake2b(repr(facts).encode(), digest_size=10)
+    for value in network.state_dict().values():
+        digest.update(value.cpu().numpy().tobytes())
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "regionsep")
+    name = digest.hexdigest()
+    # A name ends in the file's checksum, so that a damaged one is found and made again.
+    for path in cache.glob(f"{name}-*.onnx"):
+        if path.name == _with_checksum(name, path.read_bytes()):
+            return path
+        path.unlink(missing_ok=True)
+    say("Preparing this model for live use. That happens once, and can take a minute.")
+    with scratch_beside(cache / f"{name}.onnx") as draft:
+        export_onnx(separator, draft, with_activity=True)
+        return draft.replace(cache / _with_checksum(name, draft.read_bytes()))
+
+
+def _with_checksum(name: str, content: bytes) -> str:
+    return f"{name}-{zlib.crc32(content):08x}.onnx"

@@ -1,1 +1,0 @@
-"""Separators by name, and recordings of any length and rate."""

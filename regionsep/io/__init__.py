@@ -1,0 +1,1 @@
+"""Sound and video files: reading them however they were saved, and writing them whole."""

@@ -1,0 +1,165 @@
+"""Save audio in the format that a file's name asks for, turned down if it would clip."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from regionsep.dsp.loudness import TRUE_PEAK_DB, Blocks, at_loudness, true_peaks
+from regionsep.errors import InputError
+from regionsep.io.decoders import free_filter_graphs
+from regionsep.io.metadata import Metadata, read_metadata
+from regionsep.io.read import AudioFile, resampled_blocks
+from regionsep.io.video import CONTAINERS, Film
+from regionsep.io.write import sound_writer
+from regionsep.system.files import atomic, scratch_beside
+from regionsep.system.interrupts import interrupts_held
+
+_SNDFILE = {".wav": "FLOAT", ".flac": "PCM_24", ".aiff": "PCM_24", ".ogg": "VORBIS"}
+_FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
+_LOSSLESS = (".wav", ".flac", ".aiff", ".mov", ".mkv")
+_BIT_RATE, _CODEC_ROOM_DB = 256_000, 1.2
+_AIFF_LIMIT_BYTES = 2**32 - 2**16
+_VORBIS_MOST_HZ = 192_000
+"""libvorbis crashes above 200 kHz."""
+
+
+class Saved(NamedTuple):
+    gain_db: float
+    """Zero or less: what both ears were given so that they do not clip."""
+    lufs: float | None
+
+
+def check_format(path: Path, frames: int = 0, source: Path | None = None) -> None:
+    """A video can be written only if it has a `source` to take the picture from."""
+    known, suffix = [*_SNDFILE, *_FFMPEG, *(CONTAINERS if source else ())], path.suffix.lower()
+    if suffix not in known:
+        raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
+    if suffix == ".aiff" and 2 * 3 * frames > _AIFF_LIMIT_BYTES:
+        raise InputError(f"{path}: AIFF cannot hold more than 4 GB. End the name in .wav or .flac.")
+
+
+def save_unclipped(
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    sample_rate: int,
+    frames: int,
+    source: Path | None = None,
+    target_lufs: float | None = None,
+) -> Saved:
+    """Write (2, time) blocks, with the tags, timecode and picture of the recording `source`."""
+    with atomic(path) as draft, scratch_beside(path, ".wav") as scratch:
+        peak, written, lufs, is_lossy = 0.0, 0, None, path.suffix.lower() not in _LOSSLESS
+        with sound_writer(scratch, sample_rate, 2, frames) as write:
+            for block in blocks:
+                peak, written = (
+                    max(peak, float(np.abs(block).max(initial=0))),
+                    written + block.shape[1],
+                )
+                write(block)
+        check_format(path, written, source)
+        sound: Blocks = partial(_blocks_of, scratch)
+        if target_lufs is not None:
+            (sound, lufs), peak = (
+                at_loudness(
+                    sound, sample_rate, target_lufs, TRUE_PEAK_DB - _CODEC_ROOM_DB * is_lossy
+                ),
+                0.0,
+            )
+        gain = 1 / max(peak, 1.0)
+        while True:
+            scaled = (np.clip(gain * block, -1, 1) for block in sound())  # rounding only
+            _encode(draft, scaled, sample_rate, written, source)
+            # Lossy codecs overshoot, by an amount that only decoding can tell.
+            if not is_lossy or (peak := _peak(draft, target_lufs is not None)) <= 1:
+                break
+            gain *= 0.97 / peak
+    gain_db = float(20 * np.log10(gain))
+    return Saved(gain_db, None if lufs is None else lufs + gain_db)
+
+
+def encoded_bytes(audio: np.ndarray, sample_rate: int, suffix: str, bit_rate: int) -> bytes:
+    """(2, time) audio as an .mp3, .m4a or .opus file."""
+    buffer = io.BytesIO()
+    _write_with_ffmpeg(buffer, [audio], sample_rate, suffix, bit_rate, {}, {})
+    free_filter_graphs()
+    return buffer.getvalue()
+
+
+def _blocks_of(path: Path) -> Iterator[np.ndarray]:
+    with AudioFile(path, warn=False) as file:
+        yield from file.blocks()
+
+
+def _peak(path: Path, is_true: bool) -> float:
+    """Against its limit: full scale for the samples, or that for the true peak."""
+    if is_true:
+        return max(float(true_peaks(x).max()) for x in _blocks_of(path)) / 10 ** (TRUE_PEAK_DB / 20)
+    return max(float(np.abs(block).max(initial=0)) for block in _blocks_of(path))
+
+
+def _encode(
+    path: Path, blocks: Iterable[np.ndarray], rate: int, frames: int, source: Path | None
+) -> None:
+    suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
+    if suffix not in _SNDFILE:
+        film = Film(source, CONTAINERS[suffix][0]) if source and suffix in CONTAINERS else None
+        options = film.options(frames / rate) if film else {}
+        if suffix in (".mp4", ".mov", ".m4a") and "moov_size" not in options:
+            options["movflags"] = "faststart"  # the index comes first, so it plays as it downloads
+        place = f"file:{path.absolute()}"
+        _write_with_ffmpeg(place, blocks, rate, suffix, _BIT_RATE, metadata.tags, options, film)
+        if film:
+            film.finish(path)
+        return
+    if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
+        blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, 2), _VORBIS_MOST_HZ
+    with sound_writer(path, rate, 2, frames, _SNDFILE[suffix], metadata) as write:
+        for block in blocks:
+            write(block)
+
+
+def _write_with_ffmpeg(
+    place: str | io.BytesIO,
+    blocks: Iterable[np.ndarray],
+    rate: int,
+    suffix: str,
+    bit_rate: int,
+    tags: dict[str, str],
+    options: dict[str, str],
+    film: Film | None = None,
+) -> None:
+    import av
+
+    container, codec = (_FFMPEG | CONTAINERS)[suffix]
+    rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
+    allowed = next((one for one in rates if one >= rate), rates[-1])
+    with (
+        av.open(place, "w", format=container, container_options=options) as output,
+        film.copying(output) if film else nullcontext() as picture,
+    ):
+        stream = output.add_stream(codec, rate=allowed, layout="stereo")
+        assert isinstance(stream, av.AudioStream)
+        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed)
+        if codec == "flac":
+            stream.codec_context.format = "s32"
+        output.metadata.update(tags)
+        done = 0
+        for block in (x[:, i : i + rate] for x in blocks for i in range(0, x.shape[1], rate)):
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
+            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
+            done += block.shape[1]
+            with interrupts_held():
+                if picture:
+                    picture.copy_until(done / rate)
+                output.mux(stream.encode(frame))
+        with interrupts_held():
+            output.mux(stream.encode(None))
+            if picture:
+                picture.copy_until(np.inf)
+            output.close()

@@ -1,0 +1,109 @@
+"""What a recording says about itself, carried into the files that are made from it.
+
+Only what is listed here is carried. Phones and recorders also write their position and their
+serial number, in fields of their own and in free-form ones such as the comment.
+"""
+
+import io
+import re
+import struct
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from regionsep.io.decoders import opened_container
+
+_MOST_CHUNK_BYTES = 1 << 24
+_TAGS = (
+    "title", "artist", "album", "album_artist", "composer", "genre", "track", "disc", "copyright",
+    "language", "date", "creation_time", "timecode", "stereo_mode",
+)  # fmt: skip
+_BEXT_BYTES, _BEXT_DESCRIPTION, _BEXT_TIMES = 602, slice(256), slice(320, 346)
+"""Broadcast WAV's chunk. The times are the date, the time of day and the timecode."""
+_SLATE = "PROJECT|SCENE|TAKE|TAPE|CIRCLED|NOTE|SPEED|UBITS"
+_SLATE_LINE = re.compile(rf"(?m)^[a-z](?:{_SLATE})=[^\r\n\0]*".encode())
+_IXML_ELEMENT = re.compile(rf"<({_SLATE}|IXML_VERSION)>(?:(?!<\1>).)*?</\1>".encode(), re.S)
+_SNDFILE_TAGS = {
+    **{name: name for name in ("title", "artist", "album", "date", "copyright", "genre")},
+    "track": "tracknumber",
+}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    tags: dict[str, str] = field(default_factory=dict)
+    chunks: dict[bytes, bytes] = field(default_factory=dict)
+
+    def tag(self, sound: Any) -> None:
+        """Give a file that libsndfile is about to write those tags that it knows."""
+        for name, value in self.tags.items():
+            if name in _SNDFILE_TAGS and value:
+                with suppress(RuntimeError, UnicodeError):  # not every format has every tag
+                    setattr(sound, _SNDFILE_TAGS[name], value[:2000])
+
+    def append_chunks(self, wav: Path) -> None:
+        """To a finished WAV or RF64 file, since libsndfile's Python binding cannot write them."""
+        with wav.open("r+b") as file:
+            is_rf64 = file.read(4) == b"RF64"
+            for name, content in self.chunks.items():
+                file.write(bytes(file.seek(0, io.SEEK_END) % 2))
+                file.write(
+                    name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
+                )
+            size = file.seek(0, io.SEEK_END) - 8
+            file.seek(20 if is_rf64 else 4)
+            file.write(struct.pack("<Q" if is_rf64 else "<I", size))
+
+
+def shareable_tags(tags: Any) -> dict[str, str]:
+    named = {name.lower().removeprefix("com.apple.quicktime."): x for name, x in tags.items()}
+    kept = {name: named[name] for name in _TAGS if name in named}
+    # A Broadcast WAV has the time of day apart from the date, and FFmpeg would take it for today's.
+    if re.fullmatch(r"\d\d\D\d\d\D\d\d", kept.get("creation_time", "")):
+        clock = re.sub(r"\D", ":", kept.pop("creation_time"))
+        if day := re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d)", kept.get("date", "")):
+            kept["creation_time"] = f"{'-'.join(day.groups())}T{clock}Z"
+    return kept
+
+
+def read_metadata(path: Path) -> Metadata:
+    """Whatever cannot be read is left out, since the sound matters more."""
+    tags: dict[str, str] = {}
+    with opened_container(path) as container:
+        if container:
+            is_ogg = container.format.name == "ogg" and container.streams.audio
+            tags = shareable_tags((container.streams.audio[0] if is_ogg else container).metadata)
+    with path.open("rb") as file:
+        return Metadata(tags, _wav_chunks(file))
+
+
+def _shareable_bext(content: bytes) -> bytes:
+    """Of version 0, which has no device's identifier and no loudness."""
+    chunk, content = bytearray(_BEXT_BYTES), content.ljust(_BEXT_BYTES, b"\0")
+    slate = b"\r\n".join(_SLATE_LINE.findall(content[_BEXT_DESCRIPTION]))[_BEXT_DESCRIPTION]
+    chunk[: len(slate)], chunk[_BEXT_TIMES] = slate, content[_BEXT_TIMES]
+    return bytes(chunk)
+
+
+def _shareable_ixml(content: bytes) -> bytes:
+    elements = b"".join(match[0] for match in _IXML_ELEMENT.finditer(content))
+    return b'<?xml version="1.0" encoding="UTF-8"?><BWFXML>' + elements + b"</BWFXML>"
+
+
+_CHUNKS = {b"bext": _shareable_bext, b"iXML": _shareable_ixml}
+
+
+def _wav_chunks(file: io.BufferedReader) -> dict[bytes, bytes]:
+    file.seek(0)
+    chunks, data_bytes, is_wav = {}, 0, file.read(12)[8:] == b"WAVE"
+    while is_wav and len(head := file.read(8)) == 8 and head[:4].strip().isalnum():
+        name, size, start = head[:4], struct.unpack("<I", head[4:])[0], file.tell()
+        if name == b"ds64":
+            data_bytes = int.from_bytes(file.read(16)[8:], "little")
+        elif name == b"data" and size == 2**32 - 1:
+            size = min(data_bytes, 2**40) or size
+        elif name in _CHUNKS and size < _MOST_CHUNK_BYTES:
+            chunks[name] = _CHUNKS[name](file.read(size))
+        file.seek(start + size + size % 2)
+    return chunks

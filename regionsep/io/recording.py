@@ -1,0 +1,236 @@
+"""A two-ear recording on disk: checked once, then read in blocks as often as needed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from regionsep.dsp.ears import Faults, check_ears
+from regionsep.dsp.glitches import GlitchFilter
+from regionsep.dsp.pieces import regroup
+from regionsep.dsp.resample import fit_length
+from regionsep.dsp.samples import as_ears, check_rate
+from regionsep.errors import InputError, warn_of_each
+from regionsep.io.decoders import BLOCK_FRAMES, Track
+from regionsep.io.read import AudioFile
+from regionsep.system.files import PathLike
+
+_LEAST_KILOBITS, _PAIR_SLACK_SECONDS = 56.0, 0.05
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where in a file the ears are, and whether to correct them."""
+
+    channels: Sequence[int] | None = None
+    """The left and right ears' positions, from zero."""
+    tracks: Sequence[int] | None = None
+    """One sound track, or a track for each ear, from one."""
+    fix_ears: bool = False
+    right: Path | None = None
+    """The right ear's mono file, if the recording itself is only the left ear's."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    sample_rate: int
+    frames: int
+    ears: tuple[int, int]
+    """Positions among the channels of all the `tracks`."""
+    tracks: tuple[int, ...]
+    corrections: Faults = Faults()
+    right: Path | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path, *([self.right] if self.right else [])]
+
+    @property
+    def seconds(self) -> float:
+        return self.frames / self.sample_rate
+
+    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        """(2, time) blocks, left ear first. What was wrong with the file is added to `problems`."""
+        with ExitStack() as stack:
+            files = [
+                stack.enter_context(AudioFile(path, i, warn=False))
+                for path in self.paths
+                for i in self.tracks
+            ]
+            glitches = GlitchFilter(self.sample_rate)
+            ears = (glitches(block[list(self.ears)]) for block in side_by_side(files))
+            yield from self.corrections.undone(ears, self.sample_rate)
+            if problems is not None:
+                problems += [line for file in files for line in file.problems]
+                problems += glitches.warnings(self.path)
+
+
+Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
+
+
+def open_recording(
+    path: PathLike, reading: Reading | None = None, read: Reader = Recording.blocks
+) -> Recording:
+    """Check the whole file, and warn of what is wrong with it.
+
+    The check gets its blocks through `read`, which lets a caller see them without decoding again.
+    """
+    reading = reading or Reading()
+    with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
+        path, tracks = file.path, file.tracks
+    if reading.right or reading.tracks or len(tracks) == 1:
+        recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading, read)
+    else:
+        recording, problems = _best_track(path, tracks, reading, read)
+    warn_of_each(dict.fromkeys(problems))
+    return recording
+
+
+def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
+    """The same checks for an array or tensor in memory. Returns (2, time) float32."""
+    array = as_ears(audio)
+    check_rate(sample_rate)
+    if array.size == 0:
+        raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
+    if not np.isfinite(array).all():
+        raise InputError("The audio holds NaN or infinite samples. Replace them.")
+    glitches = GlitchFilter(sample_rate)
+    array = glitches(array)
+    warn_of_each(glitches.warnings("The audio"))
+    _, faults = check_ears(lambda: [array], sample_rate, "The audio")
+    warn_of_each(
+        faults.warnings("The audio", "Correct it first, as the commands' --fix-ears does.")
+    )
+    return array
+
+
+def _checked(
+    path: Path, tracks: tuple[int, ...], reading: Reading, read: Reader
+) -> tuple[Recording, list[str], Faults]:
+    rates, channels = set(), 0
+    if reading.right:
+        _check_pair(path, reading.right)
+        channels = 1
+    for track in tracks:
+        with AudioFile(path, track) as file:
+            rates.add(file.sample_rate)
+            channels, is_lossy = channels + file.channels, file.is_lossy
+    if len(rates) > 1:
+        raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
+    recording = Recording(
+        path,
+        rates.pop(),
+        0,
+        _choose_ears(path, channels, reading.channels),
+        tracks,
+        right=reading.right,
+    )
+    problems: list[str] = []
+    frames, faults = check_ears(lambda: read(recording, problems), recording.sample_rate, str(path))
+    fix = "That was corrected." if reading.fix_ears else "Regions will be wrong; add --fix-ears."
+    recording = replace(
+        recording, frames=frames, corrections=faults if reading.fix_ears else Faults()
+    )
+    kilobits = 8e-3 * sum(x.stat().st_size for x in recording.paths) / recording.seconds
+    if is_lossy and kilobits < _LEAST_KILOBITS and not faults.flattened:
+        problems.append(
+            f"{path}: is compressed to {kilobits:.0f} kbit/s, where a codec loses the phase "
+            "between the ears, so regions may be wrong. Use the original, or export it at "
+            "128 kbit/s or more."
+        )
+    if faults.silent:
+        problems.append(f"{path}: is silent throughout. Check that it is the right recording.")
+    return recording, problems + faults.warnings(str(path), fix), faults
+
+
+def _check_pair(left: Path, right: Path) -> None:
+    facts = []
+    for path in (left, right):
+        with AudioFile(path, warn=False) as file:
+            if file.channels != 1:
+                raise InputError(
+                    f"{path}: has {file.channels} channels, and --pair takes a mono file per "
+                    "ear. Leave out --pair."
+                )
+            facts.append((file.sample_rate, file.frames or sum(x.shape[1] for x in file.blocks())))
+    (rate, frames), (right_rate, right_frames) = facts
+    if rate != right_rate:
+        raise InputError(
+            f"{right}: is at {right_rate} Hz, and {left.name} at {rate} Hz. Give two files of "
+            "one take."
+        )
+    if frames != right_frames:
+        seconds = (right_frames - frames) / rate
+        cause = f"{right}: differs in length from {left.name} by {seconds:+.3f} s"
+        if abs(seconds) > _PAIR_SLACK_SECONDS:
+            raise InputError(f"{cause}. Give two files of one take, or cut them to one length.")
+        warn_of_each(
+            [f"{cause}, so the shorter one ends in silence. Check that they start together."]
+        )
+
+
+def _best_track(
+    path: Path, tracks: Sequence[Track], reading: Reading, read: Reader
+) -> tuple[Recording, list[str]]:
+    """The first that passes as a pair of ears, with the file's default track before the others."""
+    kinds = {0: "no decoder", 1: "mono", 2: "stereo"}
+    listed = ", ".join(
+        f"{x.number}: {kinds.get(x.channels, f'{x.channels} channels')}" for x in tracks
+    )
+    about = f"{path}: has {len(tracks)} sound tracks ({listed})"
+    usable, refusals = [], []
+    for track in sorted(tracks, key=lambda one: not one.is_default):
+        try:
+            if track.channels > 1:
+                usable.append(_checked(path, (track.number,), reading, read))
+        except InputError as error:
+            refusals.append(error)
+        if usable and usable[-1][2] == Faults():
+            usable.reverse()
+            break
+    if usable:
+        recording, problems, _ = usable[0]
+        taken = f"{about}, and track {recording.tracks[0]} was taken. --track N takes another."
+        return recording, [taken, *problems]
+    if refusals and sum(track.channels == 1 for track in tracks) < 2:
+        raise refusals[0]
+    raise InputError(
+        f"{about}, and none has both ears. Name the left and right ears' tracks: --track 1,2."
+    )
+
+
+def side_by_side(files: Sequence[AudioFile]) -> Iterator[np.ndarray]:
+    """All the files' channels in each block. One that ends early goes on as silence."""
+    for blocks in zip_longest(*(regroup(file.blocks(), BLOCK_FRAMES) for file in files)):
+        filled = [
+            np.zeros((file.channels, 0), np.float32) if block is None else block
+            for file, block in zip(files, blocks, strict=True)
+        ]
+        length = max(block.shape[1] for block in filled)
+        yield np.concatenate([fit_length(block, length) for block in filled])
+
+
+def _choose_ears(path: Path, count: int, channels: Sequence[int] | None) -> tuple[int, int]:
+    if count == 1:
+        raise InputError(
+            f"{path}: is mono, so it has no directions. "
+            "Record in stereo, with a microphone at each ear, or give a file per ear: LEFT RIGHT "
+            "--pair."
+        )
+    if channels is None:
+        if count > 2:
+            raise InputError(
+                f"{path}: has {count} channels. Name the left and right ears, "
+                "counting from zero: --channels 0,1."
+            )
+        return 0, 1
+    if len(channels) != 2 or len(set(channels) & set(range(count))) != 2:
+        raise InputError(
+            f"{path}: has channels 0 to {count - 1}. "
+            "Give --channels two different ones, left ear first."
+        )
+    return channels[0], channels[1]

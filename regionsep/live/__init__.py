@@ -1,0 +1,1 @@
+"""Separating block by block, as the sound arrives."""

@@ -1,0 +1,183 @@
+"""Live separation: blocks of any size in, and stems out as soon as they are known."""
+
+import copy
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from regionsep.dsp.glitches import GlitchFilter
+from regionsep.dsp.live_resample import HALF_WIDTH, LiveResampler
+from regionsep.dsp.samples import as_ears, check_rate
+from regionsep.errors import InputError
+from regionsep.grouping.focus import FocusTracker
+from regionsep.grouping.groups import Focus, Grouping, grouping_of
+from regionsep.live.engines import Engine, OnnxEngine
+from regionsep.models.shipped import LIVE_MODEL, is_shipped_live, shipped_onnx
+from regionsep.system.files import PathLike
+
+if TYPE_CHECKING:
+    from regionsep.separator import Separator
+
+_SHARE_SECONDS = 0.008
+_LONGEST_SUM = 4096
+
+
+class Stream:
+    """Joined together, the results of `process` and then `flush` are the whole input's stems.
+
+    Args:
+        model: a causal model as `load` takes or returns it, or an exported `.onnx` file. Such a
+            file, and a shipped model that is given by name, need no torch, and are several times
+            faster on short blocks.
+        sample_rate: of the blocks and the stems; by default the model's own.
+        regions: as for `separate`, like `focus_deg` and `width_deg`. An `.onnx` file takes these
+            if it was exported with any of them, and has those as its default.
+    """
+
+    stems: tuple[str, ...]
+    sample_rate: int
+    latency_seconds: float
+    """The longest that a sample waits for its stems, resampling included."""
+
+    def __init__(
+        self,
+        model: "Separator | PathLike | None" = None,
+        sample_rate: int | None = None,
+        *,
+        regions: Mapping[str, Sequence[float]] | None = None,
+        focus_deg: float | None = None,
+        width_deg: float | None = None,
+    ) -> None:
+        grouping = grouping_of(regions, focus_deg, width_deg)
+        self._engine = engine = _engine(LIVE_MODEL if model is None else model, grouping)
+        self.stems, self.grouping = engine.stems, engine.grouping
+        self.activity_sum = engine.activity_sum
+        self._set_rate(engine.sample_rate if sample_rate is None else sample_rate)
+
+    @property
+    def focus_deg(self) -> float | None:
+        """The angle that the focus was last given. Set it between any two blocks to move it."""
+        return self.grouping.angle_deg if isinstance(self.grouping, Focus) else None
+
+    @focus_deg.setter
+    def focus_deg(self, angle_deg: float) -> None:
+        if not (isinstance(self.grouping, Focus) and isinstance(self.steering, FocusTracker)):
+            raise InputError("This stream has no focus to move. Make it with focus_deg.")
+        self.grouping = replace(self.grouping, angle_deg=angle_deg)
+        self.steering.aim(float(angle_deg))
+
+    def _set_rate(self, sample_rate: int) -> None:
+        engine, self.sample_rate = self._engine, check_rate(sample_rate)
+        rates = {self.sample_rate, engine.sample_rate}
+        self.hop_seconds = engine.hop / engine.sample_rate
+        self.resampling_seconds = 2 * HALF_WIDTH / min(rates) if len(rates) > 1 else 0.0
+        delay_seconds = engine.delay / engine.sample_rate
+        self.latency_seconds = self.hop_seconds + delay_seconds + self.resampling_seconds
+        self._restart()
+
+    def process(self, block: Any) -> np.ndarray:
+        """(2, time) samples → the (stem, 2, time) samples that are ready, which may be none.
+
+        NaN, infinite and stray huge samples count as silence.
+        """
+        audio = self._glitches(as_ears(block))
+        stems = (
+            self._separate(audio) if self._bridge is None else self._bridged(audio, self._bridge)
+        )
+        self._owed += audio.shape[-1] - stems.shape[-1]
+        return stems
+
+    def flush(self) -> np.ndarray:
+        """The stems of what is still held back. The next block then starts a new stream."""
+        owed = self._owed
+        silence = np.zeros((2, math.ceil(self.latency_seconds * self.sample_rate) + 1), np.float32)
+        stems = self.process(silence)[..., :owed]
+        self._restart()
+        return stems
+
+    def _restart(self) -> None:
+        engine = self._engine
+        self.steering = self.grouping.start(self.hop_seconds) if self.grouping else None
+        self._advance, self._early, self._owed = engine.start(self.steering), engine.delay, 0
+        self._glitches = GlitchFilter(self.sample_rate)
+        self._held = np.zeros((2, 0), dtype=np.float32)
+        same_rate = self.sample_rate == engine.sample_rate
+        self._bridge = None if same_rate else _Bridge(self.sample_rate, engine)
+
+    def _separate(self, audio: np.ndarray) -> np.ndarray:
+        held = np.concatenate([self._held, audio], axis=-1)
+        whole = held.shape[-1] - held.shape[-1] % self._engine.hop
+        self._held = held[:, whole:]
+        if whole == 0:
+            return np.zeros((len(self.stems), 2, 0), dtype=np.float32)
+        stems = self._advance(held[:, :whole])[..., self._early :]
+        self._early = 0
+        return stems
+
+    def _bridged(self, audio: np.ndarray, bridge: "_Bridge") -> np.ndarray:
+        return bridge.complete(bridge.up(self._separate(bridge.down(audio))), audio)
+
+
+def at_rate(stream: Stream, sample_rate: int) -> Stream:
+    """A new stream of the same model."""
+    other = copy.copy(stream)
+    other._set_rate(sample_rate)
+    return other
+
+
+class _Bridge:
+    """To the model's rate and back, with what that removes shared out among the stems."""
+
+    def __init__(self, sample_rate: int, engine: Engine) -> None:
+        self.down = LiveResampler(sample_rate, engine.sample_rate)
+        self.up = LiveResampler(engine.sample_rate, sample_rate)
+        self._decay = math.exp(-1 / (_SHARE_SECONDS * sample_rate))
+        self._waiting = np.zeros((2, 0), dtype=np.float32)
+        self._last = np.zeros((len(engine.stems), 2, 2), dtype=np.float32)
+        self._power = np.zeros((len(engine.stems), 2, 1))
+
+    def complete(self, stems: np.ndarray, audio: np.ndarray) -> np.ndarray:
+        """The band that the model did not hear follows the treble of the one that it did."""
+        waiting = np.concatenate([self._waiting, audio], axis=-1)
+        mixture, self._waiting = np.split(waiting, [stems.shape[-1]], axis=-1)
+        if stems.shape[-1] == 0:
+            return stems
+        extended = np.concatenate([self._last, stems], axis=-1)
+        self._last = extended[..., -2:]
+        treble = np.diff(extended, 2).astype(np.float64) ** 2 + 1e-60
+        power = self._fading_sum(treble)
+        return np.asarray(stems + power / power.sum(0) * (mixture - stems.sum(0)), np.float32)
+
+    def _fading_sum(self, values: np.ndarray) -> np.ndarray:
+        """A one-pole filter in closed form, since a light install has no scipy."""
+        parts = []
+        for part in np.split(values, range(_LONGEST_SUM, values.shape[-1], _LONGEST_SUM), -1):
+            kept = self._decay ** np.arange(1, part.shape[-1] + 1)
+            parts.append(kept * (self._power + (part / kept).cumsum(-1)))
+            self._power = parts[-1][..., -1:]
+        return np.concatenate(parts, -1)
+
+
+def _engine(model: "Separator | PathLike", grouping: Grouping | None) -> Engine:
+    if path := ready_onnx(model, grouping):
+        return OnnxEngine(path, grouping)
+    from regionsep.live.torch_engine import TorchEngine
+    from regionsep.registry import load
+
+    return TorchEngine(load(model) if isinstance(model, str | os.PathLike) else model, grouping)
+
+
+def ready_onnx(model: "Separator | PathLike", grouping: Grouping | None) -> Path | None:
+    """The model's ONNX file, if it is one or ships with one."""
+    if is_shipped_live(model):
+        return shipped_onnx(str(model), grouping)
+    return Path(model) if isinstance(model, str | os.PathLike) and is_onnx(model) else None
+
+
+def is_onnx(model: PathLike) -> bool:
+    return Path(model).suffix.lower() == ".onnx"

@@ -1,0 +1,30 @@
+"""`export`: a model as ONNX or as C, by the file's name."""
+
+import tempfile
+from pathlib import Path
+
+from regionsep.errors import InputError
+from regionsep.exporters.c_file import export_c
+from regionsep.exporters.onnx_file import export_onnx
+from regionsep.grouping.groups import Grouping
+from regionsep.grouping.regrouped import Regrouped, regrouped
+from regionsep.live.stream import ready_onnx
+from regionsep.registry import load
+from regionsep.separator import Separator
+from regionsep.system.files import PathLike, refuse_foreign, starts_with
+
+
+def export_model(model: Separator | PathLike, grouping: Grouping | None, out: Path) -> None:
+    is_c = out.suffix == ".c"
+    if is_c:
+        refuse_foreign(out, lambda path: starts_with(path, rb"/\* A regionsep model"))
+        if path := ready_onnx(model, grouping):
+            return export_c(path, grouping, out)
+    separator = regrouped(model if isinstance(model, Separator) else load(model), grouping)
+    if not is_c:
+        return export_onnx(separator, out)
+    if not separator.is_causal:
+        raise InputError(f"{out}: only a live model can be written as C. Use --model streaming.")
+    with tempfile.TemporaryDirectory() as folder:
+        export_onnx(separator, path := Path(folder, "model.onnx"))
+        return export_c(path, separator.grouping if isinstance(separator, Regrouped) else None, out)

@@ -1,0 +1,81 @@
+"""The talkers' directions in a recording of any length, from the onsets of their speech."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from scipy.ndimage import uniform_filter1d
+
+from regionsep.classical.cue_model import fit_cues
+from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, peak_directions_deg
+from regionsep.classical.onsets import STFT, OnsetVotes
+from regionsep.dsp.pieces import cut
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.registry import load
+from regionsep.separation.any_rate import separate_piece
+from regionsep.spatial.head import Head
+from regionsep.spatial.sphere import woodworth_itd_seconds
+from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
+
+_STEP_SECONDS = 0.5
+_MOST_TALKERS, _FIGURE_SIZE = 8, (9, 4)
+# Chosen on the validation split.
+_STRICTNESS, _FLOOR = 4, 1e-4
+_VOTES_PER_SECOND = 1000.0
+_SPEECH_STEPS, _LEAST_SPEECH_SECONDS = 8, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    azimuths_deg: list[float]
+    """From left to right, within ±90: two ears cannot tell a talker behind from one in front."""
+    over_time: np.ndarray
+    """(step, cell) histograms."""
+
+
+def find_talkers(
+    blocks: Iterable[np.ndarray], sample_rate: int, head: Head | None = None
+) -> Directions:
+    """The default model says what is speech, so that no other sound gets a vote."""
+    votes, model, steps = OnsetVotes(None if head is None else fit_cues([head])), load(), []
+    for piece in cut(blocks, round(model.piece_seconds * sample_rate)):
+        length = -(-piece.shape[-1] * SAMPLE_RATE // sample_rate)
+        heard = fit_length(resample(piece, sample_rate, SAMPLE_RATE), length)
+        stems = separate_piece(model, heard / (np.abs(heard).max() + 1e-30), SAMPLE_RATE)
+        parts = cut([stems], round(_STEP_SECONDS * SAMPLE_RATE))
+        steps += [_speech_votes(votes, part) for part in parts]
+    over_time = np.stack(steps)
+    found = peak_directions_deg(_where_speech_is(over_time).sum(0), _MOST_TALKERS)
+    return Directions(sorted((round(float(x), 1) + 0.0 for x in found), reverse=True), over_time)
+
+
+def _speech_votes(votes: OnsetVotes, stems: np.ndarray) -> np.ndarray:
+    """From (stem, 2, time) with `ambient` last, in units of a second of clean speech."""
+    voices = stems[:-1].sum(0)
+    speech, noise = STFT(torch.from_numpy(np.stack([voices, stems[-1]]))).abs().square().sum(1)
+    shares = speech / (speech + noise + _FLOOR)
+    return votes(voices, shares.numpy() ** _STRICTNESS) / _VOTES_PER_SECOND
+
+
+def _where_speech_is(over_time: np.ndarray) -> np.ndarray:
+    """Without the stray votes of a long noise, which would add up to a talker."""
+    nearby = uniform_filter1d(over_time.sum(1), _SPEECH_STEPS, mode="constant") * _SPEECH_STEPS
+    return np.asarray(over_time * (nearby > _LEAST_SPEECH_SECONDS)[:, None])
+
+
+def plot_directions(directions: Directions, path: Path) -> None:
+    refuse_foreign_figure(path, _FIGURE_SIZE)
+    figure, (axes,) = new_figure(size=_FIGURE_SIZE)
+    edge = float(HISTOGRAM_SECONDS[-1])
+    extent = (0, len(directions.over_time) * _STEP_SECONDS, -edge, edge)
+    axes.imshow(
+        directions.over_time.T**0.5, origin="lower", aspect="auto", extent=extent, cmap="magma"
+    )
+    for itd in woodworth_itd_seconds(directions.azimuths_deg):
+        axes.axhline(itd, color="white", linestyle="--", linewidth=0.8)
+    ticks = [-90, -45, -20, 0, 20, 45, 90]
+    axes.set_yticks(woodworth_itd_seconds(ticks), map(str, ticks))
+    axes.set(xlabel="time (s)", ylabel="azimuth (degrees; + is left)")
+    save_figure(figure, path)

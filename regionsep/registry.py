@@ -1,0 +1,59 @@
+"""A separator from a shipped model's name, a classical method's name or a checkpoint's path."""
+
+import os
+import pkgutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from regionsep.classical.methods import METHODS as CLASSICAL
+from regionsep.errors import InputError
+from regionsep.models.checkpoint import load_network
+from regionsep.models.shipped import DEFAULT_MODEL, SHIPPED
+from regionsep.separator import Separator
+from regionsep.spatial.listener_head import load_listener_head
+from regionsep.system.files import PathLike
+
+
+def load(
+    model: PathLike | None = None,
+    *,
+    hrtf: PathLike | None = None,
+    directions: Sequence[float] | None = None,
+) -> Separator:
+    """`regionsep.load`, but a plain module stays within the `Plain` that stands for it."""
+    name = DEFAULT_MODEL if model is None else model
+    if isinstance(name, str) and name in CLASSICAL:
+        maker, settings = CLASSICAL[name]
+        separator: Separator = pkgutil.resolve_name(f"regionsep.classical.{maker}")(**settings)
+    else:
+        separator = load_network(checkpoint_path(name))
+    if hrtf is not None:
+        separator.adopt_heads([load_listener_head(hrtf)])
+    if directions is not None:
+        separator.aim(directions)
+    return separator.eval()
+
+
+def checkpoint_path(model: PathLike) -> Path:
+    if isinstance(model, str) and model in SHIPPED:
+        return SHIPPED[model]
+    path = Path(model)
+    if not path.exists():
+        raise InputError(
+            f"{os.fspath(model)}: is neither a file nor a known model. "
+            f"Give a checkpoint's path, or one of {', '.join([*SHIPPED, *CLASSICAL])}."
+        )
+    if not path.is_dir():
+        return path
+    for file in (path / "model.ckpt", path / "checkpoints" / "best.ckpt"):
+        if file.exists():
+            return file
+    raise InputError(
+        f"{path}: this folder holds no model. Give a checkpoint, or a run that has saved one."
+    )
+
+
+def files_of(model: PathLike | None, hrtf: PathLike | None) -> list[Path]:
+    """Those that `load` reads."""
+    checkpoints = [] if model in CLASSICAL else [checkpoint_path(model or DEFAULT_MODEL)]
+    return [*checkpoints, *([Path(hrtf)] if hrtf else [])]

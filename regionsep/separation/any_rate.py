@@ -1,0 +1,108 @@
+"""A separator applied to audio of any sample rate and length."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import starmap
+
+import numpy as np
+import torch
+
+from regionsep.dsp.pieces import cross_faded, cut
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.live.stream import Stream
+from regionsep.separation.high_band import share_high_band
+from regionsep.separation.workers import Given, InOrder, Made
+from regionsep.separator import Separator
+from regionsep.spatial.regions import AMBIENT
+
+OVERLAP_SECONDS = 0.5
+Forward = Callable[[torch.Tensor], torch.Tensor]
+
+
+def separate_blocks(
+    separator: Separator,
+    blocks: Iterable[np.ndarray],
+    sample_rate: int,
+    finish: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda mixture, stems: stems,
+) -> Iterator[np.ndarray]:
+    """(2, time) blocks → (stem, 2, time) blocks, or what `finish` makes of each piece's stems.
+
+    Where the workers take the pieces, they start on the first ones before anything is asked for.
+    """
+    overlap = round(OVERLAP_SECONDS * sample_rate)
+
+    def separated(job: tuple[np.ndarray, Forward]) -> tuple[np.ndarray, np.ndarray]:
+        return job[0], separate_piece(separator, job[0], sample_rate, job[1])
+
+    pairs: Iterable[tuple[np.ndarray, np.ndarray]]
+    if separator.is_causal:
+        streamed = _with_stems(Stream(separator, sample_rate), blocks)
+        pairs = ((both[0], both[1:]) for both in pieces_of(separator, streamed, sample_rate))
+    else:
+        jobs = zip(pieces_of(separator, blocks, sample_rate), separator.for_pieces(), strict=False)
+        pairs = map_pieces(separator, separated, jobs)
+    return cross_faded(starmap(finish, pairs), overlap)
+
+
+def pieces_of(
+    separator: Separator, blocks: Iterable[np.ndarray], sample_rate: int
+) -> Iterator[np.ndarray]:
+    return cut(
+        blocks, *(round(x * sample_rate) for x in (separator.piece_seconds, OVERLAP_SECONDS))
+    )
+
+
+def map_pieces(
+    separator: Separator, work: Callable[[Given], Made], jobs: Iterable[Given]
+) -> Iterable[Made]:
+    return InOrder(work, jobs) if goes_to_workers(separator) else map(work, jobs)
+
+
+def as_model_input(separator: Separator, audio: np.ndarray, sample_rate: int) -> torch.Tensor:
+    """A (2, time) piece as a batch of one, at the separator's rate and on its device."""
+    rate = separator.sample_rate
+    heard = fit_length(
+        resample(audio, sample_rate, rate), -(-audio.shape[-1] * rate // sample_rate)
+    )
+    return torch.from_numpy(heard)[None].to(_device(separator))
+
+
+def goes_to_workers(separator: Separator) -> bool:
+    return not separator.is_causal and separator.is_thread_safe and _device(separator).type == "cpu"
+
+
+def _device(separator: Separator) -> torch.device:
+    return next(separator.parameters(), torch.empty(0)).device
+
+
+def _with_stems(stream: Stream, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """(1 + stem, 2, time) blocks: the input, then its stems."""
+    waiting = np.zeros((2, 0), dtype=np.float32)
+    for block in blocks:
+        stems = stream.process(block)
+        heard, waiting = np.split(np.concatenate([waiting, block], -1), [stems.shape[-1]], -1)
+        yield np.concatenate([heard[None], stems])
+    yield np.concatenate([waiting[None], stream.flush()])
+
+
+def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+    return np.concatenate(list(separate_blocks(separator, [audio], sample_rate)), axis=-1)
+
+
+@torch.no_grad()
+def separate_piece(
+    separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
+) -> np.ndarray:
+    rate, length = separator.sample_rate, audio.shape[-1]
+    mixture = as_model_input(separator, audio, sample_rate)
+    stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
+    if sample_rate == rate:
+        return stems
+    restored = fit_length(
+        resample(np.concatenate([mixture.cpu().numpy(), stems]), rate, sample_rate), length
+    )
+    unheard = torch.from_numpy(audio - restored[0])
+    has_ambient = separator.stems[-1] == AMBIENT
+    shared = share_high_band(
+        unheard, torch.from_numpy(restored[1:]), sample_rate, rate, has_ambient
+    )
+    return np.asarray(restored[1:] + shared.numpy())

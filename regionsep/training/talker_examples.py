@@ -1,0 +1,175 @@
+"""Short conversations as the separator analyses them, with the truth that tracking learns from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from regionsep.data.conversations import Conversation, ConversationRecipe, Conversations
+from regionsep.data.curves import amplitude, unit_rms
+from regionsep.data.module import SupervisedData
+from regionsep.data.recorder import at_low_rate
+from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.voices import ClipCache, Corpus
+from regionsep.diarization import angular
+from regionsep.diarization.detector import DRYNESS_UNIT_DB, SPREAD_CELLS
+from regionsep.diarization.local import STEP_SECONDS, _share_slots, detections
+from regionsep.diarization.voice_encoder import SAMPLE_RATE
+from regionsep.dsp.resample import fit_length, resample
+from regionsep.dsp.turns import runs
+from regionsep.models.steered.offline.network import WienerNet
+from regionsep.spatial.covariance import covariance
+from regionsep.spatial.head import Head
+from regionsep.spatial.microphones import with_odd_microphone
+from regionsep.spatial.room import head_in_room, random_room
+from regionsep.spatial.sphere import spherical_head
+
+SECONDS = 8.0
+SPEEDS = (0.89, 1.0, 1.12)
+"""A speaker at each of these counts as another person."""
+_LEAST_GAP_CELLS, _DIRECT_TAPS, _CUE_BANDS, _SPEECH_HZ = 2.2, 48, slice(8, 150), slice(200, 3000)
+_CELL_SHARPNESS = 60
+
+
+class Example(NamedTuple):
+    grid: Tensor
+    """(channel, step, cell): the detector's features, and then the true presence and dryness."""
+    voices: list[Tensor]
+    """Each talker's (band, frame) power while they speak, from the slots that are nearest them."""
+    people: list[int]
+
+
+class Cast(Corpus):
+    """Voices that remember who was drawn last."""
+
+    def __init__(
+        self, speakers: Sequence[Sequence[Path]], cache: ClipCache, speeds: Sequence[float]
+    ) -> None:
+        super().__init__("the speakers", {str(i): x for i, x in enumerate(speakers)}, cache)
+        self.speeds, self.people = speeds, list[int]()
+
+    def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
+        chosen, speeds = self.choose(rng, talkers), rng.integers(len(self.speeds), size=talkers)
+        self.people = (len(self.speeds) * chosen + speeds).tolist()
+        speech = self.speech_of(rng, chosen, int(max(self.speeds) * samples) + 1)
+        rates = SAMPLE_RATE * np.array(self.speeds)[speeds]
+        played = (resample(x, rate, SAMPLE_RATE) for x, rate in zip(speech, rates, strict=True))
+        return np.stack([fit_length(one, samples) for one in played])
+
+
+def training_conversation(
+    data: SupervisedData, cast: Cast, meetings: object, number: int
+) -> Conversation:
+    """In a simulated room and everyday noise."""
+    rng, source = np.random.default_rng(number), data.scenes("train")
+    head = source.heads[rng.integers(len(source.heads))].within_elevation()
+    head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
+    seats, recipe = _table(rng, head, number)
+    real_turns = meetings if rng.random() < 0.6 else None
+    talks = Conversations(cast, [seats], recipe, [7], source.noises, None, real_turns)  # type: ignore
+    talk = talks.conversation(number)
+    world = replace(data.recipe.world, low_rate_share=0, silence_share=0)
+    alone = SceneRecipe(SECONDS, [0], world=world)
+    noise = HeadScenes(source.voices, [head], alone, [8], source.noises).scene(number).noise
+    noise = unit_rms(noise) * talk.mixture.std() * amplitude(-rng.uniform(-4, 22))
+    if rng.random() < 0.05:
+        talk = replace(talk, images=0 * talk.images, turns=[[] for _ in talk.turns])
+    elif rng.random() < 0.1:
+        noise = 0 * noise
+    if rng.random() < 0.15:
+        images, noise = (at_low_rate(x, SAMPLE_RATE) for x in (talk.images, noise))
+        return replace(talk, images=images, noise=noise)
+    return replace(talk, noise=noise)
+
+
+def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, ConversationRecipe]:
+    """The head with the directions that talkers may take, and how they talk."""
+    recipe = ConversationRecipe(
+        SECONDS, [int(rng.choice([1, 2, 2, 3, 3, 4]))], apart_deg=rng.choice([12, 20, 30]),
+        widest_deg=rng.choice([60, 90]), follow=(0, 0.8) if rng.random() < 0.6 else None,
+        lean_deg=1.5, level_db=3.0, mood_semitones=2.0, own_voice_share=0.2, chorus_share=0.15,
+        snr_db=None, t60_seconds=(0.12, 1.1) if rng.random() < 0.85 else None,
+    )  # fmt: skip
+    if number % 10 < 2:  # two neighbours, who mostly speak at once
+        first = head.nearest(rng.uniform(-70, 55))
+        others = np.flatnonzero(np.cos(np.radians(head.azimuth_deg)) > 0)
+        gaps = head.lateral_deg[others] - head.lateral_deg[first]
+        pair = np.array([first, rng.choice(others[(gaps > 9) & (gaps < 21)])])
+        if recipe.t60_seconds:
+            room = random_room(rng, rng.uniform(0.15, 0.9))
+            head = head_in_room(head, head.azimuth_deg[pair], room, rng.uniform(0.8, 3), number)
+        else:
+            head = head.select(pair)
+        return head, replace(
+            recipe, talkers=[2], apart_deg=9, widest_deg=90, chorus_share=0.6, follow=None,
+            lean_deg=0, own_voice_share=0, t60_seconds=None,
+        )  # fmt: skip
+    if number % 10 < 4:  # far talkers in a live room, half of the time heard as on glasses
+        if rng.random() < 0.5:
+            head = spherical_head(SAMPLE_RATE, round(rng.uniform(0.07, 0.095), 3))
+        room = replace(random_room(rng, rng.uniform(0.35, 0.9)), directivity_db=rng.uniform(0, 3))
+        head = head_in_room(head, np.arange(-90, 91, 10), room, rng.uniform(1.8, 4), number)
+    elif rng.random() < 0.15:  # the talkers are behind
+        head = replace(head, azimuth_deg=(180 - head.azimuth_deg) % 360)
+    return head, recipe
+
+
+@torch.no_grad()
+def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) -> Example:
+    analysis = network.analyse(torch.from_numpy(talk.mixture)[None])
+    features, found = angular.angular(analysis).features, detections(network, analysis)
+    template = angular.template_points(analysis.estimate.prior)
+    times = (np.arange(features.shape[1]) + 0.25) * STEP_SECONDS
+    heard = [_heard_at(network, *route, template, len(times)) for route in talk.routes]
+    cells = torch.stack([cell for cell, _ in heard])
+    if len(cells) == 2 and not talk.has_wearer:
+        cells = _held_apart(cells, talk.seats_deg)
+    speaks = np.array([[any(a <= t < b for a, b in own) for t in times] for own in talk.turns])
+    presence, dryness = torch.zeros(2, *features.shape[1:])
+    for flags, own_cells, (_, ratio_db) in zip(speaks, cells, heard, strict=True):
+        offsets = (torch.arange(angular.CELLS) - own_cells[:, None]) / SPREAD_CELLS
+        bump = torch.from_numpy(flags)[:, None] * (-0.5 * offsets**2).exp()
+        dryness = torch.where(bump > presence, ratio_db[:, None] / DRYNESS_UNIT_DB, dryness)
+        presence = torch.maximum(presence, bump)
+    spans = [(k, np.arange(*run)) for k, flags in enumerate(speaks) for run in runs(flags)]
+    parts = [(steps, cells[k, steps].numpy()) for k, steps in spans]
+    owners = np.array([*(k for k, _ in spans), -1])[_share_slots(parts, found.slot_cells.numpy())]
+    frames = np.arange(found.slot_power.shape[1]) // angular.FRAMES_PER_STEP
+    voices = [
+        (found.slot_power * torch.from_numpy(owners[frames] == k)).sum(-1)[:, flags[frames]]
+        for k, flags in enumerate(speaks)
+    ]
+    grid = torch.cat([features, presence[None], dryness[None]]).half()
+    return Example(grid, [one.bfloat16() for one in voices], [*people])
+
+
+def _heard_at(
+    network: WienerNet, hrirs: np.ndarray, path: np.ndarray, template: Tensor, steps: int
+) -> tuple[Tensor, Tensor]:
+    """At each step, the cell that a talker's direct sound is most like, and its dryness in dB."""
+    used, path = np.unique(path, return_inverse=True)
+    responses = torch.from_numpy(hrirs[used])
+    end = int(responses.abs().sum((0, 1)).argmax()) + _DIRECT_TAPS
+    direct, echoes = responses[..., :end], responses[..., end:]
+    bands = network.bands.sum(covariance(torch.fft.rfft(direct, network.stft_size)[..., None]))
+    points = nn.functional.normalize(bands[:, _CUE_BANDS, 0, 1:], dim=-1)
+    likeness = torch.einsum("dbc,bac->da", points, template[_CUE_BANDS]) / points.shape[1]
+    cells = (_CELL_SHARPNESS * likeness).softmax(-1) @ torch.arange(angular.CELLS).float()
+    own, rest = (
+        torch.fft.rfft(nn.functional.pad(x, (0, 1)), SAMPLE_RATE)[..., _SPEECH_HZ]
+        for x in (direct, echoes)
+    )
+    own, rest = (x.abs().square().sum((1, 2)) for x in (own, rest))
+    now = path[np.rint(np.linspace(0, len(path) - 1, steps)).astype(int)]
+    return cells[now], 10 * (own / (rest + 0.01 * own)).log10()[now]
+
+
+def _held_apart(cells: Tensor, seats_deg: np.ndarray) -> Tensor:
+    """Two neighbours can be most like one cell, though the separator gives each their own slots."""
+    sign = float(np.sign(seats_deg[0] - seats_deg[1]))
+    lack = (_LEAST_GAP_CELLS - (cells[1] - cells[0]).abs()).clamp_min(0)
+    return (cells + sign * torch.stack([-lack, lack]) / 2).clamp(0, angular.CELLS - 1)

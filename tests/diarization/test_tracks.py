@@ -1,0 +1,104 @@
+"""The model of the table, on segments that are made up with no sound."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from regionsep.diarization.local import Segment
+from regionsep.diarization.tracks import find_tracks
+
+
+def table(seed, seats_deg, turn_deg=0.0, voice_noise=0.1, turns=16, wearer=False, moved_deg=None):
+    """Segments and their true talkers. With `moved_deg`, the last talker goes there halfway."""
+    rng, segments, truth, yaw = np.random.default_rng(seed), [], [], 0.0
+    voices = rng.normal(0, 96**-0.5, (len(seats_deg), 96))
+    for turn in range(turns):
+        who = (
+            turn % len(seats_deg)
+            if turn < 2 * len(seats_deg)
+            else (truth[-1] + rng.integers(1, len(seats_deg))) % len(seats_deg)
+        )
+        seat = (
+            moved_deg
+            if moved_deg and who == len(seats_deg) - 1 and turn >= turns // 2
+            else seats_deg[who]
+        )
+        for part in range(2):
+            yaw = rng.uniform(-turn_deg, turn_deg) if (2 * turn + part) % 5 == 3 else yaw
+            is_own, start = wearer and who == 0, 3 * turn + 1.3 * part
+            voice = voices[who] + rng.normal(0, voice_noise, 96)
+            angle, level, dryness = rng.normal(
+                [seat - yaw * (not is_own), 9 * is_own, 7 * is_own], [2, 2, 1.5]
+            )
+            segments.append(
+                Segment(
+                    start, start + 1.3, angle, 0.9, level, dryness, voice / np.linalg.norm(voice)
+                )
+            )
+            truth.append(who)
+    return segments, truth
+
+
+def agreement(found, truth):
+    return sum(np.bincount(found[np.equal(truth, k)]).max() for k in set(truth)) / len(truth)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seats_deg", [[15, -15], [45, 15, -15, -45], [75, 45, 15, -15, -45, -75]])
+def test_talkers_are_counted_and_kept_through_turns_wider_than_their_gaps(seed, seats_deg):
+    segments, truth = table(seed, seats_deg, turn_deg=25, turns=8 * len(seats_deg))
+    found = find_tracks(segments)
+    assert len(set(found.talker_of)) == len(seats_deg) and found.wearer is None
+    assert agreement(found.talker_of, truth) > 0.95
+
+
+def test_direction_parts_voices_that_say_nothing():
+    segments, truth = table(0, [40, 0, -40], voice_noise=9)
+    found = find_tracks(segments).talker_of
+    assert len(set(found)) == 3 and agreement(found, truth) == 1
+
+
+def test_the_wearer_stays_put_as_the_head_turns_and_is_not_the_guest_ahead():
+    segments, truth = table(0, [0, 0, 40], turn_deg=25, wearer=True)
+    found = find_tracks(segments)
+    assert np.array_equal(found.talker_of == found.wearer, np.equal(truth, 0))
+
+
+def test_a_talker_who_changes_seats_keeps_their_track():
+    segments, truth = table(0, [40, 0, -30], turns=24, moved_deg=70)
+    found = find_tracks(segments).talker_of
+    assert len(set(found)) == 3 and agreement(found, truth) == 1
+
+
+def test_ten_seconds_in_ten_minutes_are_found():
+    segments, _ = table(0, [40, -40], turn_deg=25, turns=200)
+    voice = np.eye(96)[0]
+    brief = [Segment(300.1 + 1.4 * i, 301.5 + 1.4 * i, 0.0, 0.9, 0, 0, voice) for i in range(7)]
+    found = find_tracks(segments + brief).talker_of
+    assert len(set(found)) == 3 and len(set(found[-7:])) == 1 and found[-1] not in found[:-7]
+
+
+def test_a_count_is_followed_downward_and_never_met_by_cutting_someone_in_two():
+    segments, _ = table(0, [40, 0, -40])
+    for count, made in [(2, 2), (3, 3), (5, 3)]:
+        found = find_tracks(segments, count)
+        assert len(set(found.talker_of)) == made
+        assert found.heard_count == (None if count == 3 else 3)
+
+
+def test_two_people_in_one_direction_are_named_as_hard_to_tell_apart():
+    found = find_tracks(table(0, [40, 43, -40], voice_noise=0.05)[0])
+    assert set(found.alike) == {found.talker_of[0], found.talker_of[2]}
+    assert find_tracks(table(0, [40, 0, -40])[0]).alike is None
+
+
+def test_a_long_file_does_not_cut_a_talker_in_two_over_a_small_change_of_voice():
+    segments, truth = table(0, [40, -20], voice_noise=0.05, turns=120)
+    change = np.random.default_rng(1).normal(0, 0.2 * 96**-0.5, 96)
+    segments = [
+        replace(x, voice=x.voice + sign * change, level_db=x.level_db + 6 * sign)
+        for x, sign in zip(segments, np.tile([1] * 8 + [-1] * 8, 15), strict=True)
+    ]
+    found = find_tracks(segments).talker_of
+    assert len(set(found)) == 2 and agreement(found, truth) == 1
