@@ -49,7 +49,7 @@ def in_c(library, rate):
 for model in options.models:
     with tempfile.TemporaryDirectory() as folder:
         library, size = built(model, folder)
-    engine = OnnxEngine(shipped_onnx(model, None), None)
+    engine = OnnxEngine(shipped_onnx(model), None)
     jobs = [(engine.start(None), 1), (in_c(library, 16_000), 1), (in_c(library, 48_000), 3)]
     sounds, shares = {1: audio, 3: resample(audio, 16_000, 48_000)}, [[] for _ in jobs]
     for second in range(options.seconds):

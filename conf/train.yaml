@@ -15,7 +15,6 @@ defaults:
 seed: 0
 init: null          # start from a shipped model or a checkpoint; `model` is then ignored
 warm_start: null    # start the new `model` with those weights of this one that fit
-borrow: ${warm_start}  # the former name of that key
 adopt_heads: false  # with `init`: also restart the model's idea of the head from the training data
 own_loss_weight: 1.0  # of the loss that our networks add for their slots' regions and for speech
 test: false         # score the best checkpoint on the test split at the end

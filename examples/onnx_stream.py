@@ -21,6 +21,6 @@ size = facts["hop"] * 2 * 4
 
 while len(raw := sys.stdin.buffer.read(size)) == size:
     samples = np.frombuffer(raw, np.float32).reshape(-1, 2).T.copy()
-    stems, state = session.run(None, {"samples": samples, "state": state})
+    stems, state = session.run(["stems", "next_state"], {"samples": samples, "state": state})
     sys.stdout.buffer.write(np.tensordot(gains, stems, 1).T.tobytes())
     sys.stdout.buffer.flush()

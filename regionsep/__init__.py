@@ -7,7 +7,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from regionsep.errors import InputError, InputWarning
-from regionsep.moved import allow_old_imports
 
 if TYPE_CHECKING:
     from regionsep.api import (
@@ -17,14 +16,14 @@ if TYPE_CHECKING:
         harvest,
         load,
         locate,
+        open_recording,
         personalize,
         register,
         remix,
         separate,
         talkers,
+        transcribe,
     )
-
-allow_old_imports()
 
 __version__ = "0.3.0"
 __all__ = [
@@ -36,11 +35,13 @@ __all__ = [
     "harvest",
     "load",
     "locate",
+    "open_recording",
     "personalize",
     "register",
     "remix",
     "separate",
     "talkers",
+    "transcribe",
 ]
 
 

@@ -1,47 +1,38 @@
-"""The public functions. Audio is (2, time) with the left ear first, as an array or a tensor."""
+"""The public functions. They only gather their arguments, and call the pipelines.
 
-import copy
+Audio is a file's path, or (2, time) samples with the left ear first, as an array or a tensor.
+"""
+
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 from torch import nn
 
 from regionsep import registry
-from regionsep.errors import warn_of_each
-from regionsep.grouping.groups import default_gains_db, grouping_of
-from regionsep.grouping.regrouped import regrouped
-from regionsep.io.recording import as_binaural
-from regionsep.live.stream import Stream
-from regionsep.models.architectures import register
-from regionsep.models.plain import Plain, as_separator
-from regionsep.separation.any_rate import separate_array
-from regionsep.separation.mixing import Remixer
+from regionsep.errors import InputError, warn_of_each
+from regionsep.grouping.groups import grouping_of
+from regionsep.io import recording as recordings
+from regionsep.io.recording import ArrayRecording, Reading, Recording, as_binaural
+from regionsep.live.stream import Stream as Stream
+from regionsep.models.architectures import register as register
+from regionsep.models.plain import Plain
+from regionsep.pipelines.batch import output_folders
+from regionsep.pipelines.remix import Mix
+from regionsep.pipelines.separate import Separated, separate_into
+from regionsep.pipelines.splitting import Splitter
+from regionsep.pipelines.stem_format import StemFormat
+from regionsep.pipelines.transcribe import Transcriber
+from regionsep.registry import Model
 from regionsep.separator import Separator
 from regionsep.spatial.listener_head import load_listener_head
-from regionsep.system.device import on_device
 from regionsep.system.files import PathLike
+from regionsep.transcription.words import Transcript
 
 if TYPE_CHECKING:
     from regionsep.personal.personalize import Personalized
-
-__all__ = [
-    "Stream",
-    "evaluate",
-    "export",
-    "harvest",
-    "load",
-    "locate",
-    "personalize",
-    "register",
-    "remix",
-    "separate",
-    "talkers",
-]
-Model = nn.Module | PathLike
 
 
 def load(
@@ -64,67 +55,62 @@ def load(
     return cast(Separator, separator.core) if isinstance(separator, Plain) else separator
 
 
+def open_recording(
+    path: PathLike,
+    right: PathLike | None = None,
+    *,
+    channels: Sequence[int] | None = None,
+    tracks: Sequence[int] | None = None,
+    fix_ears: bool = False,
+) -> Recording:
+    """A checked file, to give as `audio` where a plain path does not say enough.
+
+    Args:
+        right: the right ear's mono file, if `path` is the left ear's.
+        channels: the left and right ears among more channels, counted from zero.
+        tracks: the sound track, or a mono track for each ear, counted from one.
+        fix_ears: correct an inverted or late ear, or mid and side.
+    """
+    reading = Reading(channels, tracks, fix_ears, None if right is None else Path(right))
+    return recordings.open_recording(path, reading)
+
+
 def separate(
     audio: Any,
-    sample_rate: int,
+    sample_rate: int | None = None,
     model: Model | None = None,
     *,
     regions: Mapping[str, Sequence[float]] | None = None,
     focus_deg: float | None = None,
     width_deg: float | None = None,
     device: str = "auto",
-) -> dict[str, np.ndarray]:
+    out: PathLike | None = None,
+    **files: Any,
+) -> dict[str, Any]:
     """Each stem by name, as (2, time) float32 at the input's rate and length.
 
     Args:
-        audio: (2, time) samples, left ear first, at any level.
-        sample_rate: from 8 to 384 kHz.
+        audio: a path, or (2, time) samples with the left ear first, at any level.
+        sample_rate: of samples, from 8 to 384 kHz.
         model: what `load` takes or gives, or a module of your own.
         regions: in place of the model's own, as in `{"guest": (10, 40)}`. The angles are lateral,
             and +90 is left. What no region covers is `rest`.
-        focus_deg: follow the talker nearest to this angle. The stems are `focus` and `rest`.
+        focus_deg: follow the talker nearest to this angle. The stems are `focus`, `rest` and, if
+            the model has it, `ambient`.
         width_deg: the focus's whole width; 30 by default.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
+        out: write the stems into `out/<the input's name>` as the command does, in flat memory,
+            and return their paths. Samples go by the name `audio`.
+        **files: with `out`, the command's `format`, `bits`, `mono` and `report`.
     """
-    separator = regrouped(_placed(model, device), grouping_of(regions, focus_deg, width_deg))
-    stems = separate_array(separator, as_binaural(audio, sample_rate), sample_rate)
-    return dict(zip(separator.stems, stems, strict=True))
-
-
-def remix(
-    audio: Any,
-    sample_rate: int,
-    model: Model | None = None,
-    *,
-    gains_db: Mapping[str, float] | None = None,
-    moves_deg: Mapping[str, float] | None = None,
-    regions: Mapping[str, Sequence[float]] | None = None,
-    focus_deg: float | None = None,
-    width_deg: float | None = None,
-    device: str = "auto",
-) -> np.ndarray:
-    """The audio with a gain, or a new azimuth, for some stems. It may exceed full scale.
-
-    Args:
-        gains_db: by stem, as in `{"left": -20}`. The others stay as they are. With a focus
-            and no gains, all but the focus go down by 20 dB.
-        moves_deg: by stem, the azimuth at which to render it; +90 is left.
-        regions: as for `separate`, like `focus_deg` and `width_deg`.
-    """
-    grouping = grouping_of(regions, focus_deg, width_deg)
-    separator = regrouped(_placed(model, device), grouping)
-    remixer = Remixer(
-        separator.stems, gains_db or default_gains_db(grouping, separator.stems), moves_deg
-    )
-    return np.concatenate(
-        list(remixer.separated(separator, [as_binaural(audio, sample_rate)], sample_rate)), -1
-    )
+    splitter = Splitter(model, device=device, grouping=grouping_of(regions, focus_deg, width_deg))
+    return _separated(splitter, _recording(audio, sample_rate), out, files).stems
 
 
 @dataclass(frozen=True, eq=False)
 class Talkers:
-    tracks: dict[str, np.ndarray]
-    """(2, time) float32 for `talker-1` and so on, `wearer` if they speak, and `ambient`."""
+    tracks: dict[str, Any]
+    """For `talker-1` and so on, `wearer` if they speak, and `ambient`: as `separate` gives them."""
     turns: dict[str, list[tuple[float, float]]]
     """For each talker, the start and end of each turn, in seconds."""
     directions: dict[str, list[tuple[float, float]]]
@@ -133,35 +119,122 @@ class Talkers:
 
 def talkers(
     audio: Any,
-    sample_rate: int,
+    sample_rate: int | None = None,
     count: int | None = None,
     *,
+    names: Mapping[str, str] | None = None,
     model: Model | None = None,
     device: str = "auto",
+    out: PathLike | None = None,
+    **files: Any,
 ) -> Talkers:
     """A track for each talker, and who spoke when. The tracks sum to the input.
 
     Args:
         count: how many people speak, the wearer included. By default they are counted.
+        names: for the tracks, as in `{"talker-1": "Host"}`.
         model: `general`, which is the default, or a model trained or personalized from it.
+        out: as for `separate`, like `files`. The files of turns are written too.
     """
-    from regionsep.diarization.talkers import track_talkers
-
-    ears = as_binaural(audio, sample_rate)
-    found = track_talkers(_placed(model, device), [ears], sample_rate, "The audio", count)
-    return Talkers(
-        dict(zip(found.stems, separate_array(found, ears, sample_rate), strict=True)),
-        {one.name: one.turns for one in found.talkers},
-        {one.name: one.directions for one in found.talkers},
-    )
+    splitter = Splitter(model, device=device, by="talker", count=count, names=names or {})
+    tracks, diarization = _separated(splitter, _recording(audio, sample_rate), out, files)
+    found = diarization.talkers if diarization else []
+    return Talkers(tracks, {x.name: x.turns for x in found}, {x.name: x.directions for x in found})
 
 
-def locate(audio: Any, sample_rate: int, *, hrtf: PathLike | None = None) -> list[float]:
-    """The talkers' azimuths in degrees, from left (+90) to right (-90)."""
-    from regionsep.pipelines.locate import find_talkers
+def remix(
+    audio: Any,
+    sample_rate: int | None = None,
+    model: Model | None = None,
+    *,
+    gains_db: Mapping[str, float] | None = None,
+    moves_deg: Mapping[str, float] | None = None,
+    regions: Mapping[str, Sequence[float]] | None = None,
+    focus_deg: float | None = None,
+    width_deg: float | None = None,
+    by: str | None = None,
+    count: int | None = None,
+    names: Mapping[str, str] | None = None,
+    even: bool = False,
+    loudness_lufs: float | None = None,
+    stems: PathLike | None = None,
+    hrtf: PathLike | None = None,
+    tolerance_deg: float = 10.0,
+    device: str = "auto",
+    out: PathLike | None = None,
+) -> Any:
+    """The audio with a gain, or a new azimuth, for some stems. It may exceed full scale.
+
+    Args:
+        gains_db: by stem, as in `{"left": -20}`. The others stay as they are. With a focus
+            and no gains, all but the focus go down by 20 dB.
+        moves_deg: by stem, the azimuth at which to render it; +90 is left.
+        regions: as for `separate`, like `focus_deg` and `width_deg`.
+        by: `region` or `talker`. With `talker`, `count` and `names` are as for `talkers`.
+        even: bring the talkers to one loudness. Unless told otherwise, it then goes by talker.
+        loudness_lufs: of the whole, such as -16, with true peaks limited to -1 dB.
+        stems: a folder that `separate` wrote, to use in place of separating.
+        hrtf: the listener's measured head, for separating and for moving. A model from `load`
+            brings its own.
+        tolerance_deg: warn when a moved stem would be further off than this.
+        out: write this sound or video file as the command does, in flat memory, and return its
+            path. It is turned down if it would clip.
+    """
+    grouping = grouping_of(regions, focus_deg, width_deg)
+    splitter = Splitter(model, hrtf, None, device, grouping, by, count, names or {})
+    folder = None if stems is None else Path(stems)
+    mix = Mix(splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, folder)
+    if out is None:
+        return mix.array(_recording(audio, sample_rate))
+    mix.save(_recording(audio, sample_rate), Path(out))
+    return Path(out)
+
+
+def transcribe(
+    audio: Any,
+    sample_rate: int | None = None,
+    count: int | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+    recognizer: PathLike | None = None,
+    language: str | None = None,
+    model: Model | None = None,
+    device: str = "auto",
+    out: PathLike | None = None,
+) -> Transcript:
+    """Who said what, with a time for each word. It needs the extra `transcribe`.
+
+    Args:
+        count: as for `talkers`, like `names` and `model`.
+        recognizer: a Whisper model on the Hugging Face hub, or a folder with one.
+        language: such as `en` or `de`. By default each talker's own is detected.
+        out: also write the transcript's files into `out/<the input's name>` as the command does.
+            It then uses the tracks and the corrections that are there.
+    """
+    splitter = Splitter(model, device=device, by="talker", count=count, names=names or {})
+    transcriber = Transcriber(splitter, os.fspath(recognizer or "") or None, language)
+    recording = _recording(audio, sample_rate)
+    if out is None:
+        return transcriber(recording)
+    return transcriber.into(recording, _folder(recording, out)).transcript
+
+
+def locate(
+    audio: Any,
+    sample_rate: int | None = None,
+    *,
+    hrtf: PathLike | None = None,
+    plot: PathLike | None = None,
+) -> list[float]:
+    """The talkers' azimuths in degrees, from left (+90) to right (-90).
+
+    Args:
+        plot: a picture's path, in which to draw the directions over time.
+    """
+    from regionsep.pipelines.locate import locate
 
     head = None if hrtf is None else load_listener_head(hrtf)
-    return find_talkers([as_binaural(audio, sample_rate)], sample_rate, head).azimuths_deg
+    return locate(_recording(audio, sample_rate), head, None if plot is None else Path(plot))
 
 
 def export(
@@ -175,14 +248,11 @@ def export(
     """Save a network as one ONNX file, or a live one as C if `out` ends in `.c`.
 
     None stands for the shipped `streaming` model.
-    With regions or a focus, as for `separate`, the file takes the grouping as an input.
+    Regions or a focus, as for `separate`, become the file's default grouping.
     """
-    from regionsep.models.shipped import LIVE_MODEL
     from regionsep.pipelines.export import export_model
 
-    model = LIVE_MODEL if model is None else model
-    source = model if isinstance(model, str | os.PathLike) else _separator(model)
-    export_model(source, grouping_of(regions, focus_deg, width_deg), Path(out))
+    export_model(model, grouping_of(regions, focus_deg, width_deg), Path(out))
 
 
 def evaluate(
@@ -205,7 +275,9 @@ def evaluate(
     else:
         given = [models] if isinstance(models, nn.Module) else _several(models)
         named = [(type(x).__name__ if isinstance(x, nn.Module) else str(x), x) for x in given]
-    systems = [(name, _separator(x) if isinstance(x, nn.Module) else str(x)) for name, x in named]
+    systems = [
+        (name, registry.placed(x) if isinstance(x, nn.Module) else str(x)) for name, x in named
+    ]
     return evaluate(systems, Path(out), overrides, device)
 
 
@@ -240,17 +312,32 @@ def personalize(
     return result
 
 
-def _separator(model: Model | None) -> Separator:
-    """A module that is still training stays so, and a copy of it in evaluation mode runs."""
-    if not isinstance(model, nn.Module):
-        return registry.load(model)
-    return as_separator(copy.deepcopy(model).eval() if model.training else model)
+def _recording(audio: Any, sample_rate: int | None) -> Recording:
+    if isinstance(audio, str | os.PathLike):
+        audio = recordings.open_recording(audio)
+    if isinstance(audio, Recording):
+        if sample_rate not in (None, audio.sample_rate):
+            raise InputError(f"{audio.name}: is at {audio.sample_rate} Hz. Leave out sample_rate.")
+        return audio
+    if sample_rate is None:
+        raise InputError("Samples do not say their rate. Give sample_rate, or a file's path.")
+    return ArrayRecording.of(as_binaural(audio, sample_rate), int(sample_rate))
 
 
-def _placed(model: Model | None, device: str) -> Separator:
-    """With `auto`, a loaded model runs where its owner has put it."""
-    is_placed = isinstance(model, nn.Module) and device == "auto"
-    return _separator(model) if is_placed else on_device(_separator(model), device)
+def _folder(recording: Recording, out: PathLike) -> Path:
+    return output_folders([recording.path], Path(out))[0]
+
+
+def _separated(
+    splitter: Splitter, recording: Recording, out: PathLike | None, files: dict[str, Any]
+) -> Separated:
+    form = StemFormat(**files)
+    if out is not None:
+        return separate_into(recording, _folder(recording, out), splitter, form)
+    if files:
+        raise InputError(f"{next(iter(files))} is for files. Add out, or leave it out.")
+    split = splitter(recording)
+    return Separated(split.arrays(), split.diarization)
 
 
 def _several(given: Any) -> list[Any]:

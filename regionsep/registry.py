@@ -1,17 +1,25 @@
 """A separator from a shipped model's name, a classical method's name or a checkpoint's path."""
 
+import copy
 import os
 import pkgutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from torch import nn
+
 from regionsep.classical.methods import METHODS as CLASSICAL
 from regionsep.errors import InputError
 from regionsep.models.checkpoint import load_network
+from regionsep.models.plain import as_separator
 from regionsep.models.shipped import DEFAULT_MODEL, SHIPPED
 from regionsep.separator import Separator
+from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
+from regionsep.system.device import on_device
 from regionsep.system.files import PathLike
+
+Model = nn.Module | PathLike
 
 
 def load(
@@ -27,8 +35,35 @@ def load(
         separator: Separator = pkgutil.resolve_name(f"regionsep.classical.{maker}")(**settings)
     else:
         separator = load_network(checkpoint_path(name))
+    return _told(separator, hrtf, directions)
+
+
+def placed(
+    model: Model | None,
+    device: str = "auto",
+    hrtf: PathLike | None = None,
+    directions: Sequence[float] | None = None,
+) -> Separator:
+    """Ready to run. A caller's module stays as it is, and with `auto` runs where they put it."""
+    if not isinstance(model, nn.Module):
+        return on_device(load(model, hrtf=hrtf, directions=directions), device)
+    if model.training or hrtf is not None or directions is not None:
+        model = _told(as_separator(copy.deepcopy(model)), hrtf, directions)
+    return as_separator(model) if device == "auto" else on_device(as_separator(model), device)
+
+
+def head_of(separator: Separator) -> Head | None:
+    """The measured head that it, or a network within it, was loaded with."""
+    heads = (one.listener for one in separator.modules() if isinstance(one, Separator))
+    return next((head for head in heads if head), None)
+
+
+def _told(
+    separator: Separator, hrtf: PathLike | None, directions: Sequence[float] | None
+) -> Separator:
     if hrtf is not None:
-        separator.adopt_heads([load_listener_head(hrtf)])
+        separator.listener = load_listener_head(hrtf)
+        separator.adopt_heads([separator.listener])
     if directions is not None:
         separator.aim(directions)
     return separator.eval()
@@ -53,7 +88,11 @@ def checkpoint_path(model: PathLike) -> Path:
     )
 
 
-def files_of(model: PathLike | None, hrtf: PathLike | None) -> list[Path]:
+def files_of(model: Model | None, hrtf: PathLike | None) -> list[Path]:
     """Those that `load` reads."""
-    checkpoints = [] if model in CLASSICAL else [checkpoint_path(model or DEFAULT_MODEL)]
+    checkpoints = (
+        []
+        if isinstance(model, nn.Module) or model in CLASSICAL
+        else [checkpoint_path(model or DEFAULT_MODEL)]
+    )
     return [*checkpoints, *([Path(hrtf)] if hrtf else [])]

@@ -17,6 +17,8 @@ class Separator(nn.Module):
     stems: tuple[str, ...]
     layout: Layout | None = None
     """The regions that its stems stand for, if they are regions."""
+    listener: Head | None = None
+    """The measured head that it was loaded with."""
     has_slots = False
     """Whether its direction slots can be grouped into other stems."""
     uses_head = False

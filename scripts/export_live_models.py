@@ -2,11 +2,7 @@
 
 import regionsep
 from regionsep.exporters.onnx_file import export_onnx
-from regionsep.grouping.groups import Focus
-from regionsep.grouping.regrouped import regrouped
 from regionsep.models.shipped import LIVE_MODELS, shipped_onnx
 
 for name in LIVE_MODELS:
-    for grouping in (None, Focus(0.0)):
-        model = regrouped(regionsep.load(name), grouping)
-        export_onnx(model, shipped_onnx(name, grouping), with_activity=True)
+    export_onnx(regionsep.load(name), shipped_onnx(name))

@@ -48,10 +48,7 @@ def on_page_markdown(markdown, page, **_):
 def config_files():
     for folder in [ROOT / "conf", *sorted((ROOT / "conf").glob("*/"))]:
         paths = folder.glob("*.yaml" if folder.name == "conf" else "**/*.yaml")
-        current = [
-            path for path in sorted(paths) if "# A former name" not in path.read_text("utf-8")
-        ]
-        for number, path in enumerate(current):
+        for number, path in enumerate(sorted(paths)):
             if number == 0:
                 yield f"## {'The commands' if folder.name == 'conf' else folder.name}\n"
             name, text = path.relative_to(ROOT).as_posix(), path.read_text("utf-8")

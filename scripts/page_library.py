@@ -9,9 +9,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import onnx
-
+import regionsep
 from regionsep.grouping.groups import Focus
+from regionsep.live.engines import OnnxEngine
 from regionsep.models.shipped import LIVE_MODEL, shipped_onnx
 from regionsep.pipelines.export import export_model
 
@@ -31,6 +31,8 @@ def build_library(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             export_model(LIVE_MODEL, grouping, source := Path(scratch, "model.c"))
             subprocess.run([*COMPILE, source, "-o", folder / f"{name}.wasm"], check=True)
-        entries = onnx.load(shipped_onnx(LIVE_MODEL, grouping)).metadata_props
-        facts[name] = {entry.key: json.loads(entry.value) for entry in entries}
+        engine = OnnxEngine(shipped_onnx(LIVE_MODEL), grouping)
+        spans_deg = (grouping or regionsep.load(LIVE_MODEL)).spans_deg
+        facts[name] = {key: getattr(engine, key) for key in ("stems", "hop", "sample_rate")}
+        facts[name] |= {"spans_deg": spans_deg, **(grouping.arguments if grouping else {})}
     (folder / "live.json").write_text(json.dumps(facts))

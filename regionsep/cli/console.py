@@ -3,10 +3,14 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from regionsep.errors import InputError
+
+if TYPE_CHECKING:
+    from regionsep.pipelines.batch import Outcome
 
 _FILE_NAME = re.compile(r"^\S+$|[/\\]|\.\w+(, line \d+)?$")
 
@@ -26,6 +30,19 @@ def report(kind: str, message: object) -> None:
     elif kind != "error":
         message = f"{subject}: {kind}: {rest}"
     print(printable(message), file=sys.stderr)
+
+
+def print_outcomes(outcomes: Iterable["Outcome[Any]"], line: Callable[[Any], str | None]) -> int:
+    """A line for each recording of a batch, as it ends. Returns the exit code."""
+    failures = Failures()
+    for one in outcomes:
+        if one.error:
+            failures.add(one.error)
+        elif one.result is None:
+            print(printable(f"{one.path} -> {one.folder} (finished before)"), flush=True)
+        elif text := line(one):
+            print(printable(text), flush=True)
+    return failures.exit_code
 
 
 class Failures:

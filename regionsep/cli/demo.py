@@ -22,12 +22,13 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.evaluation.tables import format_summary
     from regionsep.io.recording import open_recording
     from regionsep.io.write import write_wav
-    from regionsep.pipelines.stem_files import write_stems
-    from regionsep.registry import DEFAULT_MODEL, load
+    from regionsep.pipelines.separate import separate_into
+    from regionsep.pipelines.splitting import Splitter
+    from regionsep.pipelines.stem_format import StemFormat
+    from regionsep.registry import DEFAULT_MODEL
     from regionsep.report.page import is_own_page
-    from regionsep.report.player import write_stem_page
     from regionsep.system.cpu import tune_process
-    from regionsep.system.device import choose_device, on_device, trainer_arguments
+    from regionsep.system.device import choose_device, trainer_arguments
     from regionsep.system.files import make_folder, refuse_foreign
     from regionsep.training.entry import run_hydra
 
@@ -54,10 +55,8 @@ def run(options: argparse.Namespace) -> None:
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
-    model = on_device(load(), device)
-    files = write_stems(model, open_recording(out / "mixture.wav"), out / "mixture")
-    page = out / "mixture" / "report.html"
-    write_stem_page(page, "Three synthetic voices", files, SAMPLE_RATE, model.spans_deg)
+    recording, page = open_recording(out / "mixture.wav"), out / "mixture" / "report.html"
+    separate_into(recording, page.parent, Splitter(device=str(device)), StemFormat(report=True))
 
     print(printable(f"The training run is in {out / 'run'}, the stems in {out / 'mixture'},"))
     print(printable(f"and the scores in {out / 'scores' / 'report.html'}."))

@@ -1,7 +1,7 @@
 """Save a model as one ONNX file, or a live one as C.
 
 A live model takes a hop and its state at a time, and any other takes a piece of a few seconds.
-With --regions or --focus, the file also takes the grouping and gives each slot's activity.
+The file takes the grouping as an input, and --regions or --focus set its default.
 """
 
 import argparse
@@ -23,13 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from regionsep.models.shipped import LIVE_MODEL
     from regionsep.pipelines.export import export_model
-    from regionsep.registry import load
-    from regionsep.system.files import refuse_overwrite
 
-    model = options.model or LIVE_MODEL
-    refuse_overwrite(options.out, [model])
-    source = load(model, hrtf=options.hrtf) if options.hrtf else model
-    export_model(source, grouping(options), options.out)
+    export_model(options.model, grouping(options), options.out, options.hrtf)
     print(printable(f"Wrote {options.out}"))

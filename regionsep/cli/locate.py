@@ -6,8 +6,9 @@ Azimuths are in degrees from -90 (right) to +90 (left). A talker behind is repor
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
-from regionsep.cli.console import Failures, printable
+from regionsep.cli.console import print_outcomes
 from regionsep.cli.options import add_hrtf, add_reading, given_inputs
 
 
@@ -22,31 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.io.recording import open_recording
-    from regionsep.pipelines.locate import find_talkers, plot_directions
-    from regionsep.pipelines.stem_files import output_folders, read_with_progress
-    from regionsep.spatial.listener_head import load_listener_head
+    from regionsep.pipelines.locate import locate_files
     from regionsep.system.cpu import tune_process
-    from regionsep.system.files import refuse_overwrite
 
     tune_process()
-    head = load_listener_head(options.hrtf) if options.hrtf else None
-    readings, failures, results = given_inputs(options), Failures(), []
-    inputs = [*readings]
-    for path, place in zip(inputs, output_folders(inputs, options.plot or Path()), strict=True):
-        with failures.caught():
-            recording = open_recording(path, readings[path])
-            directions = find_talkers(
-                read_with_progress(recording, True), recording.sample_rate, head
-            )
-            results.append({"file": str(path), "azimuths": directions.azimuths_deg})
-            if not options.json:
-                found = ", ".join(f"{angle:+.0f}" for angle in directions.azimuths_deg)
-                print(printable(f"{path}: {found or 'no talkers'}"), flush=True)
-            if options.plot:
-                picture = place.with_name(f"{place.name}.png")
-                refuse_overwrite(picture, inputs)
-                plot_directions(directions, picture)
+    results = []
+
+    def line(outcome: Any) -> str | None:
+        results.append({"file": str(outcome.path), "azimuths": outcome.result})
+        found = ", ".join(f"{angle:+.0f}" for angle in outcome.result)
+        return None if options.json else f"{outcome.path}: {found or 'no talkers'}"
+
+    code = print_outcomes(locate_files(given_inputs(options), options.hrtf, options.plot), line)
     if options.json:
         print(json.dumps(results))
-    return failures.exit_code
+    return code

@@ -12,7 +12,7 @@ from regionsep.errors import InputError
 if TYPE_CHECKING:
     from regionsep.grouping.groups import Grouping
     from regionsep.io.recording import Reading
-    from regionsep.separator import Separator
+    from regionsep.pipelines.splitting import Splitter
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -105,7 +105,7 @@ def given_inputs(
     options: argparse.Namespace, skip: Path | None = None, search: bool = True
 ) -> dict[Path, "Reading"]:
     """Each recording, and how to read it. A pair goes by its left ear's file."""
-    from regionsep.io.read import expand_inputs
+    from regionsep.pipelines.inputs import expand_inputs
 
     if not options.pair:
         return dict.fromkeys(
@@ -136,26 +136,51 @@ def add_stem_values(parser: argparse.ArgumentParser, flag: str, metavar: str, me
     )
 
 
-def load_model(options: argparse.Namespace) -> "Separator":
-    from regionsep.grouping.regrouped import regrouped
-    from regionsep.registry import load
+def add_by(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--by", choices=("region", "talker"), help="what each stem holds (default: region)"
+    )
+    add_talkers(parser)
+
+
+def add_talkers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--talkers", type=int, metavar="N",
+        help="how many speak, the wearer too (default: count them)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--name", action="extend", nargs="+", default=[], metavar="TRACK=NAME",
+        help="rename a track, as in talker-1=Host",
+    )  # fmt: skip
+
+
+def splitter(options: argparse.Namespace) -> "Splitter":
+    from regionsep.pipelines.splitting import Splitter
     from regionsep.system.cpu import tune_process
-    from regionsep.system.device import on_device
 
     tune_process()
-    wanted = grouping(options)
-    separator = load(options.model, hrtf=options.hrtf, directions=options.directions)
-    return regrouped(on_device(separator, options.device), wanted)
+    names: dict[str, str] = {}
+    for text in options.name:
+        track, equals, name = map(str.strip, text.partition("="))
+        if not equals or track in names:
+            raise InputError(
+                f"{text!r} does not rename a track once. Write TRACK=NAME, as in talker-1=Host."
+            )
+        names[track] = name
+    return Splitter(
+        options.model, options.hrtf, options.directions, options.device, grouping(options),
+        options.by, options.talkers, names,
+    )  # fmt: skip
 
 
 def _stem_value(text: str) -> tuple[str, float]:
     """`left=-20` → ("left", -20.0)."""
-    stem, _, value = text.partition("=")
+    stem, _, value = text.rpartition("=")
     try:
         number = float(value)
     except ValueError:
         number = math.nan
-    if math.isnan(number):
+    if math.isnan(number) or not stem:
         raise argparse.ArgumentTypeError(f"{text!r} is not STEM=NUMBER, as in left=-20")
     return stem.strip(), number
 

@@ -5,17 +5,11 @@ With --by talker it adds who spoke when: turns.rttm, turns.txt and talkers.json.
 """
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from regionsep.cli.by_talker import add_by, check_talker_flags, tracked
-from regionsep.cli.console import Failures, printable
-from regionsep.cli.options import add_model, add_reading, given_inputs, load_model
-
-if TYPE_CHECKING:
-    from regionsep.io.recording import Recording
-    from regionsep.separator import Separator
+from regionsep.cli.console import print_outcomes
+from regionsep.cli.options import add_by, add_model, add_reading, given_inputs, splitter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,75 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from regionsep.io.recording import open_recording
-    from regionsep.pipelines.batch import Progress
-    from regionsep.pipelines.stem_files import output_folders, started_ahead
+    from regionsep.pipelines.separate import separate_files
     from regionsep.pipelines.stem_format import StemFormat
-    from regionsep.registry import files_of
 
-    separator, failures = load_model(options), Failures()
-    check_talker_flags(options, separator)
-    readings, options.form = (
-        given_inputs(options, options.out),
-        StemFormat(options.format, options.bits, options.mono),
-    )
-    inputs = [*readings]
-    progress = Progress(options.out, vars(options), files_of(options.model, options.hrtf))
-
-    def opened() -> Iterator[tuple["Recording", Path]]:
-        for path, folder in zip(inputs, output_folders(inputs, options.out), strict=True):
-            if progress.has(path, folder):
-                print(printable(f"{path} -> {folder} (finished before)"), flush=True)
-                continue
-            with failures.caught():
-                yield open_recording(path, readings[path]), folder
-
-    by_talker = options.by == "talker"
-    jobs = ((*job, None) for job in opened()) if by_talker else started_ahead(separator, opened())
-    for recording, folder, stems in jobs:
-        with failures.caught():
-            note = _write_folder(options, separator, recording, folder, inputs, stems)
-            progress.add(recording.path, folder)
-            print(printable(f"{recording.path} -> {folder}{note}"), flush=True)
-    progress.end()
-    return failures.exit_code
+    form = StemFormat(options.format, options.bits, options.mono, options.report)
+    inputs = given_inputs(options, options.out)
+    return print_outcomes(separate_files(inputs, options.out, splitter(options), form), _line)
 
 
-def _write_folder(
-    options: argparse.Namespace,
-    separator: "Separator",
-    recording: "Recording",
-    folder: Path,
-    inputs: list[Path],
-    stems: Any,
-) -> str:
-    """Returns what to say of its talkers."""
-    from regionsep.diarization.files import refuse_foreign_talkers, remove_talkers, write_talkers
-    from regionsep.pipelines.stem_files import REPORT_NAME, write_stems
-    from regionsep.report.page import is_own_page
-    from regionsep.system.files import refuse_foreign
-
-    talkers = None
-    if options.report:
-        refuse_foreign(folder / REPORT_NAME, is_own_page)
-    if options.by == "talker":
-        refuse_foreign_talkers(folder)
-        separator = tracks = tracked(options, separator, recording)
-        talkers = tracks.talkers
-    files = write_stems(separator, recording, folder, inputs, True, stems, options.form)
-    if talkers is None:
-        remove_talkers(folder)
-    else:
-        write_talkers(folder, talkers)
-    if options.report:
-        from regionsep.report.player import write_stem_page
-
-        page, title = folder / REPORT_NAME, recording.path.name
-        write_stem_page(
-            page, title, files, recording.sample_rate, separator.spans_deg, talkers or []
-        )
-    return (
-        f" ({', '.join(f'{x.name} {x.speaking_seconds:.0f} s' for x in talkers)})"
-        if talkers
-        else ""
-    )
+def _line(outcome: Any) -> str:
+    talkers = outcome.result.diarization.talkers if outcome.result.diarization else []
+    spoken = ", ".join(f"{x.name} {x.speaking_seconds:.0f} s" for x in talkers)
+    return f"{outcome.path} -> {outcome.folder}{f' ({spoken})' * bool(talkers)}"

@@ -125,14 +125,13 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     if is_shipped_live(model) and not options.hrtf:
         return mix_of(model)
     from regionsep.exporters.onnx_file import cached_export
-    from regionsep.grouping.regrouped import regrouped
     from regionsep.registry import load
     from regionsep.system.cpu import tune_process
 
     tune_process()
     separator = load(model, hrtf=options.hrtf)
     mix = mix_of(separator)  # refuses a mistake before the slow export
-    return mix_of(cached_export(regrouped(separator, wanted), _say)) if live else mix
+    return mix_of(cached_export(separator, _say)) if live else mix
 
 
 def _device(text: str) -> int | str:

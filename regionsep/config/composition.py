@@ -27,6 +27,8 @@ from regionsep.errors import InputError, first_line
 def config_errors() -> Iterator[None]:
     try:
         yield
+    except RecursionError:
+        raise InputError("A config or an override is nested too deeply. Make it simpler.") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         message = re.split(r"\s*(?:Config search path|To append to|See https)", str(error))[0]
         raise InputError(

@@ -16,12 +16,13 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from regionsep.errors import InputError, first_line
-from regionsep.system.text import read_text
+from regionsep.system.text import MOST_NESTING, read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds conf/ inside the package, and a checkout beside it.
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _LIKE_A_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
+_MOST_VALUES = 50_000
 _TAKES_TEXT = {"devices"}
 """Keys whose default is a number, but for which text such as "0,1" has a meaning too."""
 
@@ -55,6 +56,7 @@ def read_yaml(path: Path) -> tuple[DictConfig | ListConfig, str]:
     text = re.sub("[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", " ", text)
     text = re.sub(r"[ \t]+$", "", text, flags=re.M)
     try:
+        _check_size(text, path)
         content = OmegaConf.load(io.StringIO(text))
     except (yaml.YAMLError, OSError) as error:
         mark = getattr(error, "problem_mark", None)
@@ -65,6 +67,25 @@ def read_yaml(path: Path) -> tuple[DictConfig | ListConfig, str]:
         ) from error
     opening = re.match(r"(?:(?:[ \t]*#.*|---.*|%.*|)\n)*", text)
     return content, opening[0] if opening else ""
+
+
+def _check_size(text: str, path: Path) -> None:
+    """Before anything is built, since each alias is a copy, and a few lines can make billions."""
+    total, opened = 0, list[tuple[str | None, int]]()
+    sizes: dict[str | None, int] = {}
+    for event in yaml.parse(text, yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total))
+            sizes[event.anchor] = _MOST_VALUES  # an alias within it would never end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = total - before
+        total += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if total > _MOST_VALUES or len(opened) > MOST_NESTING:
+            raise InputError(
+                f"{path}: has over {_MOST_VALUES:,} values, with its aliases, or is nested more "
+                f"than {MOST_NESTING} deep. Make it simpler."
+            )
 
 
 class _ForgivingSource(FileConfigSource):

@@ -2,94 +2,53 @@
 
 import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
-from regionsep.dsp.turns import Talker
-from regionsep.errors import InputError, first_line
-from regionsep.system.files import refuse_foreign, write_text
-from regionsep.system.text import read_text
+from regionsep.diarization.result import Diarization, Talker, tidy_name
+from regionsep.dsp.turns import joined_turns
+from regionsep.migrations.output_folders import upgraded_talkers
+from regionsep.system.text import seconds_of, stored_json
 
-FORMAT_VERSION = 1
-INDEX, RTTM, LABELS = "talkers.json", "turns.rttm", "turns.txt"
+FORMAT_VERSION = 2
+INDEX, RTTM, LABELS = NAMES = "talkers.json", "turns.rttm", "turns.txt"
 
 
-def write_talkers(folder: Path, talkers: Sequence[Talker]) -> None:
-    recording = re.sub(r"[\s;]+", "_", folder.name)  # RTTM splits at spaces, and ; starts a comment
+def talker_files(recording: str, diarization: Diarization) -> dict[str, str]:
+    recording = re.sub(r"[\s;]+", "_", recording)  # RTTM splits at spaces, and ; starts a comment
+    pairs = list(zip(diarization.talkers, diarization.tracks, strict=True))
     entries = [
         {
             "name": one.name,
+            "track": track,
             "is_wearer": one.is_wearer,
             "speaking_seconds": one.speaking_seconds,
             "turns": [{"start": start, "end": end} for start, end in one.turns],
             "directions": [{"time": time, "lateral_deg": angle} for time, angle in one.directions],
         }
-        for one in talkers
+        for one, track in pairs
     ]
-    remove_talkers(folder)
     index = {"format_version": FORMAT_VERSION, "recording": recording, "talkers": entries}
-    write_text(folder / INDEX, json.dumps(index, indent=1) + "\n")
-    for name, text in _turn_files(recording, talkers).items():
-        write_text(folder / name, text)
+    turns = sorted((*turn, track, one.name) for one, track in pairs for turn in one.turns)
+    return {
+        INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n",
+        RTTM: "".join(
+            f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {track} <NA> <NA>\n"
+            for start, end, track, _ in turns
+        ),
+        LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, _, name in turns),
+    }
 
 
-def read_talkers(folder: Path) -> tuple[str, list[Talker]]:
-    """The recording's name in the RTTM, and its talkers."""
-    path = folder / INDEX
-    text = read_text(path)
-    try:
-        index = json.loads(text)
-        if index["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: was written by a later regionsep. Upgrade regionsep.")
-        return str(index["recording"]), [
-            Talker(
-                str(one["name"]),
-                [(float(turn["start"]), float(turn["end"])) for turn in one["turns"]],
+def read_talkers(folder: Path) -> dict[str, Talker]:
+    """By the name of their track's file, less its suffix."""
+    fix = "Correct it, or delete it and separate the recording again."
+    with stored_json(folder / INDEX, FORMAT_VERSION, fix) as index:
+        return {
+            str(one["track"]): Talker(
+                tidy_name(str(one["name"])),
+                joined_turns((seconds_of(turn["start"], turn["end"]) for turn in one["turns"]), 0),
                 [(float(x["time"]), float(x["lateral_deg"])) for x in one["directions"]],
                 bool(one["is_wearer"]),
             )
-            for one in index["talkers"]
-        ]
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError(
-            f"{path}: is damaged ({first_line(error)}). Separate the recording again."
-        ) from error
-
-
-def refuse_foreign_talkers(folder: Path) -> None:
-    own = _own_files(folder)
-    for name in (INDEX, RTTM, LABELS):
-        refuse_foreign(folder / name, own.__contains__)
-
-
-def remove_talkers(folder: Path) -> None:
-    for path in _own_files(folder):
-        path.unlink()
-
-
-def _own_files(folder: Path) -> list[Path]:
-    """Turns that no longer match the index have been corrected by the user, and so are theirs."""
-    try:
-        texts = _turn_files(*read_talkers(folder))
-    except InputError:
-        return []
-    unchanged = [
-        folder / name
-        for name, text in texts.items()
-        if (folder / name).is_file()
-        and (folder / name).read_bytes() == text.encode(errors="backslashreplace")
-    ]
-    return [*unchanged, folder / INDEX]
-
-
-def _turn_files(recording: str, talkers: Sequence[Talker]) -> dict[str, str]:
-    turns = sorted((start, end, one.name) for one in talkers for start, end in one.turns)
-    return {
-        RTTM: "".join(
-            f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {name} <NA> <NA>\n"
-            for start, end, name in turns
-        ),
-        LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, name in turns),
-    }
+            for one in upgraded_talkers(index)["talkers"]
+        }

@@ -52,6 +52,18 @@ class Window:
     """(step, slot): a position in `segments`, or `NOBODY`."""
 
 
+@dataclass(frozen=True, eq=False)
+class LocalTalkers:
+    """All that the first pass keeps of a recording."""
+
+    windows: list[Window]
+    seconds: float
+
+    @property
+    def segments(self) -> list[Segment]:
+        return [one for window in self.windows for one in window.segments]
+
+
 @dataclass
 class _Ridge:
     """A peak of the detector's output, followed from step to step."""

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from regionsep.diarization.local import Segment
+from regionsep.diarization.result import MOST_TALKERS
 from regionsep.diarization.table import Fit, Table
 
-MOST_TALKERS = 12
 _MOST_SEEDS = 1500
 """The first clustering is quadratic, so it takes only the longest segments."""
 _STARTS = ((0.0, 0.15), (1 / 60, 0.1), (1 / 12, 0.005))

@@ -1,5 +1,7 @@
 """Sample-rate conversion through soxr, along the last axis and without delay."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import soxr
 
@@ -10,6 +12,19 @@ def resample(audio: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
     columns = np.ascontiguousarray(audio.reshape(-1, audio.shape[-1]).T)
     result = soxr.resample(columns, rate, new_rate, quality="HQ")
     return np.ascontiguousarray(result.T).reshape(*audio.shape[:-1], len(result))
+
+
+def resampled_blocks(
+    blocks: Iterable[np.ndarray], rate: int, new_rate: int, channels: int
+) -> Iterator[np.ndarray]:
+    """(channel, time) blocks."""
+    if rate == new_rate:
+        yield from blocks
+        return
+    stream = soxr.ResampleStream(rate, new_rate, channels, quality="HQ")
+    for block in blocks:
+        yield stream.resample_chunk(np.ascontiguousarray(block.T)).T
+    yield stream.resample_chunk(np.zeros((0, channels), np.float32), last=True).T
 
 
 def fit_length(audio: np.ndarray, length: int) -> np.ndarray:

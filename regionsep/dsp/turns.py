@@ -1,7 +1,6 @@
 """When someone speaks, as a list of turns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,19 +8,6 @@ Turn = tuple[float, float]
 """Its start and end, in seconds."""
 LONGEST_PAUSE_SECONDS = 0.3
 """A shorter pause does not end a turn."""
-
-
-@dataclass(frozen=True)
-class Talker:
-    name: str
-    turns: list[Turn]
-    directions: list[tuple[float, float]]
-    """A time in seconds and a lateral angle in degrees, about once a second while they speak."""
-    is_wearer: bool
-
-    @property
-    def speaking_seconds(self) -> float:
-        return round(total_seconds(self.turns), 3)
 
 
 def total_seconds(turns: Iterable[Turn]) -> float:

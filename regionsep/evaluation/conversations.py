@@ -3,7 +3,6 @@
 import copy
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,14 +12,15 @@ from tqdm import tqdm
 
 from regionsep.classical.directional import DirectionalSeparator
 from regionsep.data.conversations import Conversation, Conversations
-from regionsep.diarization.talkers import can_track, track_talkers
+from regionsep.diarization.first_pass import can_track
 from regionsep.dsp.turns import Turn, turns_by_level
-from regionsep.errors import InputWarning, first_line, warn_of_each
+from regionsep.errors import first_line, warn_of_each
 from regionsep.evaluation.diarization import best_order_snri_db, diarization_error
 from regionsep.evaluation.oracles import masked_by_truth
 from regionsep.evaluation.scoring import Row
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.evaluation.summary import Summary, statistic
+from regionsep.evaluation.systems import tracked
 from regionsep.evaluation.tables import Table
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
@@ -62,13 +62,12 @@ def oracle_mask(talk: Conversation) -> Found:
 def as_talker_system(name: str, model: Separator) -> tuple[str, TalkerSystem]:
     """Under a label that says what it was told, or that its tracks are only regions."""
 
-    def tracked(talk: Conversation) -> Found:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
-            tracker = track_talkers(model, [talk.mixture], SAMPLE_RATE, name)
-        wearer = next((i for i, one in enumerate(tracker.talkers) if one.is_wearer), None)
-        tracks = separate_array(tracker, talk.mixture, SAMPLE_RATE)[:-1]
-        return Found(tracks, [one.turns for one in tracker.talkers], True, wearer)
+    def by_talker(talk: Conversation) -> Found:
+        split = tracked(model, talk.mixture, SAMPLE_RATE)
+        talkers = split.diarization.talkers if split.diarization else []
+        wearer = next((i for i, one in enumerate(talkers) if one.is_wearer), None)
+        tracks = np.concatenate([*split.blocks()], -1)[:-1]
+        return Found(tracks, [one.turns for one in talkers], True, wearer)
 
     def told(talk: Conversation) -> Found:
         method = copy.copy(model)
@@ -82,7 +81,7 @@ def as_talker_system(name: str, model: Separator) -> tuple[str, TalkerSystem]:
         )
 
     if can_track(model):
-        return name, tracked
+        return name, by_talker
     return (
         (f"{name} (told the seats)", told)
         if model.uses_directions

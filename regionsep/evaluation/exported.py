@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from regionsep.data.scenes import Scene, SceneSource, remainder
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import Layout, standard_layout
 from regionsep.system.files import write_text
-from regionsep.system.text import read_text
+from regionsep.system.text import stored_json
 
 FORMAT_VERSION = 2
 INDEX = "scenes.json"
@@ -57,21 +57,11 @@ class ExportedScenes:
             raise InputError(
                 f"{folder}: has no {INDEX}. Name a folder from `regionsep evaluate export=true`."
             )
-        text = read_text(path)
-        try:
-            index = json.loads(text)
-            if index["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path}: was written by a later regionsep. Upgrade regionsep.")
+        with stored_json(path, FORMAT_VERSION, "Export the scenes again.") as index:
             self.sample_rate = int(index["sample_rate"])
             self.settings = dict(index.get("config", {}))
             self._entries = [_checked(entry) for entry in index["scenes"]]
             self.count, self.layout = len(self._entries), self._entries[0]["layout"]
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError) as error:
-            raise InputError(
-                f"{path}: is damaged ({first_line(error)}). Export the scenes again."
-            ) from error
 
     def scene(self, number: int) -> Scene:
         entry, name = self._entries[number], f"{number:05}"

@@ -31,11 +31,10 @@ from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
 from regionsep.grouping.groups import Regions
 from regionsep.grouping.regrouped import can_regroup, regrouped
-from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, load
+from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD
-from regionsep.system.device import on_device
 from regionsep.system.files import make_folder, refuse_foreign, starts_with, write_text
 from regionsep.system.text import write_table
 
@@ -111,7 +110,7 @@ def _evaluate_conversations(
         )
     systems: dict[str, TalkerSystem] = {}
     for name, model in models or [(DEFAULT_MODEL, DEFAULT_MODEL)]:
-        label, system = as_talker_system(name, _placed(model, device))
+        label, system = as_talker_system(name, placed(model, device))
         systems[_unused(label, [*systems, *REFERENCES])] = system
     systems |= {"oracle mask": oracle_mask} if config.references else {}
     make_folder(out)
@@ -140,13 +139,6 @@ def _runs_of(name: str, model: Separator | str) -> Sequence[Named]:
     return (runs_in(Path(str(model))) if is_path else []) or [(name, model)]
 
 
-def _placed(model: Separator | str, device: str) -> Separator:
-    """With `auto`, a loaded model runs where its owner has put it."""
-    if isinstance(model, str):
-        return on_device(load(model), device)
-    return model if device == "auto" else on_device(model, device)
-
-
 def _metrics(config: DictConfig) -> dict[str, Metric]:
     wanted = {"stoi": STOI, "si_sdr": SI_SDR, "pesq": PESQ}
     if config.mbstoi or config.haspi:
@@ -168,7 +160,7 @@ def _system(
                     "mixtures they came from, or pairs=LIST.csv."
                 )
             return stem_folder_system(name, Path(model), scene_set)
-    model = _placed(model, device)
+    model = placed(model, device)
     own, wanted = model.layout, scene_set.layout
     if not scene_set.has_regions:
         if scene_set.is_unordered or not {*wanted.names} <= {*model.stems}:

@@ -4,14 +4,17 @@ import copy
 import warnings
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 from regionsep.data.scenes import Scene
-from regionsep.diarization.talkers import can_track, track_talkers
+from regionsep.diarization.first_pass import can_track
 from regionsep.errors import InputWarning
 from regionsep.evaluation.snr import match_outputs, snr_db
+from regionsep.io.recording import ArrayRecording
+from regionsep.pipelines.splitting import Split, Splitter
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced
@@ -59,14 +62,18 @@ def by_talker_system(
     def system(scene: Scene) -> Tensor:
         model, count = separator, len(scene.images) if is_unordered else None
         if tracks_talkers:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)
-                model = track_talkers(separator, [scene.mixture], sample_rate, name, count)
+            model = tracked(separator, scene.mixture, sample_rate, count).separator
         stems = torch.from_numpy(separate_array(model, scene.mixture, sample_rate))
         return in_best_order(stems[: count_voiced(model.stems)], scene, False)
 
     told = "by talker, told the count, " if is_unordered else "by talker, "
     return f"{name} ({told * tracks_talkers}best order)", system
+
+
+def tracked(model: Separator, mixture: np.ndarray, rate: int, count: int | None = None) -> Split:
+    """As `separate --by talker` does it, but with no warnings."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return Splitter(model, by="talker", count=count)(ArrayRecording.of(mixture, rate))
 
 
 def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> Tensor:

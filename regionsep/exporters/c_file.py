@@ -15,7 +15,7 @@ import numpy as np
 from regionsep.errors import InputError, first_line
 from regionsep.grouping.groups import Focus, Grouping
 from regionsep.live.engines import OnnxEngine
-from regionsep.spatial.slots import SLOT_DEG
+from regionsep.spatial.slots import SLOT_DEG, SLOTS
 from regionsep.system.files import atomic
 from regionsep.system.optional import require
 
@@ -156,8 +156,9 @@ def _facts(engine: OnnxEngine, scratch_size: int) -> str:
     facts |= {"stems": f"(const char *const[]){{{names}}}", "slots_deg": _numbers(SLOT_DEG)}
     if isinstance(grouping, Focus):
         facts |= {"has_focus": "true", **grouping.arguments}
-    elif grouping:
-        facts["owners"] = f"(const float[]){_numbers(grouping.start(1.0).owners.flat)}"
+    elif engine.takes_owners:
+        owners = grouping.start(1.0).owners if grouping else np.zeros((len(engine.stems), SLOTS))
+        facts["owners"] = f"(const float[]){_numbers(owners.flat)}"
     fields = "".join(f"    .{key} = {value},\n" for key, value in facts.items())
     return f"const regionsep_model regionsep_linked_model = {{\n{fields}}};\n"
 

@@ -14,6 +14,7 @@ from onnx import helper, numpy_helper
 
 from regionsep.exporters.onnx_file import fold_constants
 from regionsep.live.engines import OnnxEngine
+from regionsep.spatial.regions import count_voiced
 
 Call = Callable[[list[str]], str]
 """From the C expressions for a node's inputs and its output to a statement."""
@@ -150,7 +151,7 @@ class CGraph:
 
 
 def _fix_sizes(model: onnx.ModelProto, engine: OnnxEngine) -> None:
-    graph, groups = model.graph, len(engine.grouping.names) if engine.grouping else 0
+    graph, groups = model.graph, count_voiced(engine.stems)
     lengths = {"state": engine.state_size, "next_state": engine.state_size}
     lengths |= {"owners": groups, "stems": len(engine.stems)}
     for one in (*graph.input, *graph.output):

@@ -16,6 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -25,9 +26,10 @@ from regionsep.grouping.regrouped import Regrouped
 from regionsep.live.engines import ONNX_FORMAT_VERSION
 from regionsep.models.causal import Causal
 from regionsep.models.network import Network
+from regionsep.models.steered.slots import Slotted
 from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.separator import Separator
-from regionsep.spatial.slots import SLOT_DEG
+from regionsep.spatial.slots import SLOT_DEG, SLOTS
 from regionsep.system.files import PathLike, atomic, scratch_beside
 from regionsep.system.optional import require
 
@@ -36,8 +38,8 @@ _TRACED_GROUPS = 5
 
 
 @torch.no_grad()
-def export_onnx(separator: Separator, path: PathLike, with_activity: bool = False) -> None:
-    """A regrouped model gives format 2, and any other format 1 unless `with_activity` is set."""
+def export_onnx(separator: Separator, path: PathLike) -> None:
+    """A network with slots has one graph. A grouping changes only the default of its `owners`."""
     grouped = separator if isinstance(separator, Regrouped) else None
     network = grouped.network if grouped else separator
     if not isinstance(network, Network):
@@ -46,51 +48,46 @@ def export_onnx(separator: Separator, path: PathLike, with_activity: bool = Fals
         raise InputError(f"{path}: is not an ONNX file's name. End it in .onnx, or in .c for C.")
     onnx, _ = (require(name, "Export") for name in ("onnx", "onnxscript"))
     network = copy.deepcopy(network).cpu().eval()
-    owners = torch.from_numpy(grouped.start().owners) if grouped else None
-    with_activity = bool(grouped) or (with_activity and network.has_slots)
+    owners = None
+    if isinstance(network, Slotted) and network.has_slots:
+        owners = grouped.start().owners if grouped else np.zeros((network.regions, SLOTS), "f")
     with atomic(path) as draft:
-        model, sizes = _graph(network, owners, with_activity)
+        model, sizes = _graph(network, None if owners is None else len(owners))
         model = tidied(model, draft)
         facts = {
-            "format_version": ONNX_FORMAT_VERSION if with_activity else 1,
+            "format_version": 1 if owners is None else ONNX_FORMAT_VERSION,
             "sample_rate": network.sample_rate,
             **sizes,
             "stems": list(separator.stems),
             "spans_deg": separator.spans_deg,
         }
-        if with_activity:
+        if owners is not None:
             facts["slots_deg"] = SLOT_DEG.tolist()
-        if grouped and owners is not None:
-            facts |= grouped.grouping.arguments
+            facts |= grouped.grouping.arguments if grouped else {}
             # An input that is also an initializer has that as its default.
-            model.graph.initializer.append(onnx.numpy_helper.from_array(owners.numpy(), "owners"))
+            model.graph.initializer.append(onnx.numpy_helper.from_array(owners, "owners"))
         onnx.helper.set_model_props(model, {key: json.dumps(x) for key, x in facts.items()})
         draft.write_bytes(model.SerializeToString())
 
 
-def _graph(
-    network: Network, owners: Tensor | None, with_activity: bool
-) -> tuple[Any, dict[str, int]]:
-    """The ONNX model, and its sizes for the metadata."""
-    grouping, activity = {} if owners is None else {"owners": owners}, ["activity"] * with_activity
+def _graph(network: Network, groups: int | None) -> tuple[Any, dict[str, int]]:
+    """The ONNX model, and its sizes for the metadata, which are those for this many groups."""
+    # The tracer would take one or two groups for a special case.
+    owners = torch.ones(_TRACED_GROUPS, SLOTS) if groups else None
+    grouping, activity = ({}, []) if owners is None else ({"owners": owners}, ["activity"])
     if not isinstance(network, Causal):
         # A calibration transforms the whole piece, and runtimes round badly at other lengths.
         piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
         sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
-        inputs = {"mixture": torch.zeros(2, piece), **grouping}
-        return traced(Piece(network), inputs, ["stems", *activity]), sizes
-    hop, free = Hop(network, owners, with_activity), None
-    sizes = {"hop": network.hop, "delay": network.delay, "state_size": hop.state_size}
-    if grouping:  # the tracer would take one or two groups for a special case
-        grouping = {"owners": torch.ones(_TRACED_GROUPS, len(SLOT_DEG))}
-        hop = Hop(network, grouping["owners"], with_activity)
-        free = [None, {0: "state_size"}, {0: "groups"}]
-    inputs = {
-        "samples": torch.zeros(2, network.hop),
-        "state": torch.zeros(hop.state_size),
-        **grouping,
-    }
-    return traced(hop, inputs, ["stems", "next_state", *activity], free), sizes
+        inputs, free = {"mixture": torch.zeros(2, piece), **grouping}, [None, {0: "groups"}]
+        return traced(Piece(network), inputs, ["stems", *activity], groups and free), sizes
+    state_size = Hop(network, torch.ones(groups, SLOTS) if groups else None).state_size
+    sizes = {"hop": network.hop, "delay": network.delay, "state_size": state_size}
+    hop, free = Hop(network, owners), [None, {0: "state_size"}, {0: "groups"}]
+    inputs = {"samples": torch.zeros(2, network.hop), "state": torch.zeros(hop.state_size)}
+    return traced(
+        hop, inputs | grouping, ["stems", "next_state", *activity], groups and free
+    ), sizes
 
 
 def traced(
@@ -145,16 +142,12 @@ def tidied(model: Any, scratch: Path) -> Any:
     return model
 
 
-def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
-    """The model's ONNX file in the user's cache folder, exported on first use.
-
-    All groupings of a model share one file, so whoever opens it must say which they want.
-    """
-    network = separator.network if isinstance(separator, Regrouped) else separator
+def cached_export(network: Separator, say: Callable[[str], object]) -> Path:
+    """The model's ONNX file in the user's cache folder, exported on first use."""
     facts = (
         version("regionsep"),
         ONNX_FORMAT_VERSION,
-        type(separator),
+        type(network),
         network.arguments,
         network.calibration,
         network.layout,
@@ -171,7 +164,7 @@ def cached_export(separator: Separator, say: Callable[[str], object]) -> Path:
         path.unlink(missing_ok=True)
     say("Preparing this model for live use. That happens once, and can take a minute.")
     with scratch_beside(cache / f"{name}.onnx") as draft:
-        export_onnx(separator, draft, with_activity=True)
+        export_onnx(network, draft)
         return draft.replace(cache / _with_checksum(name, draft.read_bytes()))
 
 

@@ -15,9 +15,9 @@ _TAIL = "output"
 class Hop(nn.Module):
     """The network's many state tensors as one flat vector, which starts as zeros."""
 
-    def __init__(self, network: Causal, owners: Tensor | None, with_activity: bool) -> None:
+    def __init__(self, network: Causal, owners: Tensor | None) -> None:
         super().__init__()
-        self.network, self.with_activity = network, with_activity
+        self.network = network
         _, state, *_ = self._step(torch.zeros(2, network.hop), {}, owners)
         self.shapes = {name: one.shape for name, one in state.items() if name != _TAIL}
         self.sizes = [shape.numel() for shape in self.shapes.values()]
@@ -38,10 +38,10 @@ class Hop(nn.Module):
         self, samples: Tensor, state: State, owners: Tensor | None
     ) -> tuple[Tensor, State, list[Tensor]]:
         activity: list[Tensor] = []
-        if not (self.with_activity and isinstance(self.network, LiveNet)):
+        if owners is None or not isinstance(self.network, LiveNet):
             return *self.network.one_hop(samples, state), activity
 
-        def group(found: Tensor) -> Tensor | None:
+        def group(found: Tensor) -> Tensor:
             activity.append(found)
             return owners
 
@@ -58,4 +58,4 @@ class Piece(nn.Module):
             return (self.network(mixture[None])[0],)
         assert isinstance(self.network, WienerNet)
         analysis = self.network.analyse(mixture[None])
-        return self.network.render(analysis, owners[None])[0], analysis.activity[0]
+        return self.network.render_any(analysis, owners)[0], analysis.activity[0]

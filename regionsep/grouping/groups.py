@@ -1,6 +1,5 @@
 """Which slots make up which stem: a user's regions, or a focus. None of this needs torch."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,12 +12,11 @@ from regionsep.errors import InputError
 from regionsep.grouping.focus import FocusTracker
 from regionsep.spatial.regions import AMBIENT, REST, Layout, Spans
 from regionsep.spatial.slots import NARROWEST_DEG, slot_owners
+from regionsep.system.names import safe_name
 
 FOCUS = "focus"
 FOCUS_WIDTH_DEG = 30.0
 _OTHERS_GAIN_DB = -20.0
-_NAME = re.compile(r"\w[\w-]{0,59}")
-_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 RegionRanges = Mapping[str, Sequence[float]] | Iterable[tuple[str, Sequence[float]]]
 
 
@@ -123,7 +121,7 @@ def check_stem_names(names: Sequence[str], reserved: Sequence[str]) -> None:
     """Each names a file, on any system, so case does not tell them apart."""
     used = set()
     for name in names:
-        if not (isinstance(name, str) and _NAME.fullmatch(name)) or _WINDOWS_DEVICE.fullmatch(name):
+        if not (isinstance(name, str) and len(name) <= 60 and safe_name(name) == name):
             raise InputError(
                 f"{name!r} cannot name a stem's file. Use up to 60 letters, digits, - and _, "
                 "and no name that Windows keeps for a device."

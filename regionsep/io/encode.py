@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from regionsep.dsp.loudness import TRUE_PEAK_DB, Blocks, at_loudness, true_peaks
+from regionsep.dsp.resample import resampled_blocks
 from regionsep.errors import InputError
 from regionsep.io.decoders import free_filter_graphs
 from regionsep.io.metadata import Metadata, read_metadata
-from regionsep.io.read import AudioFile, resampled_blocks
+from regionsep.io.read import AudioFile
 from regionsep.io.video import CONTAINERS, Film
 from regionsep.io.write import sound_writer
 from regionsep.system.files import atomic, scratch_beside

@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-import soxr
 
+from regionsep.dsp.resample import resampled_blocks
 from regionsep.dsp.samples import MAX_RATE, MIN_RATE
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import Block, Decoder, Track, open_part
-from regionsep.io.own_stems import without_own_stems
 from regionsep.io.parts import Part, find_parts
 from regionsep.io.timeline import Undecodable
 from regionsep.system.files import PathLike, files_under, require_file, starts_with
@@ -153,9 +152,7 @@ class AudioFile:
     def _uniform(self, blocks: Iterable[Block]) -> Iterator[np.ndarray]:
         """Joined files can differ in rate and channels."""
         for (rate, channels), run in groupby(blocks, lambda x: (x.sample_rate, len(x.samples))):
-            arrays: Iterable[np.ndarray] = (block.samples for block in run)
-            if rate != self.sample_rate:
-                arrays = resampled_blocks(arrays, rate, self.sample_rate, channels)
+            arrays = resampled_blocks((x.samples for x in run), rate, self.sample_rate, channels)
             if channels == 1 < self.channels:
                 self.problems.append(
                     f"{self.path}: a segment of it is mono, and will be heard as straight ahead. "
@@ -168,15 +165,6 @@ class AudioFile:
                     "Split it there."
                 )
             yield from arrays
-
-
-def resampled_blocks(
-    blocks: Iterable[np.ndarray], rate: int, new_rate: int, channels: int
-) -> Iterator[np.ndarray]:
-    stream = soxr.ResampleStream(rate, new_rate, channels, quality="HQ")
-    for block in blocks:
-        yield stream.resample_chunk(np.ascontiguousarray(block.T)).T
-    yield stream.resample_chunk(np.zeros((0, channels), np.float32), last=True).T
 
 
 def read_audio(path: PathLike) -> tuple[np.ndarray, int]:
@@ -195,20 +183,3 @@ def _is_audio(path: Path) -> bool:
 
 def audio_files_under(folder: Path) -> list[Path]:
     return [path for path in files_under(folder) if _is_audio(path)]
-
-
-def expand_inputs(inputs: Iterable[PathLike], skip: Path | None = None) -> list[Path]:
-    """Each named file once, with folders replaced by their audio files.
-
-    A folder's search leaves out our own stems, and `skip` where that lies inside it.
-    A folder without audio stays in the list, so that opening it reports it in its turn.
-    """
-    found: dict[Path, Path] = {}
-    for given in map(Path, inputs):
-        paths = audio_files_under(given) if given.is_dir() else []
-        if skip is not None and given.resolve() in skip.resolve().parents:
-            paths = [path for path in paths if skip.resolve() not in path.resolve().parents]
-        # Whoever names a folder with nothing but stems means those.
-        for path in without_own_stems(paths) or paths or [given]:
-            found.setdefault(path.resolve(), path)
-    return list(found.values())

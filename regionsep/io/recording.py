@@ -1,8 +1,10 @@
 """A two-ear recording on disk: checked once, then read in blocks as often as needed."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
@@ -15,10 +17,12 @@ from regionsep.dsp.resample import fit_length
 from regionsep.dsp.samples import as_ears, check_rate
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import BLOCK_FRAMES, Track
+from regionsep.io.metadata import Metadata, read_metadata
 from regionsep.io.read import AudioFile
 from regionsep.system.files import PathLike
 
 _LEAST_KILOBITS, _PAIR_SLACK_SECONDS = 56.0, 0.05
+_ARRAY = "The audio"
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,22 @@ class Recording:
         return [self.path, *([self.right] if self.right else [])]
 
     @property
+    def name(self) -> str:
+        """For messages."""
+        return str(self.path) if self.paths else _ARRAY
+
+    @cached_property
+    def checksum(self) -> str:
+        """Of the sound, whatever file holds it."""
+        digest = hashlib.sha256(str(self.sample_rate).encode())
+        for block in self.blocks():
+            digest.update(block.T.tobytes())
+        return digest.hexdigest()[:32]
+
+    def metadata(self) -> Metadata:
+        return read_metadata(self.path) if self.paths else Metadata()
+
+    @property
     def seconds(self) -> float:
         return self.frames / self.sample_rate
 
@@ -67,6 +87,23 @@ class Recording:
             if problems is not None:
                 problems += [line for file in files for line in file.problems]
                 problems += glitches.warnings(self.path)
+
+
+@dataclass(frozen=True)
+class ArrayRecording(Recording):
+    audio: np.ndarray = field(kw_only=True, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, audio: np.ndarray, sample_rate: int) -> "ArrayRecording":
+        """From (2, time) float32, as it is."""
+        return cls(Path("audio"), sample_rate, audio.shape[1], (0, 1), (), audio=audio)
+
+    @property
+    def paths(self) -> list[Path]:
+        return []
+
+    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        yield self.audio
 
 
 Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
@@ -100,11 +137,9 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
         raise InputError("The audio holds NaN or infinite samples. Replace them.")
     glitches = GlitchFilter(sample_rate)
     array = glitches(array)
-    warn_of_each(glitches.warnings("The audio"))
-    _, faults = check_ears(lambda: [array], sample_rate, "The audio")
-    warn_of_each(
-        faults.warnings("The audio", "Correct it first, as the commands' --fix-ears does.")
-    )
+    warn_of_each(glitches.warnings(_ARRAY))
+    _, faults = check_ears(lambda: [array], sample_rate, _ARRAY)
+    warn_of_each(faults.warnings(_ARRAY, "Correct it first, as the commands' --fix-ears does."))
     return array
 
 

@@ -14,7 +14,7 @@ from regionsep.spatial.slots import SLOTS
 from regionsep.system.files import require_file
 from regionsep.system.optional import require
 
-ONNX_FORMAT_VERSION = 2
+ONNX_FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 2 << 30
 _GROUPING_KEYS = ("regions", "focus_deg", "width_deg")
 NOT_LIVE = (
@@ -65,9 +65,12 @@ class OnnxEngine:
             ) from error
         if version > ONNX_FORMAT_VERSION:
             raise InputError(f"{path}: was exported by a later regionsep. Upgrade regionsep.")
-        if grouping and not own:
+        self.takes_owners = any(
+            x.name == "owners" for x in self.session.get_overridable_initializers()
+        )
+        if grouping and not self.takes_owners:
             raise InputError(
-                f"{path}: has its regions built in. Export it again with --focus or --regions."
+                f"{path}: has its regions built in. Export it again, from a model that has slots."
             )
         has_activity = any(one.name == "activity" for one in self.session.get_outputs())
         self.activity_sum = np.zeros(SLOTS) if has_activity else None
@@ -92,7 +95,7 @@ class OnnxEngine:
                     steering.hear(*activity)
                 if activity:
                     self.activity_sum += activity[0]
-                if not np.isfinite(stems).all():  # the first release's files, on digital silence
+                if not np.isfinite(stems).all():  # or the state would keep it for good
                     stems, inputs["state"] = np.zeros_like(stems), np.zeros_like(inputs["state"])
                 pieces.append(stems)
             return np.concatenate(pieces, axis=-1)

@@ -35,8 +35,8 @@ class Stream:
             file, and a shipped model that is given by name, need no torch, and are several times
             faster on short blocks.
         sample_rate: of the blocks and the stems; by default the model's own.
-        regions: as for `separate`, like `focus_deg` and `width_deg`. An `.onnx` file takes these
-            if it was exported with any of them, and has those as its default.
+        regions: as for `separate`, like `focus_deg` and `width_deg`. By default, an `.onnx`
+            file has those that it was exported with.
     """
 
     stems: tuple[str, ...]
@@ -164,7 +164,7 @@ class _Bridge:
 
 
 def _engine(model: "Separator | PathLike", grouping: Grouping | None) -> Engine:
-    if path := ready_onnx(model, grouping):
+    if path := ready_onnx(model):
         return OnnxEngine(path, grouping)
     from regionsep.live.torch_engine import TorchEngine
     from regionsep.registry import load
@@ -172,10 +172,10 @@ def _engine(model: "Separator | PathLike", grouping: Grouping | None) -> Engine:
     return TorchEngine(load(model) if isinstance(model, str | os.PathLike) else model, grouping)
 
 
-def ready_onnx(model: "Separator | PathLike", grouping: Grouping | None) -> Path | None:
+def ready_onnx(model: "Separator | PathLike") -> Path | None:
     """The model's ONNX file, if it is one or ships with one."""
     if is_shipped_live(model):
-        return shipped_onnx(str(model), grouping)
+        return shipped_onnx(str(model))
     return Path(model) if isinstance(model, str | os.PathLike) and is_onnx(model) else None
 
 

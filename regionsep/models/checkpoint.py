@@ -10,6 +10,7 @@ import torch
 
 from regionsep.config.plain_data import plain_data
 from regionsep.errors import InputError, first_line
+from regionsep.migrations.checkpoints import upgraded_weights
 from regionsep.models.architectures import (
     ENTRY_POINTS,
     NAME,
@@ -81,13 +82,13 @@ def load_network(path: PathLike) -> Network:
         with restoring():
             rate, stems = content["sample_rate"], tuple(content["stems"])
             network = as_network(kind(sample_rate=rate, stems=stems, **content["arguments"]))
-        network.core.load_state_dict(content["weights"])
+        network.core.load_state_dict(upgraded_weights(content["weights"], content["architecture"]))
         if boundaries_deg := content.get("boundaries_deg"):
             network.set_layout(Layout.between(boundaries_deg))
         network.calibrate(Calibration(**content.get("calibration", {})))
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path}: its weights and arguments do not fit together ({first_line(error)}). "
             "Use another copy."

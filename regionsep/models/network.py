@@ -58,6 +58,9 @@ class Network(Separator):
             raise ValueError(f"its stems are not {', '.join(layout.names)}")
         self.layout = layout
 
+    def require_trainable(self) -> None:
+        """Raises for an architecture that is kept only so that its checkpoints open."""
+
     def training_forward(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Tensor]:

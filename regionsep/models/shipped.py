@@ -2,17 +2,14 @@
 
 from pathlib import Path
 
-from regionsep.grouping.groups import Grouping
-
 DEFAULT_MODEL, LIVE_MODEL = "general", "streaming"
 LIVE_MODELS = ("streaming", "streaming-4ms")
 _FOLDER = Path(__file__).parents[1] / "weights"
 SHIPPED = {path.stem: path for path in _FOLDER.glob("*.ckpt")}
 
 
-def shipped_onnx(name: str, grouping: Grouping | None) -> Path:
-    """A live model has one file for its own regions, and one that takes any grouping."""
-    return _FOLDER / f"{name}{'-grouped' if grouping else ''}.onnx"
+def shipped_onnx(name: str) -> Path:
+    return _FOLDER / f"{name}.onnx"
 
 
 def is_shipped_live(model: object) -> bool:

@@ -15,7 +15,7 @@ import torch
 from filelock import FileLock
 
 from regionsep.dsp.resample import resample
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError
 from regionsep.io.read import read_audio
 from regionsep.io.write import pcm16_bytes
 from regionsep.personal.boundary import Boundary, find_boundary
@@ -26,7 +26,7 @@ from regionsep.personal.source_cues import mean_points, wide_itd_seconds
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 from regionsep.system.files import make_folder, write_bytes, write_text
-from regionsep.system.text import Row, read_table, read_text, write_table
+from regionsep.system.text import Row, read_table, stored_json, write_table
 
 FORMAT_VERSION = 2
 MANIFEST, CALIBRATION, LOCK = "manifest.csv", "calibration.json", ".lock"
@@ -192,12 +192,7 @@ class Bank:
 
 
 def _read_calibration(path: Path) -> Calibration:
-    try:
-        return Calibration(**json.loads(read_text(path))) if path.exists() else Calibration()
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{path}: is not a calibration ({first_line(error)}). Restore it, or harvest again "
-            "into a new bank."
-        ) from error
+    if not path.exists():
+        return Calibration()
+    with stored_json(path, None, "Restore it, or harvest again into a new bank.") as content:
+        return Calibration(**content)

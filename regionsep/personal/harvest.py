@@ -9,7 +9,6 @@ from pathlib import Path
 from tqdm import tqdm
 
 from regionsep.errors import InputError
-from regionsep.io.read import expand_inputs
 from regionsep.io.recording import Reading
 from regionsep.personal.bank import MANIFEST, Bank, is_bank
 from regionsep.personal.calibrating import Estimate, estimate_calibration
@@ -17,6 +16,7 @@ from regionsep.personal.clips import Clip, Sample, clips_of, sample_clips
 from regionsep.personal.clustering import Dropped
 from regionsep.personal.clustering import preset as named_preset
 from regionsep.personal.labellers import Labeller, make_labeller
+from regionsep.pipelines.inputs import expand_inputs
 from regionsep.system.files import PathLike
 
 KEPT, KNOWN = "kept", "already in the bank"

@@ -200,6 +200,7 @@ def _base_model(model: PathLike | None) -> tuple[Path, Network]:
         raise InputError(f"{model}: has no weights to personalize. Name a trained model.")
     path = checkpoint_path(DEFAULT_MODEL if model is None else model)
     base = load_network(path)
+    base.require_trainable()
     if (base.sample_rate, base.layout) != (SAMPLE_RATE, THREE_REGIONS):
         raise InputError(
             f"{path}: is not a three-region model at 16 kHz, with boundaries at 45 degrees. "

@@ -1,13 +1,80 @@
-"""Which inputs a batch has finished, so that the same command can go on after an interruption."""
+"""One job over many recordings. It goes on past a bad file, and resumes after an interruption."""
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
 
+from regionsep.errors import InputError
+from regionsep.io.recording import Reading, Recording, open_recording
 from regionsep.system.files import files_under, make_folder
+from regionsep.system.names import distinct
+
+Result = TypeVar("Result")
+
+
+class Started(NamedTuple, Generic[Result]):
+    finish: Callable[[], Result]
+    load: float = 1.0
+    """How much of the workers it keeps busy. Below one, the next recording is started too."""
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Result]):
+    """It has neither a result nor an error if an earlier run had finished it."""
+
+    path: Path
+    folder: Path
+    result: Result | None = None
+    error: InputError | None = None
+
+
+def output_folders(inputs: Sequence[Path], out: Path) -> list[Path]:
+    """`out/<input's stem>` for each input; a repeated name gets -2, -3 and so on."""
+    in_the_way = [path.name for path in inputs if path.resolve().parent == out.resolve()]
+    names = (path.stem.strip(". ") or "recording" for path in inputs)
+    return [out / name for name in distinct(names, in_the_way)]
+
+
+def run_batch(
+    inputs: Mapping[Path, Reading],
+    out: Path,
+    start: Callable[[Recording, Path], Started[Result]],
+    progress: "Progress | None" = None,
+) -> Iterator[Outcome[Result]]:
+    """`start` gets each recording with its own folder in `out`."""
+    waiting: deque[tuple[Path, Path, Started[Result] | InputError | None]] = deque()
+
+    def finished() -> Outcome[Result]:
+        path, folder, job = waiting.popleft()
+        if not isinstance(job, Started):
+            return Outcome(path, folder, error=job)
+        try:
+            result = job.finish()
+        except InputError as error:
+            return Outcome(path, folder, error=error)
+        if progress:
+            progress.add(path, inputs[path], folder)
+        return Outcome(path, folder, result)
+
+    for (path, reading), folder in zip(inputs.items(), output_folders([*inputs], out), strict=True):
+        try:
+            is_done = progress and progress.has(path, reading, folder)
+            job = None if is_done else start(open_recording(path, reading), folder)
+            waiting.append((path, folder, job))
+        except InputError as error:
+            waiting.append((path, folder, error))
+        while sum(x.load if isinstance(x, Started) else 1 for *_, x in waiting) >= 1:
+            yield finished()
+    while waiting:
+        yield finished()
+    if progress:
+        progress.end()
 
 
 class Progress:
@@ -16,18 +83,17 @@ class Progress:
     So another setting, a changed input or a deleted stem makes that input run again.
     """
 
-    def __init__(self, out: Path, settings: Mapping[str, object], files: Iterable[Path]) -> None:
-        """`settings` are the command's options, and `files` the model's and the head's."""
+    def __init__(self, out: Path, settings: object, files: Iterable[Path]) -> None:
+        """`settings` are the job's, and `files` the model's and the head's."""
         self._folder = out / ".regionsep-finished"
-        settings = {key: x for key, x in settings.items() if key not in ("inputs", "out", "run")}
         self._settings = version("regionsep"), settings, _facts(files)
 
-    def has(self, path: Path, folder: Path) -> bool:
-        return self._folder.is_dir() and self._mark(path, folder).exists()
+    def has(self, path: Path, reading: Reading, folder: Path) -> bool:
+        return self._folder.is_dir() and self._mark(path, reading, folder).exists()
 
-    def add(self, path: Path, folder: Path) -> None:
+    def add(self, path: Path, reading: Reading, folder: Path) -> None:
         make_folder(self._folder)
-        self._mark(path, folder).touch()
+        self._mark(path, reading, folder).touch()
 
     def end(self) -> None:
         for mark in self._folder.glob("*"):
@@ -36,8 +102,8 @@ class Progress:
         with suppress(OSError):
             self._folder.rmdir()
 
-    def _mark(self, path: Path, folder: Path) -> Path:
-        facts = ascii([self._settings, _facts([path, *files_under(folder)])])
+    def _mark(self, path: Path, reading: Reading, folder: Path) -> Path:
+        facts = ascii([self._settings, reading, _facts([path, *files_under(folder)])])
         return self._folder / hashlib.blake2b(facts.encode(), digest_size=16).hexdigest()
 
 

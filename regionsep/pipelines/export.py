@@ -1,5 +1,6 @@
 """`export`: a model as ONNX or as C, by the file's name."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -9,18 +10,22 @@ from regionsep.exporters.onnx_file import export_onnx
 from regionsep.grouping.groups import Grouping
 from regionsep.grouping.regrouped import Regrouped, regrouped
 from regionsep.live.stream import ready_onnx
-from regionsep.registry import load
-from regionsep.separator import Separator
-from regionsep.system.files import PathLike, refuse_foreign, starts_with
+from regionsep.models.shipped import LIVE_MODEL
+from regionsep.registry import Model, placed
+from regionsep.system.files import PathLike, refuse_foreign, refuse_overwrite, starts_with
 
 
-def export_model(model: Separator | PathLike, grouping: Grouping | None, out: Path) -> None:
-    is_c = out.suffix == ".c"
+def export_model(
+    model: Model | None, grouping: Grouping | None, out: Path, hrtf: PathLike | None = None
+) -> None:
+    model, is_c = LIVE_MODEL if model is None else model, out.suffix == ".c"
     if is_c:
         refuse_foreign(out, lambda path: starts_with(path, rb"/\* A regionsep model"))
-        if path := ready_onnx(model, grouping):
+    if isinstance(model, str | os.PathLike):
+        refuse_overwrite(out, [model])
+        if is_c and not hrtf and (path := ready_onnx(model)):
             return export_c(path, grouping, out)
-    separator = regrouped(model if isinstance(model, Separator) else load(model), grouping)
+    separator = regrouped(placed(model, "cpu", hrtf), grouping)
     if not is_c:
         return export_onnx(separator, out)
     if not separator.is_causal:

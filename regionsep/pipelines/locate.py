@@ -1,7 +1,8 @@
 """The talkers' directions in a recording of any length, from the onsets of their speech."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,15 @@ from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, peak_dire
 from regionsep.classical.onsets import STFT, OnsetVotes
 from regionsep.dsp.pieces import cut
 from regionsep.dsp.resample import fit_length, resample
+from regionsep.io.recording import Reading, Recording
+from regionsep.pipelines.batch import Outcome, Started, run_batch
+from regionsep.pipelines.inputs import read_with_progress
 from regionsep.registry import load
 from regionsep.separation.any_rate import separate_piece
 from regionsep.spatial.head import Head
+from regionsep.spatial.listener_head import load_listener_head
 from regionsep.spatial.sphere import woodworth_itd_seconds
+from regionsep.system.files import PathLike, refuse_overwrite
 from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 _STEP_SECONDS = 0.5
@@ -33,6 +39,27 @@ class Directions:
     """From left to right, within ±90: two ears cannot tell a talker behind from one in front."""
     over_time: np.ndarray
     """(step, cell) histograms."""
+
+
+def locate_files(
+    inputs: Mapping[Path, Reading], hrtf: PathLike | None, plots: Path | None
+) -> Iterator[Outcome[list[float]]]:
+    head = load_listener_head(hrtf) if hrtf else None
+
+    def start(recording: Recording, place: Path) -> Started[list[float]]:
+        picture = plots and place.with_name(f"{place.name}.png")
+        if picture:
+            refuse_overwrite(picture, inputs)
+        return Started(partial(locate, recording, head, picture))
+
+    return run_batch(inputs, plots or Path(), start)
+
+
+def locate(recording: Recording, head: Head | None, picture: Path | None) -> list[float]:
+    directions = find_talkers(read_with_progress(recording), recording.sample_rate, head)
+    if picture:
+        plot_directions(directions, picture)
+    return directions.azimuths_deg
 
 
 def find_talkers(

@@ -12,18 +12,22 @@ _SWITCH_DB, _SWITCH_SECONDS, _KEPT_PER_BLOCK = 2.0, 0.05, 0.5
 
 @dataclass(frozen=True)
 class StemFormat:
-    suffix: str = "wav"
+    format: str = "wav"
     bits: int | None = None
     """32 is floating point. By default, that for WAV and 24 for FLAC."""
     mono: bool = False
+    report: bool = False
+    """Whether a page to listen with goes beside them."""
 
     def __post_init__(self) -> None:
-        if (self.suffix, self.bits) == ("flac", 32):
+        if self.format not in ("wav", "flac") or self.bits not in (None, 16, 24, 32):
+            raise InputError("Stems are wav or flac, of 16, 24 or 32 bits. Choose among those.")
+        if (self.format, self.bits) == ("flac", 32):
             raise InputError("FLAC cannot hold 32-bit floats. Use --bits 24, or --format wav.")
 
     @property
     def subtype(self) -> str:
-        bits = self.bits or (32 if self.suffix == "wav" else 24)
+        bits = self.bits or (32 if self.format == "wav" else 24)
         return "FLOAT" if bits == 32 else f"PCM_{bits}"
 
 

@@ -1,72 +1,136 @@
-"""The stems that `separate` wrote, read back so that a new mix takes no separation."""
+"""The tracks that `separate` wrote, as the user has them now, so that they need no separating."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
-from regionsep.dsp.loudness import Blocks
+from regionsep.diarization import files as talker_files
+from regionsep.diarization.result import Diarization
 from regionsep.dsp.pieces import regroup
-from regionsep.errors import InputError
+from regionsep.dsp.resample import fit_length, resampled_blocks
+from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import BLOCK_FRAMES
-from regionsep.io.own_stems import own_stems_in
-from regionsep.io.read import AudioFile
-from regionsep.io.recording import Recording, side_by_side
+from regionsep.io.read import AudioFile, audio_files_under
+from regionsep.io.recording import Recording
+from regionsep.io.stem_marks import is_marked, mark_in
+from regionsep.pipelines.folder import INDEX, Folder
+from regionsep.system.files import is_among
+from regionsep.system.names import distinct
 
-_LEAST_LIKENESS = 0.7
-
-
-def read_stems(paths: Sequence[Path]) -> Iterator[np.ndarray]:
-    """(stem, channel, time) blocks."""
-    with ExitStack() as stack:
-        files = [stack.enter_context(AudioFile(path)) for path in paths]
-        for block in side_by_side(files):
-            yield block.reshape(len(files), -1, block.shape[-1])
+_SLACK_SECONDS = 0.1
+"""A lossy codec pads a track by less than this."""
 
 
-def spooled(blocks: Iterable[np.ndarray], file: IO[bytes]) -> Blocks:
-    """Write the blocks to `file`, to be read as often as needed, by one reader at a time."""
-    count = 0
-    for block in blocks:
-        np.save(file, block)
-        count += 1
+@dataclass(frozen=True)
+class StoredStems:
+    recording: Recording
+    files: dict[str, Path]
+    """By stem, with any talkers first."""
+    diarization: Diarization | None
 
-    def read() -> Iterator[np.ndarray]:
-        file.seek(0)
-        for _ in range(count):
-            yield np.load(file)
+    def blocks(self) -> Iterator[np.ndarray]:
+        """(stem, 2, time) at the recording's rate and length. A mono track is in both ears."""
+        rate, frames = self.recording.sample_rate, self.recording.frames
+        with ExitStack() as stack:
+            files = [stack.enter_context(AudioFile(path)) for path in self.files.values()]
+            sounds = [resampled_blocks(x.blocks(), x.sample_rate, rate, x.channels) for x in files]
+            endless = [
+                chain(regroup(x, BLOCK_FRAMES), repeat(np.zeros((2, 0), "f"))) for x in sounds
+            ]
+            for left in range(frames, 0, -BLOCK_FRAMES):
+                parts = (fit_length(next(x), min(left, BLOCK_FRAMES)) for x in endless)
+                yield np.stack([np.broadcast_to(x, (2, x.shape[1])) for x in parts])
 
-    return read
+    def require_two_ears(self) -> None:
+        for path in self.files.values():
+            with AudioFile(path) as file:
+                if file.channels != 2:
+                    raise InputError(
+                        f"{path}: has one ear. Save it in stereo, or separate the recording again "
+                        "without --mono."
+                    )
 
 
-def find_stems(folder: Path, recording: Recording) -> dict[str, Path]:
-    """`folder` is the recording's own, or the --out that holds that."""
-    found = own_stems_in(folder) or own_stems_in(folder / recording.path.stem)
-    if not found:
+def find_stems(place: Path, recording: Recording) -> StoredStems:
+    """`place` is the recording's own folder, or the --out that holds that."""
+    for path in (place, place / recording.path.stem):
+        if (folder := Folder(path, recording)).contents.tracks:
+            return stems_in(folder)
+    raise InputError(f"{place}: holds no stems. Give a folder that `regionsep separate` wrote.")
+
+
+def stems_in(folder: Folder) -> StoredStems:
+    if not folder.is_of_recording:
         raise InputError(
-            f"{folder}: holds no stems. Give a folder that `regionsep separate` wrote."
+            f"{folder.path}: its stems do not add up to {folder.recording.path.name} as it is now. "
+            "Give that recording's stems, or separate it again."
         )
-    for path in found:
-        with AudioFile(path) as file:
-            if file.channels != 2:
-                raise InputError(
-                    f"{path}: has one ear. Separate the recording again without --mono."
-                )
-            if (file.sample_rate, file.frames) != (recording.sample_rate, recording.frames):
-                raise InputError(
-                    f"{path}: is not as long as {recording.path.name}. Give that recording's stems."
-                )
-    products = np.zeros((2, 2))
-    for stems, mixture in zip(
-        read_stems(found), regroup(recording.blocks(), BLOCK_FRAMES), strict=True
-    ):
-        both = np.stack([stems.sum(0), mixture]).reshape(2, -1).astype(float)
-        products += both @ both.T
-    if products[0, 1] < _LEAST_LIKENESS * np.sqrt(products.diagonal().prod()):
+    paths = _present(folder)
+    talkers = (
+        talker_files.read_talkers(folder.path)
+        if (folder.path / talker_files.INDEX).exists()
+        else {}
+    )
+    talkers = {track: one for track, one in talkers.items() if track in paths}
+    order = [*talkers, *(track for track in paths if track not in talkers)]
+    # A track's new name is its talker's too.
+    names = distinct(
+        talkers[x].name if x in talkers and paths[x].stem == x else paths[x].stem for x in order
+    )
+    renamed = [replace(one, name=name) for one, name in zip(talkers.values(), names, strict=False)]
+    files = {name: paths[track] for name, track in zip(names, order, strict=True)}
+    return StoredStems(folder.recording, files, Diarization(renamed) if talkers else None)
+
+
+def _present(folder: Folder) -> dict[str, Path]:
+    """Each listed track's file, though it may have been edited, converted or renamed."""
+    listed = [folder.path / name for name in folder.contents.tracks]
+    others = [
+        path
+        for path in audio_files_under(folder.path)
+        if path.parent == folder.path and not is_among(path, [*listed, *folder.recording.paths])
+    ]
+    found = {}
+    for path in listed:
+        same = [path] if path.is_file() else [x for x in others if x.stem == path.stem]
+        same = same or [x for x in others if is_marked(x, path.stem)]
+        if len(same) == 1:
+            found[path.stem] = same[0]
+    missing = [path for path in listed if path.stem not in found]
+    if len(missing) == 1:  # an editor drops the mark, so only one such track can be told
+        spare = [
+            x for x in others if x not in found.values() and x.name not in folder.contents.checksums
+        ]
+        spare = [x for x in spare if not mark_in(x) and not _misfit(x, folder.recording)]
+        if len(spare) == 1:
+            found[missing[0].stem] = spare[0]
+            warn_of_each([f"{missing.pop()}: is gone, so {spare[0].name} is taken in its place."])
+    if missing:
         raise InputError(
-            f"{folder}: its stems do not add up to {recording.path.name}. Give that recording's "
-            "stems, with none removed or renamed."
+            f"{missing[0]}: is missing, so its sound would be left out. Restore it, or correct the "
+            f"list of tracks in {INDEX}."
         )
-    return {path.stem: path for path in found}
+    for path in found.values():
+        if cause := _misfit(path, folder.recording):
+            raise InputError(f"{path}: {cause}")
+    return {path.stem: found[path.stem] for path in listed}
+
+
+def _misfit(path: Path, recording: Recording) -> str | None:
+    try:
+        with AudioFile(path, warn=False) as file:
+            seconds = (file.frames or sum(x.shape[1] for x in file.blocks())) / file.sample_rate
+    except InputError as error:
+        return str(error).removeprefix(f"{path}: ")
+    if file.channels > 2:
+        return f"has {file.channels} channels. Save it in stereo."
+    if abs(seconds - recording.seconds) > _SLACK_SECONDS:
+        return (
+            f"is not as long as {recording.path.name}, so it would be out of step. Silence a part "
+            "in place of cutting it."
+        )
+    return None

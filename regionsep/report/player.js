@@ -8,6 +8,7 @@ import { colourOf, headView, seatOf } from "./head.js";
  * @property {string[]} stems
  * @property {number[][][]} spans For each stem, the left and right edge in degrees of each range of directions that it holds.
  * @property {import("./head.js").Talker[]} [talkers] Where the first stems are talkers.
+ * @property {string[] | null} [files] Addresses to play from, in place of `sounds`.
  * @property {number[]} shares Each stem's share of the energy.
  * @property {Uint8Array[]} levels Each stem's level over time, across the 60 dB below the loudest.
  * @property {number[]} edges In seconds: where each part takes over, and then the end.
@@ -58,6 +59,7 @@ function stemRow(name, index, share) {
 export class Player {
   /** @type {Run | undefined} */ run;
   /** @type {GainNode[]} */ gains = [];
+  /** @type {HTMLAudioElement[]} */ media = [];
   shown = { index: -1, start: 0, seconds: 1 };
   position = 0;
   frame = 0;
@@ -67,6 +69,7 @@ export class Player {
     this.root = Object.assign(root, { innerHTML: FRAME, player: this });
     this.source = source;
     this.seconds = source.edges[source.edges.length - 1];
+    this.media = (source.files ?? []).map((src) => Object.assign(new Audio(src), { preload: "metadata" }));
     this.rows = source.stems.map((name, i) => stemRow(name, i, source.shares[i]));
     find(root, ".stems").append(...this.rows);
     this.showNames();
@@ -146,7 +149,9 @@ export class Player {
   }
 
   mix() {
-    this.factors().forEach((factor, i) => {
+    this.factors().forEach((factor, i, all) => {
+      // A media element cannot amplify, so raising one stem lowers the others.
+      if (this.media[i]) this.media[i].volume = factor / Math.max(1, ...all);
       const decibels = find(this.rows[i], "[type=range]").valueAsNumber;
       const marks = this.root.querySelectorAll(`[data-stem="${i}"], [data-talker="${i}"], .lanes :nth-child(${i + 1})`);
       for (const element of [this.rows[i], ...marks]) element.classList.toggle("silent", !factor);
@@ -158,6 +163,7 @@ export class Player {
   }
 
   now() {
+    if (this.run && this.media.length) return this.media[0].currentTime;
     const zero = this.run?.zero;
     return audio && zero !== undefined ? Math.max(audio.currentTime - zero, this.position) : this.position;
   }
@@ -170,6 +176,8 @@ export class Player {
   async play() {
     playing?.pause();
     playing = this;
+    if (this.position >= this.seconds) this.position = 0;
+    if (this.media.length) return this.playFiles();
     // An iPhone's silent switch mutes Web Audio, unless the page says that it plays media.
     if (!setAudioSession("playback") && /iPhone|iPad/.test(navigator.userAgent)) find(this.root, ".bar .hint").textContent = "No sound? Turn off silent mode.";
     const context = (audio ??= new AudioContext());
@@ -181,7 +189,6 @@ export class Player {
       this.gains.forEach((gain) => gain.connect(output));
       this.mix();
     }
-    if (this.position >= this.seconds) this.position = 0;
     const run = (this.run = { sources: new Set() });
     const { edges } = this.source;
     this.draw();
@@ -197,6 +204,23 @@ export class Player {
       find(this.root, ".bar .hint").textContent = "This browser cannot decode the sound. Use another, or play the WAV files.";
     }
     if (this.run === run) this.pause();
+  }
+
+  /** A page on disk may play the files beside it, but not read them, so Web Audio cannot have them. */
+  async playFiles() {
+    const run = (this.run = { sources: new Set() });
+    const seek = (/** @type {HTMLAudioElement} */ one) =>
+      new Promise((resolve, reject) => Object.assign(one, { onseeked: resolve, onerror: reject, currentTime: this.position || 1e-3 }).error && reject(one.error));
+    this.media[0].onended = () => this.pause();
+    try {
+      await Promise.all(this.media.map(seek));
+      if (this.run === run) await Promise.all(this.media.map((one) => one.play()));
+    } catch {
+      if (this.run !== run) return;
+      find(this.root, ".bar .hint").textContent = "The tracks cannot be played. Keep them beside this page, under their names.";
+      this.pause();
+    }
+    this.draw();
   }
 
   /** @param {number} index @param {Run} run @param {AudioContext} context */
@@ -218,6 +242,7 @@ export class Player {
   pause() {
     this.position = Math.min(this.now(), this.seconds);
     this.run?.sources.forEach((source) => source.stop());
+    this.media.forEach((one) => one.pause());
     this.run = undefined;
     this.draw();
   }

@@ -1,19 +1,23 @@
 """A player for a set of stems of any length.
 
-The sound is cut into parts of a few seconds, each embedded with its spectrograms as MP3, which
-every browser decodes. It decodes only the parts around the playhead, so an hour opens as easily as
-a minute.
+Short sound is cut into parts of a few seconds, each embedded with its spectrograms as MP3, which
+every browser decodes. Long sound would make the page huge, so it plays from the files beside it.
 """
 
 import io
 import json
+import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
+from tqdm import tqdm
 
+from regionsep.diarization.result import Talker
 from regionsep.dsp.pieces import cut
-from regionsep.dsp.turns import Talker
 from regionsep.io.encode import encoded_bytes
 from regionsep.io.read import AudioFile
 from regionsep.report.page import encoded, write_page
@@ -24,8 +28,7 @@ _PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
 _LEVELS_PER_SECOND = 10
 _RANGE_DB = 60.0
 _TOP_HZ = 8000
-_LONG_SECONDS = 600
-_BIT_RATE, _LONG_BIT_RATE = 128_000, 64_000
+_LONGEST_EMBEDDED_SECONDS, _BIT_RATE, _MOST_PICTURES = 180, 128_000, 30
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (stem, 2, time) blocks from the start, each time that it is called."""
@@ -38,11 +41,14 @@ def write_stem_page(
     sample_rate: int,
     spans_deg: Spans,
     talkers: Sequence[Talker] = (),
+    beside: Sequence[str] = (),
 ) -> None:
+    """`beside` has the names that the files will have, in the page's folder."""
+
     def blocks() -> Iterator[np.ndarray]:
         return map(np.stack, zip(*map(_read, files.values()), strict=True))
 
-    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg, talkers))
+    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg, talkers, beside))
 
 
 def _read(path: Path) -> Iterator[np.ndarray]:
@@ -58,21 +64,26 @@ def player(
     sample_rate: int,
     spans_deg: Spans,
     talkers: Sequence[Talker] = (),
+    beside: Sequence[str] = (),
 ) -> Iterator[str]:
     """The HTML from which `embedded.js` makes a player, piece by piece."""
     powers, peak, seconds = _survey(blocks(), sample_rate)
     gain = 0.7 / max(peak, 1e-9)
     yield '<section class="player card">'
-    length, overlap = (round(x * sample_rate) for x in (_PART_SECONDS, _OVERLAP_SECONDS))
-    bit_rate = _LONG_BIT_RATE if seconds > _LONG_SECONDS else _BIT_RATE
-    for number, piece in enumerate(cut(blocks(), length, overlap)):
+    links = [quote(os.fsencode(x)) for x in beside if seconds > _LONGEST_EMBEDDED_SECONDS]
+    length = round(_PART_SECONDS * sample_rate)
+    overlap = 0 if links else round(_OVERLAP_SECONDS * sample_rate)
+    count = math.ceil(seconds / _PART_SECONDS)
+    merged = math.ceil(count / _MOST_PICTURES) if links else 1
+    pieces = tqdm(cut(blocks(), length, overlap), "report", count, leave=False, disable=None)
+    looks = (_look(gain * piece, sample_rate, merged, not links) for piece in pieces)
+    for number, group in enumerate(iter(lambda: [*islice(looks, merged)], [])):
+        lengths, pictures, sounds = zip(*group, strict=True)
         part = {
-            "start": number * (length - overlap) / sample_rate,
-            "seconds": piece.shape[-1] / sample_rate,
-            "sounds": [
-                encoded(encoded_bytes(gain * one, sample_rate, ".mp3", bit_rate)) for one in piece
-            ],
-            "pictures": [encoded(_picture(gain * one, sample_rate)) for one in piece],
+            "start": number * merged * (length - overlap) / sample_rate,
+            "seconds": sum(lengths) / sample_rate,
+            "sounds": sounds[0],
+            "pictures": [encoded(_jpeg(one)) for one in np.concatenate(pictures, -1)],
         }
         yield f'<script type="application/json" data-start="{part["start"]}">{json.dumps(part)}'
         yield "</script>"
@@ -83,6 +94,7 @@ def player(
         "seconds": seconds,
         "overlap": overlap / sample_rate,
         "stems": list(stems),
+        "files": links or None,
         "spans": [spans_deg.get(stem, []) for stem in stems],
         "talkers": [
             {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer} for x in talkers
@@ -104,13 +116,22 @@ def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray,
     return np.array(powers).T, peak, frames / sample_rate
 
 
-def _picture(audio: np.ndarray, sample_rate: int) -> bytes:
+def _look(
+    piece: np.ndarray, sample_rate: int, merged: int, with_sound: bool
+) -> tuple[int, np.ndarray, list[str]]:
+    """Its length, its (stem, row, column) decibels with `merged` frames to a column, and its MP3s."""
+    decibels = np.array([spectrogram_db(one, sample_rate, hop_share=0.5) for one in piece])
+    rows = round((decibels.shape[1] - 1) * min(2 * _TOP_HZ / sample_rate, 1))
+    # Rows go by the square root of frequency, which gives the harmonics of speech more of them.
+    shown = decibels[:, np.rint(np.linspace(0, 1, 96) ** 2 * rows).astype(int)]
+    sounds = [encoded_bytes(x, sample_rate, ".mp3", _BIT_RATE) for x in piece if with_sound]
+    columns = np.maximum.reduceat(shown, range(0, shown.shape[-1], merged), -1)
+    return piece.shape[-1], columns, [*map(encoded, sounds)]
+
+
+def _jpeg(shown: np.ndarray) -> bytes:
     from matplotlib.image import imsave
 
-    decibels = spectrogram_db(audio, sample_rate, hop_share=0.5)
-    rows = round((len(decibels) - 1) * min(2 * _TOP_HZ / sample_rate, 1))
-    # Rows go by the square root of frequency, which gives the harmonics of speech more of them.
-    shown = decibels[np.rint(np.linspace(0, 1, 96) ** 2 * rows).astype(int)]
     buffer = io.BytesIO()
     imsave(
         buffer, shown, -20 - _RANGE_DB, -20, "magma", "jpeg", "lower", pil_kwargs={"quality": 60}

@@ -1,38 +1,67 @@
-"""Text files and tables, read alike however an editor or a spreadsheet saved them."""
+"""Text files, JSON and tables, read alike however an editor or a spreadsheet saved them."""
 
-import codecs
 import csv
 import io
+import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from regionsep.errors import InputError
+import charset_normalizer
+
+from regionsep.errors import InputError, first_line
 from regionsep.system.files import PathLike, require_file, write_text
 
 MAX_FILE_BYTES = 512 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+MOST_NESTING, _LATEST_SECONDS = 32, 1e7
 
 
 def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a mark; failing those, Windows-1252."""
     raw = require_file(path, "a text file", MAX_FILE_BYTES).read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    text = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=10.0).best()
+    if text is None:
+        raise InputError(f"{path}: is not text. Save it as UTF-8.")
+    return re.sub(r"\r+\n?", "\n", str(text).lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+@contextmanager
+def stored_json(path: Path, latest_version: int | None, fix: str) -> Iterator[Any]:
+    """Yields its content. Whatever the caller then finds to be missing or wrong is named as damage."""
+    text = read_text(path)
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+        level = [content := json.loads(text, parse_constant=_refuse_constant)]
+        for _ in range(MOST_NESTING):
+            inner = (x.values() if isinstance(x, dict) else x for x in level)
+            level = [x for values in inner for x in values if isinstance(x, dict | list)]
+        if level:
+            raise RecursionError
+        if latest_version and content["format_version"] > latest_version:
+            raise InputError(f"{path}: was written by a later regionsep. Upgrade regionsep.")
+        yield content
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"{path}: is nested more than {MOST_NESTING} deep. {fix}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else first_line(error)
+        raise InputError(f"{path}: is damaged ({cause}). {fix}") from error
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a number")
+
+
+def seconds_of(start: Any, end: Any) -> tuple[float, float]:
+    """A span of time from a stored file."""
+    if not 0 <= float(start) <= float(end) < _LATEST_SECONDS:
+        raise ValueError(f"{start} to {end} is not a span of seconds")
+    return float(start), float(end)
 
 
 @dataclass(frozen=True)

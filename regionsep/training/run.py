@@ -11,7 +11,7 @@ from typing import Any
 
 import lightning
 from lightning.pytorch.callbacks import TQDMProgressBar
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from torch import nn
 
 from regionsep.config.composition import build, require_known_keys
@@ -36,7 +36,7 @@ from regionsep.training.task import SeparationTask
 
 _KEYS = (
     "data", "model", "loss", "optimizer", "schedule", "scheduler", "trainer", "logger",
-    "callbacks", "seed", "init", "warm_start", "borrow", "adopt_heads", "own_loss_weight", "test",
+    "callbacks", "seed", "init", "warm_start", "adopt_heads", "own_loss_weight", "test",
 )  # fmt: skip
 
 
@@ -51,8 +51,6 @@ def train(
     The best weights end up in `folder / "model.ckpt"`.
     """
     require_known_keys(config, _KEYS)
-    with open_dict(config):  # `borrow`, the key's former name, follows it unless it was set itself
-        config.warm_start = config.borrow = config.get("borrow", config.get("warm_start"))
     quiet_lightning()
     lightning.seed_everything(config.seed, verbose=False)
     data = build(config, "data")

@@ -7,19 +7,10 @@ from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config.yaml_files import read_yaml
 from regionsep.errors import InputError, warn_of_each
+from regionsep.migrations.run_folders import is_unmarked_run, upgraded_overrides
 from regionsep.system.files import refuse_foreign, starts_with, write_text
 
 FORMAT_VERSION = 2
-_MEANT_THEN = {
-    1: {
-        "experiment=general": ["experiment=rooms"],
-        **{
-            f"experiment=paper_{row}": [f"experiment=paper_{row}", "data.preset=untaught"]
-            for row in ("self", "semi", "few_semi")
-        },
-    }
-}
-"""By format version: overrides, and what says today what they said then."""
 
 
 def last_checkpoint(folder: Path) -> Path:
@@ -50,12 +41,7 @@ def refuse_foreign_files(folder: Path) -> None:
         return path.is_file() and starts_with(path, rb"format_version: \d+\s*$")
 
     config, last = folder / "config.yaml", last_checkpoint(folder)
-    # Version 1 has no mark, but its config has a key that only ours do.
-    is_ours = is_marked(folder / "format.yaml") or (
-        config.is_file()
-        and (folder / "overrides.yaml").exists()
-        and starts_with(config, rb".*\nadopt_heads: ")
-    )
+    is_ours = is_marked(folder / "format.yaml") or is_unmarked_run(folder)
     for path in (config, folder / "overrides.yaml", last, last.with_name("best.ckpt")):
         refuse_foreign(path, lambda _: is_ours)
     refuse_foreign(folder / "format.yaml", is_marked)
@@ -83,16 +69,11 @@ def with_earlier_overrides(folder: Path, arguments: Sequence[str]) -> list[str]:
     if not isinstance(earlier, list):
         raise InputError(f"{stored}: is not a list of overrides. Restore or delete it.")
     kept = [str(one) for one in earlier if key(str(one)) not in map(key, arguments)]
-    meant, given = (
-        _MEANT_THEN.get(_format_version(folder), {}) if resumes else {},
-        [*kept, *arguments],
-    )
-    return [
-        today
-        for one in given
-        for today in meant.get(one, [one])
-        if key(today) == key(one) or key(today) not in map(key, given)
-    ]
+    # Repeating the command that began the run resumes it too, though its words have changed.
+    repeated = [one for one in arguments if one in earlier]
+    stated = [one for one in arguments if one not in earlier]
+    upgraded = upgraded_overrides([*kept, *repeated], _format_version(folder), folder)
+    return [*(one for one in upgraded if key(one) not in map(key, stated)), *stated]
 
 
 def _format_version(folder: Path) -> int:

@@ -10,6 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 from regionsep.config.composition import build
 from regionsep.data.loading import NetworkNeeds, SceneModule
 from regionsep.errors import InputError, first_line
+from regionsep.migrations.run_folders import warm_start_of
 from regionsep.models.architectures import BUILT_IN, name_of, package_of, register
 from regionsep.models.checkpoint import load_network, pack
 from regionsep.models.network import Network
@@ -60,8 +61,7 @@ def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     network, settings = load_network(last), OmegaConf.to_container(config)
     earlier = network.provenance.get("config", {})
     assert isinstance(settings, dict)
-    # Every release stores `warm_start` under its former name too.
-    if any(earlier.get(key) != settings[key] for key in ("init", "borrow")):
+    if (earlier.get("init"), warm_start_of(earlier)) != (settings["init"], settings["warm_start"]):
         return None
     if config.init is None:
         require_same_network(last, _new_network(config, network.sample_rate, network.stems))
@@ -94,6 +94,7 @@ def trained_network(name: str) -> Network:
     network = load(name)
     if not isinstance(network, Network):
         raise InputError(f"{name}: has no weights to train. Name a checkpoint.")
+    network.require_trainable()
     return network
 
 

@@ -16,6 +16,7 @@ from regionsep.config.plain_data import plain_data
 from regionsep.data.loading import Batch, as_batch
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.snr import CAP_DB, match_outputs, snr_scores
+from regionsep.migrations.checkpoints import upgraded_weights
 from regionsep.models.checkpoint import LIGHTNING_KEY, pack
 from regionsep.models.plain import as_network
 from regionsep.spatial.head import Head
@@ -152,6 +153,10 @@ class SeparationTask(lightning.LightningModule):
             checkpoint[LIGHTNING_KEY] = pack(self.network)
         except InputError as error:  # Lightning can still resume from it
             warn_of_each([f"regionsep.load will not open this run's checkpoints. {error}"])
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        name = checkpoint.get(LIGHTNING_KEY, {}).get("architecture")
+        checkpoint["state_dict"] = upgraded_weights(checkpoint["state_dict"], name, "network.")
 
     def _known_heads(self, batch: Batch) -> list[Head | None]:
         data = self.trainer.datamodule  # type: ignore[attr-defined]

@@ -1,112 +1,135 @@
-"""A transcript as text, JSON, and two kinds of subtitles."""
+"""A transcript as text, JSON and two kinds of subtitles, and a user's corrections to it."""
 
-import hashlib
-import html
-import io
 import json
-import textwrap
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from difflib import SequenceMatcher
+from itertools import islice
 from pathlib import Path
 
-from regionsep.system.files import refuse_foreign, write_bytes
-from regionsep.system.optional import require
-from regionsep.transcription.utterances import Utterance
+from regionsep.errors import InputError
+from regionsep.migrations.output_folders import upgraded_transcript
+from regionsep.system.text import read_text, seconds_of, stored_json
+from regionsep.transcription.subtitles import as_srt, as_vtt, clock, cues_of
+from regionsep.transcription.words import Line, Transcript, Word, split_words, spread
 
-FORMAT_VERSION = 1
-_INDEX = "transcript.json"
-_NAMES = ("transcript.txt", "transcript.srt", "transcript.vtt")
-_CUE_CHARACTERS = 84
-"""Two lines of a subtitle."""
-_LOOKALIKES = str.maketrans({"<": "‹", ">": "›", "{": "(", "}": ")", "\\": "∖"})
-"""SRT has no way to escape what its players take for markup."""
-
-
-def require_subtitle_writers() -> None:
-    for library in ("pysubs2", "webvtt"):
-        require(library, "Transcribing")
+FORMAT_VERSION = 2
+INDEX, TEXT = "transcript.json", "transcript.txt"
+NAMES = (INDEX, TEXT, "transcript.srt", "transcript.vtt")
+_STAMP = re.compile(r"\[\s*(\d+):(\d\d):(\d\d)\s*\]\s*")
+_SECONDS_PER_LETTER = 0.07
 
 
-def refuse_foreign_transcript(folder: Path) -> None:
-    """The JSON has each file's checksum, so that one which the user has corrected stays theirs."""
-    try:
-        index = json.loads((folder / _INDEX).read_bytes())
-        checksums = dict(index["checksums"])
-        is_ours = checksums["segments"] == _checksum(json.dumps(index["segments"]).encode())
-    except (OSError, ValueError, LookupError, TypeError):
-        checksums, is_ours = {}, False
-    refuse_foreign(folder / _INDEX, lambda _: is_ours)
-    for name in _NAMES:
-        refuse_foreign(
-            folder / name, lambda path: checksums.get(path.name) == _checksum(path.read_bytes())
-        )
-
-
-def write_transcript(folder: Path, utterances: Sequence[Utterance], language: str | None) -> None:
-    lines = "".join(f"[{_clock(x.start)[:-4]}] {x.speaker}: {x.text}\n" for x in utterances)
-    cues = sorted((cue for one in utterances for cue in _cues(one)), key=lambda cue: cue.start)
-    contents = dict(
-        zip(_NAMES, (text.encode() for text in (lines, _srt(cues), _vtt(cues))), strict=True)
-    )
+def transcript_files(transcript: Transcript) -> dict[str, str]:
     segments = [
-        {"speaker": x.speaker, "start": x.start, "end": x.end, "text": x.text} for x in utterances
+        {
+            "speaker": line.speaker,
+            "start": line.start,
+            "end": line.end,
+            "text": line.text,
+            "language": line.language,
+            "words": [{"word": x.text, "start": x.start, "end": x.end} for x in line.words],
+        }
+        for line in transcript.lines
     ]
-    checksums = {
-        name: _checksum(x)
-        for name, x in (contents | {"segments": json.dumps(segments).encode()}).items()
-    }
     index = {
         "format_version": FORMAT_VERSION,
-        "language": language,
+        "language": transcript.language,
         "segments": segments,
-        "checksums": checksums,
     }
-    for name, content in (
-        {_INDEX: json.dumps(index, indent=1, ensure_ascii=False).encode()} | contents
-    ).items():
-        write_bytes(folder / name, content)
+    cues, text = cues_of(transcript.lines), "".join(f"{_as_text(x)}\n" for x in transcript.lines)
+    texts = json.dumps(index, indent=1, ensure_ascii=False), text, as_srt(cues), as_vtt(cues)
+    return dict(zip(NAMES, texts, strict=True))
 
 
-def _cues(utterance: Utterance) -> Iterator[Utterance]:
-    """Parts that are short enough to read, each with its share of the time."""
-    even_width = len(utterance.text) // -(-len(utterance.text) // _CUE_CHARACTERS) + 10
-    parts, start = (
-        textwrap.wrap(utterance.text, even_width, break_on_hyphens=False),
-        utterance.start,
+def read_transcript(folder: Path, text_is_corrected: bool = False) -> Transcript:
+    """With the user's corrections, whether to the text file or to the JSON's `text` or `words`."""
+    text = read_text(folder / TEXT) if (folder / TEXT).is_file() else ""
+    with stored_json(folder / INDEX, FORMAT_VERSION, "Correct it, or delete it.") as index:
+        lines = []
+        for segment in upgraded_transcript(index)["segments"]:
+            words = [
+                word
+                for x in segment["words"]
+                for word in spread(split_words(x["word"]), *seconds_of(x["start"], x["end"]))
+            ]
+            line = Line(_tidied(segment["speaker"]), words, segment.get("language"))
+            # Where `text` and `words` differ, the one that the text file lacks is the correction.
+            if segment["text"] == line.text or f": {segment['text']}\n" in text:
+                lines += [line] if words else []
+            else:
+                start, _ = seconds_of(segment["start"], segment["end"])
+                lines += _retimed([line], [(line.speaker, start, _tidied(segment["text"]))])
+        transcript = Transcript(lines, index["language"])
+    if text_is_corrected:
+        return replace(transcript, lines=_with_corrections(lines, text, folder / TEXT))
+    return transcript
+
+
+def _as_text(line: Line) -> str:
+    return f"[{clock(line.start)[:-4]}] {line.speaker}: {line.text}"
+
+
+def _tidied(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _with_corrections(lines: Sequence[Line], text: str, path: Path) -> list[Line]:
+    """A row with no time goes on from the one before it, and any before the first is a title."""
+    rows: list[str] = []
+    numbers = []
+    for number, row in enumerate(map(_tidied, text.split("\n")), 1):
+        if _STAMP.match(row):
+            rows.append(row)
+            numbers.append(number)
+        elif rows and row:
+            rows[-1] += f" {row}"
+    speakers = sorted({line.speaker for line in lines}, key=len, reverse=True)
+    pattern = re.compile(
+        rf"{_STAMP.pattern}({'|'.join([*map(re.escape, speakers), '.+?'])}) ?:(.*)"
     )
-    for part in parts:
-        end = start + (utterance.end - utterance.start) * len(part) / sum(map(len, parts))
-        yield replace(utterance, start=start, end=end, text=part)
-        start = end
+    said = []
+    for number, row in zip(numbers or [1], rows or [""], strict=True):
+        if not (match := pattern.fullmatch(row)):
+            raise InputError(
+                f"{path}, line {number}: cannot be read. Write it as [00:01:30] Name: the words."
+            )
+        seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3])
+        said.append((match[4], float(seconds), match[5].strip()))
+    result: list[Line] = []
+    changes = SequenceMatcher(None, [*map(_as_text, lines)], rows, autojunk=False).get_opcodes()
+    for change, first, after, start, stop in changes:
+        old = lines[first:after]
+        result += old if change == "equal" else _retimed(old, said[start:stop])
+    return result
 
 
-def _srt(cues: Sequence[Utterance]) -> str:
-    library = require("pysubs2", "Transcribing")
-    subtitles = library.SSAFile()
-    for cue in cues:
-        text = f"{cue.speaker}: {cue.text}".translate(_LOOKALIKES)
-        subtitles.append(library.SSAEvent(round(1000 * cue.start), round(1000 * cue.end), text))
-    return str(subtitles.to_string("srt"))
-
-
-def _vtt(cues: Sequence[Utterance]) -> str:
-    library, file = require("webvtt", "Transcribing"), io.StringIO()
-    captions = [
-        library.Caption(
-            _clock(x.start),
-            _clock(x.end),
-            f"<v {html.escape(x.speaker)}>{html.escape(x.text, quote=False)}</v>",
-        )
-        for x in cues
-    ]
-    library.WebVTT(captions=captions).write(file)
-    return file.getvalue()
-
-
-def _clock(seconds: float) -> str:
-    whole, milliseconds = divmod(round(1000 * seconds), 1000)
-    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}.{milliseconds:03}"
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.blake2b(content, digest_size=8).hexdigest()
+def _retimed(old: Sequence[Line], said: Sequence[tuple[str, float, str]]) -> list[Line]:
+    """`said` has each new line's speaker, rough start and text. Words take the times they replace."""
+    before = [word for line in old for word in line.words]
+    rows = [split_words(f" {text}") for *_, text in said]
+    texts = [text for row in rows for text in row]
+    timed: list[Word | None] = []
+    for change, first, after, start, stop in SequenceMatcher(
+        None, [x.text.strip() for x in before], [x.strip() for x in texts], autojunk=False
+    ).get_opcodes():
+        gone, new = before[first:after], texts[start:stop]
+        if len(gone) == len(new):
+            timed += [replace(word, text=text) for word, text in zip(gone, new, strict=True)]
+        elif change == "replace":
+            timed += spread(new, gone[0].start, max(word.end for word in gone))
+        else:
+            timed += [None] * len(new)
+    lines, remaining = [], iter(timed)
+    languages = {line.speaker: line.language for line in old}
+    for (speaker, now, text), row in zip(said, rows, strict=True):
+        found = [*islice(remaining, len(row))]
+        words = spread(row, now, now + _SECONDS_PER_LETTER * len(text))
+        if known := [word for word in found if word]:
+            now, words = known[0].start, []
+            for word, own in zip(found, row, strict=True):
+                words.append(word or Word(own, now, now))
+                now = words[-1].end
+        lines += [Line(speaker, words, languages.get(speaker))] if words else []
+    return lines

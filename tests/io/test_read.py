@@ -4,8 +4,9 @@ import soundfile
 
 from regionsep.errors import InputError, InputWarning
 from regionsep.io.decoders import BLOCK_FRAMES
-from regionsep.io.read import expand_inputs, read_audio
+from regionsep.io.read import read_audio
 from regionsep.io.recording import Reading, open_recording
+from regionsep.pipelines.inputs import expand_inputs
 from tests.helpers import encode, snr
 
 pytestmark = pytest.mark.filterwarnings("error::regionsep.InputWarning")

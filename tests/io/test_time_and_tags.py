@@ -13,8 +13,9 @@ from scipy.signal import correlate, resample_poly
 from regionsep.dsp.loudness import integrated_lufs
 from regionsep.dsp.resample import resample
 from regionsep.io.encode import save_unclipped
-from regionsep.io.read import expand_inputs, read_audio
+from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
+from regionsep.pipelines.inputs import expand_inputs
 from tests.helpers import snr
 
 QUICK = ["--model", "duet"]

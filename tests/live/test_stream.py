@@ -138,9 +138,7 @@ def test_export_runs_as_torch_does_everywhere(cli, model, scene, monkeypatch):
     heard = np.frombuffer(example, "f").reshape(-1, 2).T
     np.testing.assert_allclose(heard[:, 64:], focused[:, :-64], atol=1e-4)
 
-    monkeypatch.setattr(
-        export, "export_onnx", lambda _, path, with_activity: Path(path).write_bytes(content)
-    )
+    monkeypatch.setattr(export, "export_onnx", lambda _, path: Path(path).write_bytes(content))
     monkeypatch.setenv("XDG_CACHE_HOME", str(Path.cwd()))
     Path("regionsep").mkdir()
     out = io.BytesIO()

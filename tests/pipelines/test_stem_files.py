@@ -3,8 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from regionsep.io.read import expand_inputs, read_audio
+from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
+from regionsep.pipelines.inputs import expand_inputs
 
 
 def names(folder):

@@ -8,6 +8,7 @@ import av
 import numpy as np
 import pytest
 import srt
+from regionsep.transcription.utterances import Utterance, transcribe_tracks, without_echoes
 
 from regionsep.dsp.turns import Talker
 from regionsep.errors import InputError
@@ -16,7 +17,6 @@ from regionsep.io.write import write_wav
 from regionsep.spatial.sphere import spherical_head
 from regionsep.transcription.files import refuse_foreign_transcript, write_transcript
 from regionsep.transcription.recognizer import Whisper
-from regionsep.transcription.utterances import Utterance, transcribe_tracks, without_echoes
 
 TINY = "openai/whisper-tiny"
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.dsp.low_delay_stft import LowDelayStft
+from regionsep.errors import InputError
 from regionsep.models.causal import Causal, State
 from regionsep.models.legacy.causal_parts import CausalRound, RunningFeatures, make_causal
 from regionsep.models.legacy.chunks import CHUNK_FRAMES, CURRENT, ChunkedState, frames_into_chunk
@@ -14,7 +15,6 @@ from regionsep.models.steered.layout import DECISIVENESS
 from regionsep.models.steered.offline.evidence import Features
 from regionsep.models.steered.offline.trunk import Estimate, SteeredFilter
 from regionsep.spatial.calibration import Calibration
-from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
 
 _MOST_CHUNKS = 16
@@ -67,17 +67,8 @@ class CausalWienerNet(SteeredFilter, Causal):
             parts = torch.from_numpy(np.stack([factors.real, factors.imag])[..., None])
             self.register_buffer(name, parts.float().to(self.bin_hz), persistent=False)
 
-    def training_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
-    ) -> tuple[Tensor, Tensor]:
-        chunk = CHUNK_FRAMES * self.hop
-        stems, past, (estimate, logits) = self._step(self.padded(mixture, chunk), {}, heads)
-        with torch.autocast(mixture.device.type, enabled=False):
-            targets = self.padded(targets[:, : self.regions], chunk)
-            spectra = self.stft(nn.functional.pad(targets, (self.stft_size - self.hop, 0)))
-            power = self._region_power(_fold(spectra, past.chunks))
-            loss = self._assignment_loss(estimate, logits, power)
-        return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
+    def require_trainable(self) -> None:
+        raise InputError("A causal_wiener model can no longer be trained. Start from streaming.")
 
     def advance(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
         pieces = []
@@ -92,16 +83,6 @@ class CausalWienerNet(SteeredFilter, Causal):
 
     def step(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
         """`advance` for whole chunks or for part of one. A single hop always qualifies."""
-        stems, past, _ = self._step(samples, state, [None] * len(samples))
-        return stems, past.after
-
-    def one_hop(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
-        stems, state = self.step(samples[None], state)
-        return stems[0], state
-
-    def _step(
-        self, samples: Tensor, state: State, heads: Sequence[Head | None]
-    ) -> tuple[Tensor, ChunkedState, tuple[Estimate, Tensor]]:
         with torch.autocast(samples.device.type, enabled=False):
             frames = samples.shape[-1] // self.hop
             past = ChunkedState(state, chunks=max(frames // CHUNK_FRAMES, 1))
@@ -112,7 +93,7 @@ class CausalWienerNet(SteeredFilter, Causal):
             audio = torch.cat([past.recall("input", silence), samples], -1)
             past.keep("input", audio[..., samples.shape[-1] :])
             ears = _fold(self.stft(audio), past.chunks)
-            heads, token = [head for head in heads for _ in range(past.chunks)], CURRENT.set(past)
+            heads, token = [None] * len(ears), CURRENT.set(past)
             try:
                 estimate = self._estimate(self._through(ears, self.to_matched), heads)
                 logits = self._region_logits(estimate)
@@ -124,7 +105,11 @@ class CausalWienerNet(SteeredFilter, Causal):
             tail = past.recall("output", pieces[..., :1, : self.delay])
             stems, tail = self.stft.overlap_add(pieces, tail)
             past.keep("output", tail)
-            return stems, past, (estimate, logits)
+            return stems, past.after
+
+    def one_hop(self, samples: Tensor, state: State) -> tuple[Tensor, State]:
+        stems, state = self.step(samples[None], state)
+        return stems[0], state
 
     def _observe(self, covariances: Tensor) -> Features:
         features: Features = self.features(covariances)

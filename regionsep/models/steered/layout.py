@@ -42,3 +42,14 @@ class BoundaryPrior(nn.Module):
         """(..., 1, slot) moves, in slots → (..., region, slot) logits."""
         freedom = self.logits_per_shift * (1 - _PERSONAL_CAUTION * personal)
         return self.start_logits + freedom * outward
+
+
+def own_regions(owners: Tensor, regions: int) -> Tensor:
+    """(..., group, region): which of the model's regions each group stands for.
+
+    That is none, unless the (..., group, slot) owners are all zero. With no branch on their
+    values, one exported graph serves both the model's own regions and any grouping.
+    """
+    groups, own = (torch.arange(x, device=owners.device) for x in (owners.shape[-2], regions))
+    is_empty = 1 - owners.sum((-2, -1), keepdim=True).clamp(max=1)
+    return is_empty * (groups[:, None] == own).to(owners)

@@ -9,7 +9,6 @@ from torch import Tensor
 
 from regionsep.models.network import Network, is_restoring
 from regionsep.models.steered.layout import BoundaryPrior
-from regionsep.moved import WEIGHTS
 from regionsep.spatial.covariance import covariance
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.head import Head
@@ -69,7 +68,6 @@ class Slotted(Network):
         if self.stems[: self.regions] != layout.names:
             raise ValueError("this architecture separates regions, not talkers")
         self.layout, self.boundary_prior = layout, BoundaryPrior(layout)
-        self.register_load_state_dict_pre_hook(_rename_weights)
         self.register_buffer("bin_hz", torch.fft.rfftfreq(self.stft_size, 1 / sample_rate), False)
         if is_restoring():
             shapes = (len(self.bin_hz), SLOTS, 3), (SLOTS,), ()
@@ -94,12 +92,6 @@ class Slotted(Network):
     def _take(self, template: Template) -> None:
         for name, value in template._asdict().items():
             self.register_buffer(f"head_{name}", value.to(self.bin_hz))
-
-
-def _rename_weights(module: Slotted, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    for old, new in WEIGHTS.items():
-        for key in [key for key in weights if key.startswith(prefix + old)]:
-            weights[key.replace(prefix + old, prefix + new, 1)] = weights.pop(key)
 
 
 def diffuse_weights() -> Tensor:

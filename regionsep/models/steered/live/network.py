@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from regionsep.models.causal import Causal, State
 from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.layers import quiet_linear
-from regionsep.models.steered.layout import DECISIVENESS
+from regionsep.models.steered.layout import DECISIVENESS, own_regions
 from regionsep.models.steered.live.assignment import RegionAssignment
 from regionsep.models.steered.live.block import Block
 from regionsep.models.steered.live.features import CUES, FeatureExtractor, Features
@@ -39,7 +39,7 @@ _LOADING_START_LOGIT, _DIFFUSE_START_LOGIT, _VOICE_START_LOGIT = -4.0, -3.0, 3.0
 _OUTPUT_GAIN = 3.0
 _SPECTRUM_CUES, _SPECTRUM_FEATURES = 2, 4
 _PRESENCE_WEIGHT = 3.0
-Grouper = Callable[[Tensor], Tensor | None]
+Grouper = Callable[[Tensor], Tensor]
 """(..., slot) activity → (..., group, slot) owners, or None to keep the network's regions."""
 
 
@@ -47,7 +47,7 @@ class _Steered(NamedTuple):
     covariances: Tensor
     """(..., stem, 4, band)"""
     posteriors: Tensor
-    region_logits: Tensor | None
+    region_logits: Tensor
     presence_logits: Tensor
     """(..., band): the first guess at each band's share of speech."""
     loudness: Tensor
@@ -141,7 +141,6 @@ class LiveNet(Slotted, Causal):
             stems, steered = self._run(self.padded(mixture, self.hop), prior, StreamState({}))
             power = self.framing.powers(self.padded(targets, self.hop)) @ self.features.summing
             voices = power[:, :, : self.regions]
-            assert steered.region_logits is not None
             loss = assignment_loss(steered.region_logits, steered.posteriors.mT, voices)
             if self.has_ambient:
                 parts = (
@@ -204,17 +203,15 @@ class LiveNet(Slotted, Causal):
         if self.has_ambient:
             voiced = held * (voice + self.slot_voice(iteration.slot_state)).sigmoid().unsqueeze(-3)
         # 4. Each slot goes to a stem.
-        owners: Tensor | None = None
-        logits: Any = None
+        outward = self.region_assignment(slots, iteration.slot_state, prior, state)
+        logits = self.boundary_prior(outward, prior.personal)
+        owners = torch.softmax(DECISIVENESS * logits, -2)
         if group is not None:
             mass = (iteration.posteriors * voiced[..., 0, :, :]) @ (features.loudness**3).mT
-            owners = group(mass[..., 0] / self.bands.count)
-        if owners is None:
-            outward = self.region_assignment(slots, iteration.slot_state, prior, state)
-            logits = self.boundary_prior(outward, prior.personal)
-            owners = torch.softmax(DECISIVENESS * logits, -2)
-        else:
-            gates = self._kinds(owners).unsqueeze(-3) @ gates
+            given = group(mass[..., 0] / self.bands.count)
+            regions = own_regions(given, self.regions)
+            owners = given + regions @ owners
+            gates = self._kinds(given, regions).unsqueeze(-3) @ gates
         direct = owners.unsqueeze(-3) @ voiced
         if self.has_ambient:
             direct = torch.cat([direct, (held - voiced).sum(-2, keepdim=True)], -2)
@@ -222,9 +219,9 @@ class LiveNet(Slotted, Causal):
         covariances = self._covariances(direct, gates, prior)
         return _Steered(covariances, iteration.posteriors, logits, presence, features.loudness)
 
-    def _kinds(self, owners: Tensor) -> Tensor:
+    def _kinds(self, owners: Tensor, regions: Tensor) -> Tensor:
         """(..., stem, own stem): the gates are learned per region, so a group mixes its slots'."""
-        overlap = owners @ self.boundary_prior.owners.T + 1e-6
+        overlap = owners @ self.boundary_prior.owners.T + regions + 1e-6
         kinds = overlap / overlap.sum(-1, keepdim=True)
         if not self.has_ambient:
             return kinds

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.dsp.stft import Stft
-from regionsep.models.steered.layout import DECISIVENESS
+from regionsep.models.steered.layout import DECISIVENESS, own_regions
 from regionsep.models.steered.losses import speech_presence_loss, true_owners
 from regionsep.models.steered.offline.long_filter import DECIMATION, Kinds
 from regionsep.models.steered.offline.refinement import Refinement
@@ -112,6 +112,13 @@ class WienerNet(SteeredFilter):
         kinds = torch.full((owners.shape[1],), self.regions // 2, device=owners.device)
         kinds = nn.functional.pad(kinds, (0, int(self.has_ambient)), value=self.regions)
         return self._render(analysis, owners, kinds)
+
+    def render_any(self, analysis: Analysis, owners: Tensor) -> Tensor:
+        """As `render` for one clip's (group, slot) owners, of which zeros mean its own regions."""
+        regions, numbers = own_regions(owners, self.regions), torch.arange(self.regions).to(owners)
+        kinds = (regions @ (numbers - self.regions // 2) + self.regions // 2).long()
+        kinds = nn.functional.pad(kinds, (0, int(self.has_ambient)), value=self.regions)
+        return self._render(analysis, owners + regions @ self._region_owners(analysis)[0], kinds)
 
     def _region_owners(self, analysis: Analysis) -> tuple[Tensor, Tensor]:
         """(batch, region, slot) shares, and their logits."""

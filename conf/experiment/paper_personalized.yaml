@@ -1,4 +1,0 @@
-# @package _global_
-# A former name, kept for older commands.
-defaults:
-  - paper/personalized

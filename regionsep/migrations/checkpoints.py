@@ -1,0 +1,21 @@
+"""Checkpoints whose weights have earlier names."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+Weight = TypeVar("Weight")
+_STEERED = ("wiener", "live", "causal_wiener")
+_RENAMED = {"ownership.": "region_assignment.", "voicing.": "speech_noise_split."}
+"""Since format 3."""
+
+
+def upgraded_weights(
+    weights: Mapping[str, Weight], architecture: object, prefix: str = ""
+) -> dict[str, Weight]:
+    def today(key: str) -> str:
+        for old, new in _RENAMED.items() if architecture in _STEERED else ():
+            if key.startswith(prefix + old):
+                return prefix + new + key.removeprefix(prefix + old)
+        return key
+
+    return {today(key): value for key, value in weights.items()}

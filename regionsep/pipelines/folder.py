@@ -1,0 +1,174 @@
+"""The folder that holds what was made of one recording, and its list of contents.
+
+The list names the recording and the tracks, and has a checksum for each file that we wrote. A file
+that no longer has its checksum holds the user's work, and is never replaced or removed.
+"""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+from regionsep.errors import InputError
+from regionsep.io.recording import Recording
+from regionsep.migrations.output_folders import early_contents, stems_add_up
+from regionsep.report.page import is_own_page
+from regionsep.system.files import (
+    is_among,
+    locked,
+    refuse_foreign,
+    refuse_overwrite,
+    scratch_beside,
+    write_text,
+)
+from regionsep.system.interrupts import interrupts_held
+from regionsep.system.text import stored_json
+
+FORMAT_VERSION = 1
+INDEX, REPORT = "contents.json", "report.html"
+
+
+@dataclass
+class Contents:
+    recording: dict[str, str] | None = None
+    """Its `name`, and the checksums of its `file` and its `sound`."""
+    tracks: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+    corrected: list[str] = field(default_factory=list)
+    """Files that we wrote from a user's corrections, and which are therefore theirs too."""
+
+
+def checksum(path: Path) -> str:
+    facts = path.stat()
+    return _checksum(path, facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns)
+
+
+@lru_cache(maxsize=64)
+def _checksum(path: Path, *state: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+class Folder:
+    def __init__(self, path: Path, recording: Recording) -> None:
+        self.path, self.recording = path, recording
+        self._drafts: dict[str, Path] = {}
+        self._stack, self._protected = ExitStack(), recording.paths
+        self.contents = self._read()
+
+    @cached_property
+    def is_of_recording(self) -> bool:
+        """Whether its contents were made from this very sound."""
+        named = self.contents.recording
+        if named is None:
+            tracks = [self.path / name for name in self.contents.tracks]
+            return not tracks or stems_add_up(tracks, self.recording)
+        # Another machine may decode a lossy file to other bits, and new tags change only the file.
+        if self._file_checksum and named.get("file") == self._file_checksum:
+            return True
+        return named.get("sound") == self.recording.checksum
+
+    def is_unchanged(self, name: str) -> bool:
+        path = self.path / name
+        return path.is_file() and self.contents.checksums.get(name) == checksum(path)
+
+    def edited(self) -> list[str]:
+        """The listed files that hold the user's work."""
+        present = [name for name in self.contents.checksums if (self.path / name).is_file()]
+        return [x for x in present if x in self.contents.corrected or not self.is_unchanged(x)]
+
+    def accept(self, names: Iterable[str]) -> None:
+        """The user's changes to these files are about to be read, so they count as corrections."""
+        for name in names:
+            self.contents.checksums[name] = checksum(self.path / name)
+            self.contents.corrected.append(name)
+
+    def claim(self, names: Iterable[str], corrected: Collection[str] = ()) -> None:
+        """Refuse now what `commit` would refuse. `corrected` files may be replaced, if unchanged."""
+        edited = self.edited()
+        if edited and not self.is_of_recording:
+            raise InputError(
+                f"{self.path / edited[0]}: has your changes, and belongs to another recording than "
+                f"{self.recording.path.name} is now. Move it, or choose another --out."
+            )
+        theirs = [self.path / x for x in edited if not (x in corrected and self.is_unchanged(x))]
+        listed = [self.path / name for name in self.contents.checksums]
+        for path in (self.path / name for name in names):
+            refuse_overwrite(path, self._protected)
+            if is_among(path, theirs):
+                raise InputError(
+                    f"{path}: is in the way, and has your changes. Move it, or choose another --out."
+                )
+            refuse_foreign(path, lambda x: is_among(x, listed))
+
+    def draft(self, name: str) -> Path:
+        """Where to write the file, which gets its name with all the others in `commit`."""
+        self._drafts[name] = self._stack.enter_context(scratch_beside(self.path / name))
+        return self._drafts[name]
+
+    def draft_texts(self, texts: Mapping[str, str]) -> None:
+        for name, text in texts.items():
+            write_text(self.draft(name), text)
+
+    def commit(
+        self, kept: Collection[str], tracks: list[str], corrected: Collection[str] = ()
+    ) -> None:
+        """Of what we wrote before, only the `kept` files and the user's work stay."""
+        new = {name: checksum(draft) for name, draft in self._drafts.items()}
+        recording = {
+            "name": self.recording.path.name,
+            "file": self._file_checksum,
+            "sound": self.recording.checksum,
+        }
+        self.claim(self._drafts, corrected)  # the user may have saved a change meanwhile
+        staying, before = {*kept, *self.edited()}, self.contents
+        old = {x: y for x, y in before.checksums.items() if x in staying and x not in new}
+        marked = sorted({*corrected, *before.corrected} & {*old, *new})
+        self.contents = Contents(recording, tracks, old | new, marked)
+        index = {"format_version": FORMAT_VERSION, **asdict(self.contents)}
+        self.draft_texts({INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n"})
+        with interrupts_held():
+            for path in (self.path / x for x in before.checksums if x not in old and x not in new):
+                if not is_among(path, self._protected):
+                    path.unlink(missing_ok=True)
+            for name, draft in self._drafts.items():
+                draft.replace(self.path / name)
+
+    @classmethod
+    @contextmanager
+    def writing(
+        cls, path: Path, recording: Recording, inputs: Iterable[Path] = ()
+    ) -> Iterator["Folder"]:
+        """Other runs are kept out meanwhile, and none of the `inputs` is replaced or removed."""
+        is_new = not path.exists()
+        try:
+            with locked(path, path), (folder := cls(path, recording))._stack:
+                folder._protected = [*recording.paths, *inputs]
+                yield folder
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    path.rmdir()  # if nothing came of it
+
+    @cached_property
+    def _file_checksum(self) -> str:
+        return "".join(map(checksum, self.recording.paths))
+
+    def _read(self) -> Contents:
+        if not (self.path / INDEX).exists():
+            tracks, written, unchanged = early_contents(self.path)
+            unchanged += [REPORT] * is_own_page(self.path / REPORT)
+            checksums = {name: checksum(self.path / name) for name in unchanged}
+            return Contents(None, tracks, dict.fromkeys(written, "") | checksums)
+        fix = "Correct it, move it away, or choose another --out."
+        with stored_json(self.path / INDEX, FORMAT_VERSION, fix) as index:
+            lists = ([*map(str, index[key])] for key in ("tracks", "corrected"))
+            contents = Contents(
+                dict(index["recording"]), next(lists), dict(index["checksums"]), next(lists)
+            )
+            if any(Path(x).name != x or x == ".." for x in (*contents.tracks, *contents.checksums)):
+                raise ValueError("it lists a file outside its folder")
+            return contents

@@ -1,0 +1,128 @@
+"""The one way from a user's choices to a recording's stems.
+
+By talker, that is: recording → local talkers → `Diarization` → render.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from regionsep import registry
+from regionsep.diarization.clustering import cluster
+from regionsep.diarization.first_pass import first_pass, tracking_network
+from regionsep.diarization.local import LocalTalkers
+from regionsep.diarization.render import TalkerTracks
+from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, check_names
+from regionsep.errors import InputError, warn_of_each
+from regionsep.grouping.groups import Grouping
+from regionsep.grouping.regrouped import regrouped
+from regionsep.io.recording import Recording
+from regionsep.pipelines.inputs import read_with_progress
+from regionsep.separation.any_rate import separate_blocks
+from regionsep.separator import Separator
+from regionsep.system.files import PathLike
+
+Diarizer = Callable[[LocalTalkers, int | None], Diarization]
+"""Takes the first pass, and the number of talkers if that is known."""
+
+
+class Split(NamedTuple):
+    recording: Recording
+    separator: Separator
+    diarization: Diarization | None = None
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """(stem, 2, time)"""
+        recording = self.recording
+        return separate_blocks(self.separator, read_with_progress(recording), recording.sample_rate)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.separator.stems, np.concatenate([*self.blocks()], -1), strict=True))
+
+
+@dataclass(frozen=True)
+class Splitter:
+    model: registry.Model | None = None
+    hrtf: PathLike | None = None
+    directions: Sequence[float] | None = None
+    device: str = "auto"
+    grouping: Grouping | None = None
+    by: str | None = None
+    count: int | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    diarizer: Diarizer = field(default=cluster, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.by not in (None, "region", "talker"):
+            raise InputError(f"There is no separating by {self.by!r}. Use region or talker.")
+        if self.by == "talker" and self.grouping:
+            raise InputError(
+                "--by talker finds the directions itself. Leave out --regions and --focus."
+            )
+        count = self.count
+        if count is not None and (
+            isinstance(count, bool) or count not in range(1, MOST_TALKERS + 1)
+        ):
+            raise InputError(
+                f"The number of talkers is {count!r}. Give 1 to {MOST_TALKERS}, or none."
+            )
+
+    @cached_property
+    def separator(self) -> Separator:
+        """Loading it also refuses a mistake, before the slow work."""
+        placed = registry.placed(self.model, self.device, self.hrtf, self.directions)
+        if self.by != "talker":
+            if self.count is not None or self.names:
+                raise InputError(
+                    "--talkers and --name are for a track per talker. Add --by talker."
+                )
+            return regrouped(placed, self.grouping)
+        known = [WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS))]
+        if unknown := [name for name in self.names if name not in known]:
+            raise InputError(
+                f"There is no track {unknown[0]!r} to rename. Use talker-1 and so on, or {WEARER}."
+            )
+        check_names(self.names.get(name, name) for name in known)
+        return tracking_network(placed)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that its model is read from."""
+        return registry.files_of(self.model, self.hrtf)
+
+    def refuse_naming_several(self, inputs: Sequence[Path]) -> None:
+        if self.names and len(inputs) > 1:
+            raise InputError(
+                f"--name cannot serve {len(inputs)} recordings, since {next(iter(self.names))} is "
+                "another person in each. Run them one at a time."
+            )
+
+    def __call__(self, recording: Recording) -> Split:
+        if self.by != "talker":
+            return Split(recording, self.separator)
+        network = tracking_network(self.separator)
+        blocks = read_with_progress(recording, "finding talkers in ")
+        local = first_pass(network, blocks, recording.sample_rate)
+        diarization = self.named(self.diarizer(local, self.count and int(self.count)), recording)
+        return Split(recording, TalkerTracks(network, local, diarization), diarization)
+
+    def named(self, diarization: Diarization, recording: Recording) -> Diarization:
+        """With the user's names. It warns of the diarizer's doubts, and of names that fit nobody."""
+        doubts = [
+            re.sub(
+                rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}", lambda x: self.names.get(x[0], x[0]), x
+            )
+            for x in diarization.doubts
+        ]
+        doubts += [
+            f"has no {name} to rename. Check the names in a run without --name."
+            for name in self.names
+            if name not in diarization.stems[:-1]
+        ]
+        warn_of_each(f"{recording.name}: {doubt}" for doubt in doubts)
+        return diarization.renamed(self.names)
