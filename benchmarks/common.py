@@ -55,9 +55,9 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
 def mean(values: Iterable[float]) -> str:
     """With its 95% interval."""
     from regionsep.evaluation.summary import statistic
+    from regionsep.evaluation.tables import with_interval
 
-    cell = statistic(values)
-    return "" if cell is None else f"{cell['mean']:.1f} +- {cell['ci95'] or 0:.1f}"
+    return with_interval(statistic(values))
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

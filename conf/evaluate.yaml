@@ -10,6 +10,10 @@ export: false           # also write the scenes into --out, for another tool to 
 scenes: null            # a folder of such scenes, to use in place of `data` and `split`
 pairs: null             # your own mixtures and targets in their place: a CSV list, or a folder
 
+collar_seconds: 0.0     # for conversations: the DER leaves out this much around each true boundary
+recognizer: null        # and the cpWER takes these two, as `transcribe` does
+language: null
+
 tolerance_deg: 10.0     # for the SIR theory's columns; null leaves them out
 stoi: true
 si_sdr: false

@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ import torch
 from regionsep.cli.main import main
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.dsp.resample import resample
 from regionsep.io.write import write_wav
 from regionsep.personal.harvest import harvest
 from regionsep.personal.simulation import record
@@ -15,6 +18,27 @@ from tests.helpers import CHILD
 
 torch.set_num_threads(1)
 REAL_DATA = os.environ.get("REGIONSEP_DATA")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail where a test would skip")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Each reason for a skip says what the test needs."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    for reason, count in Counter(x.longrepr[2].removeprefix("Skipped: ") for x in skipped).items():
+        terminalreporter.write_line(f"{count} skipped: {reason}", yellow=True)
+    if skipped:
+        terminalreporter.write_line("CONTRIBUTING.md says how to get each of these.", yellow=True)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", report.longrepr[2]
+    return report
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +65,15 @@ def real():
 def scene():
     """Three synthetic talkers, one in each region."""
     return example_scene(seconds=2.0)
+
+
+@pytest.fixture
+def ffmpeg(scene):
+    """Runs the real program. The scene is in in.wav, at 48 kHz."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg and ffprobe on PATH")
+    write_wav("in.wav", resample(scene.mixture, 16_000, 48_000), 48_000)
+    return lambda line: subprocess.check_output(["ffmpeg", "-v", "error", *line.split()])
 
 
 @pytest.fixture

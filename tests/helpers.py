@@ -1,3 +1,5 @@
+import json
+import subprocess
 from fractions import Fraction
 from pathlib import Path
 
@@ -5,9 +7,12 @@ import av
 import numpy as np
 import sofar
 
+from regionsep.dsp.turns import runs
 from regionsep.spatial.sphere import spherical_head
+from regionsep.transcription.words import Word
 
 CHILD = spherical_head(radius_m=0.07)
+PICTURE = "-f lavfi -i testsrc=d=3:s=64x48:r=25"
 TINY_WIENER = ["model.rounds=1", "model.channels=8", "model.blocks=1", "model.slot_size=8"]
 TINY_TASNET = ["model=tasnet_small", "model.filters=16", "model.blocks=1", "model.repeats=1"]
 SHORT_RUN = [
@@ -44,6 +49,11 @@ def encode(path, audio, rate, container, codec, video=False, options=None, bit_r
         output.mux(sound.encode(frame) + sound.encode(None))
 
 
+def probe(path):
+    flags = "-v error -show_streams -show_format -show_chapters -of json".split()
+    return json.loads(subprocess.check_output(["ffprobe", *flags, path]))
+
+
 def write_sofa(path="head.sofa", head=None, **fields):
     head = head or spherical_head()
     sofa = sofar.Sofa("SimpleFreeFieldHRIR")
@@ -53,3 +63,32 @@ def write_sofa(path="head.sofa", head=None, **fields):
         setattr(sofa, name, value)
     sofar.write_sofa(str(path), sofa)
     return Path(path)
+
+
+class ToneReader:
+    """Stands in for Whisper. A word is a tone, named by its pitch, and is heard however faint.
+
+    A word under 1 kHz is English, and any other German.
+    """
+
+    languages = ["en", "de"]
+
+    def __init__(self, *_, most_words=99):
+        self.clips, self.most_words = [], most_words
+
+    def hear(self, audio):
+        self.clips.append(len(audio) / 16_000)
+        frames = audio[: len(audio) // 160 * 160].reshape(-1, 160)
+        is_on = np.abs(frames).max(1) > 1e-5
+        words = []
+        for first, after in runs(is_on):
+            hz = np.abs(np.fft.rfft(frames[first:after].ravel(), 16_000)).argmax()
+            words.append(Word(f" {round(hz / 100)}", first / 100, after / 100))
+        return words
+
+    def language_odds(self, words):
+        german = np.mean([int(x.text) >= 10 for x in words] or [0]).clip(1e-3, 1 - 1e-3)
+        return np.array([1 - german, german])
+
+    def words(self, words, language):
+        return words[: self.most_words], len(words) <= self.most_words

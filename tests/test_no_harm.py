@@ -21,7 +21,7 @@ from regionsep.io.encode import check_format, save_unclipped
 from regionsep.io.pcm import PipeReader, write_pcm
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
-from regionsep.pipelines import stem_files
+from regionsep.pipelines import separate
 from regionsep.registry import SHIPPED
 from regionsep.system.files import atomic, locked, write_text
 from regionsep.training import run as training
@@ -86,17 +86,17 @@ def test_an_interrupted_batch_skips_what_it_finished(cli, scene, monkeypatch):
         write_wav(f"in/{name}.wav", scene.mixture, 16_000)
     command, write, written = (
         ["separate", "in", "--out=out", "--model=duet"],
-        stem_files.write_stems,
+        separate.separate_into,
         [],
     )
 
-    def write_until_c(separator, recording, *more):
+    def write_until_c(recording, *more):
         written.append(recording.path.stem)
         if written == ["a", "b", "c"]:
             raise KeyboardInterrupt
-        return write(separator, recording, *more)
+        return write(recording, *more)
 
-    monkeypatch.setattr(stem_files, "write_stems", write_until_c)
+    monkeypatch.setattr(separate, "separate_into", write_until_c)
     assert cli(*command)[0] == 130
     Path("out/b/left.wav").unlink()
     assert cli(*command)[0] == 0 and written[3:] == ["b", "c"]

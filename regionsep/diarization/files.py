@@ -6,6 +6,7 @@ from pathlib import Path
 
 from regionsep.diarization.result import Diarization, Talker, tidy_name
 from regionsep.dsp.turns import joined_turns
+from regionsep.io.rttm import rttm_text
 from regionsep.migrations.output_folders import upgraded_talkers
 from regionsep.system.text import seconds_of, stored_json
 
@@ -28,14 +29,11 @@ def talker_files(recording: str, diarization: Diarization) -> dict[str, str]:
         for one, track in pairs
     ]
     index = {"format_version": FORMAT_VERSION, "recording": recording, "talkers": entries}
-    turns = sorted((*turn, track, one.name) for one, track in pairs for turn in one.turns)
+    turns = sorted((*turn, one.name) for one, _ in pairs for turn in one.turns)
     return {
         INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n",
-        RTTM: "".join(
-            f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {track} <NA> <NA>\n"
-            for start, end, track, _ in turns
-        ),
-        LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, _, name in turns),
+        RTTM: rttm_text(recording, {track: one.turns for one, track in pairs}),
+        LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, name in turns),
     }
 
 

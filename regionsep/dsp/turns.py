@@ -40,11 +40,14 @@ def turns_of(is_speaking: np.ndarray, frame_seconds: float) -> list[Turn]:
     ]
 
 
+def loud_level(power: np.ndarray) -> float:
+    """Of frames. Each counts by its own amplitude, so the length of the silences does not matter."""
+    return float((power**1.5).sum() / (np.sqrt(power).sum() + 1e-300))
+
+
 def turns_by_level(audio: np.ndarray, sample_rate: int, below_db: float) -> list[Turn]:
     """Where (..., time) audio is within `below_db` of the level of its loud frames."""
     size = sample_rate // 50
     power = np.square(audio[..., : audio.shape[-1] // size * size], dtype=np.float64)
     power = power.reshape(-1, power.shape[-1] // size, size).mean((0, 2))
-    # Each frame counts by its own amplitude, so the length of the silences does not matter.
-    level = (power**1.5).sum() / (np.sqrt(power).sum() + 1e-300)
-    return turns_of(power > level * 10 ** (-below_db / 10), size / sample_rate)
+    return turns_of(power > loud_level(power) * 10 ** (-below_db / 10), size / sample_rate)

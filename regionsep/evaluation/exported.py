@@ -20,21 +20,43 @@ FORMAT_VERSION = 2
 INDEX = "scenes.json"
 
 
+def refuse_taken(folder: Path, index: str) -> None:
+    for taken in (folder / index, folder / "mixtures", folder / "truth"):
+        if taken.exists():
+            raise InputError(f"{taken}: is in the way of the scenes. Choose another --out.")
+
+
+def write_truth(
+    folder: Path, name: str, mixture: np.ndarray, images: np.ndarray, rest: np.ndarray | None, rate: int
+) -> None:
+    write_wav(folder / "mixtures" / f"{name}.wav", mixture, rate)
+    for i, image in enumerate(images):
+        write_wav(folder / "truth" / name / f"talker_{i + 1}.wav", image, rate)
+    if rest is not None:
+        write_wav(folder / "truth" / name / "ambient.wav", rest, rate)
+
+
+def read_truth(folder: Path, name: str, talkers: int, rate: int) -> np.ndarray:
+    """(1 + talker, 2, time): the mixture, and then each talker."""
+    paths = [folder / "truth" / name / f"talker_{i + 1}.wav" for i in range(talkers)]
+    read = [read_audio(path) for path in (folder / "mixtures" / f"{name}.wav", *paths)]
+    if any((audio.shape, own) != ((2, read[0][0].shape[1]), rate) for audio, own in read):
+        raise InputError(
+            f"{folder / 'truth' / name}: its files and their mixture are not all stereo, "
+            f"of one length and at {rate} Hz. Correct them, or export them again."
+        )
+    return np.stack([audio for audio, _ in read])
+
+
 def export_scenes(
     source: SceneSource, count: int, sample_rate: int, settings: Mapping[str, Any], folder: Path
 ) -> None:
     """The index comes last, so a folder that has one is whole."""
-    for taken in (folder / INDEX, folder / "mixtures", folder / "truth"):
-        if taken.exists():
-            raise InputError(f"{taken}: is in the way of the scenes. Choose another --out.")
+    refuse_taken(folder, INDEX)
     entries = []
     for number in range(count):
         scene, name = source.scene(number), f"{number:05}"
-        write_wav(folder / "mixtures" / f"{name}.wav", scene.mixture, sample_rate)
-        for i, image in enumerate(scene.images):
-            write_wav(folder / "truth" / name / f"talker_{i + 1}.wav", image, sample_rate)
-        if scene.ambient is not None:
-            write_wav(folder / "truth" / name / "ambient.wav", scene.ambient, sample_rate)
+        write_truth(folder, name, scene.mixture, scene.images, scene.ambient, sample_rate)
         entries.append({
             "regions": scene.regions,
             "boundaries_deg": scene.layout.edges_deg,
@@ -65,16 +87,7 @@ class ExportedScenes:
 
     def scene(self, number: int) -> Scene:
         entry, name = self._entries[number], f"{number:05}"
-        parts = [f"talker_{i + 1}" for i in range(len(entry["region"]))]
-        paths = [self.folder / "truth" / name / f"{part}.wav" for part in parts]
-        read = [read_audio(path) for path in (self.folder / "mixtures" / f"{name}.wav", *paths)]
-        wanted = (2, read[0][0].shape[1]), self.sample_rate
-        if any((audio.shape, rate) != wanted for audio, rate in read):
-            raise InputError(
-                f"{self.folder / 'truth' / name}: its files and their mixture are not all stereo, "
-                f"of one length and at {self.sample_rate} Hz. Correct them, or export them again."
-            )
-        audio, nothing = np.stack([one for one, _ in read]), np.zeros(0)
+        audio, nothing = read_truth(self.folder, name, len(entry["region"]), self.sample_rate), np.zeros(0)
         head = entry["head"] and Head(entry["head"], self.sample_rate, nothing, nothing, nothing)
         return Scene(
             audio[1:], entry["region"], entry["layout"], entry["azimuths_deg"],

@@ -10,18 +10,12 @@ from omegaconf import DictConfig, OmegaConf
 from regionsep.config.composition import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
 from regionsep.errors import InputError, warn_of_each
-from regionsep.evaluation.conversations import (
-    TalkerSystem,
-    as_talker_system,
-    conversation_tables,
-    oracle_mask,
-    score_conversations,
-    summarize_conversations,
-)
+from regionsep.evaluation import talks as talk_sets
+from regionsep.evaluation.conversations import conversation_tables, score_conversations, summarize_conversations
 from regionsep.evaluation.exported import export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
-from regionsep.evaluation.scene_set import SceneSet, scene_set_of
+from regionsep.evaluation.scene_set import SceneSet, refuse_changes, scene_set_of
 from regionsep.evaluation.score_page import captioned, write_score_page
 from regionsep.evaluation.scoring import Row, score_scenes
 from regionsep.evaluation.stem_folders import is_stem_folder, stem_folder_system
@@ -29,6 +23,9 @@ from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.sweeps import runs_in
 from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
+from regionsep.evaluation.talker_systems import TalkerSystem, as_talker_system, folder_system, oracle_mask
+from regionsep.pipelines.splitting import Splitter
+from regionsep.pipelines.transcribe import Transcriber
 from regionsep.grouping.groups import Regions
 from regionsep.grouping.regrouped import can_regroup, regrouped
 from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
@@ -41,6 +38,7 @@ from regionsep.system.text import write_table
 _KEYS = (
     "data", "split", "references", "true_directions", "true_head", "tolerance_deg",
     "stoi", "si_sdr", "pesq", "mbstoi", "haspi", "audiogram", "export", "scenes", "pairs",
+    "collar_seconds", "recognizer", "language",
 )  # fmt: skip
 _OUTPUTS: dict[str, Callable[[Path], bool]] = {
     "report.html": is_own_page,
@@ -67,9 +65,9 @@ def evaluate(
     if config.split not in ("validation", "test"):
         raise InputError(f"split is {config.split!r}. Use validation or test.")
     data = build(config, "data") if config.scenes is None and config.pairs is None else None
-    if isinstance(data, ConversationData):
-        return _evaluate_conversations(models, data, config, out, device)
-    scene_set, metrics = scene_set_of(config, data, overrides), _metrics(config)
+    if talks := _talks(config, data, overrides):
+        return _evaluate_conversations(models, talks, data, config, out, device)
+    scene_set, metrics = scene_set_of(config, data), _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         label, system = _system(name, model, scene_set, config, device)
@@ -101,29 +99,55 @@ def evaluate(
     return summary
 
 
+def _talks(config: DictConfig, data: Any, overrides: Sequence[str]) -> talk_sets.TalkSet | None:
+    """None if the scenes are no conversations."""
+    if isinstance(data, ConversationData):
+        return talk_sets.simulated(data.conversations(config.split), data.counts[config.split])
+    if data is not None:
+        return None
+    refuse_changes(config, overrides)
+    given = Path(str(config.scenes or config.pairs)).expanduser()
+    if config.pairs:
+        return talk_sets.listed(given)
+    return talk_sets.exported(given) if (given / talk_sets.INDEX).exists() else None
+
+
 def _evaluate_conversations(
-    models: Sequence[Named], data: ConversationData, config: DictConfig, out: Path, device: str
+    models: Sequence[Named], talks: talk_sets.TalkSet, data: Any, config: DictConfig, out: Path, device: str
 ) -> Summary:
-    if config.export or config.true_head:
-        raise InputError(
-            "data=conversations cannot export its scenes or give a head. Drop that key."
-        )
+    if config.true_head:
+        raise InputError("Conversations cannot give a head. Drop true_head.")
+    if not (isinstance(config.collar_seconds, int | float) and 0 <= config.collar_seconds <= 5):
+        raise InputError(f"collar_seconds is {config.collar_seconds}. Use 0 to 5.")
+    transcriber = Transcriber(Splitter(device=device), config.recognizer, config.language)
     systems: dict[str, TalkerSystem] = {}
-    for name, model in models or [(DEFAULT_MODEL, DEFAULT_MODEL)]:
-        label, system = as_talker_system(name, placed(model, device))
+    for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
+        if _is_folder_of_outputs(model):
+            label, system = name, folder_system(Path(str(model)), talks)
+        else:
+            label, system = as_talker_system(name, placed(model, device), talks, transcriber)
+            if talks.has_words:
+                _ = transcriber.whisper  # a missing one is the user's to mend, and no failure
         systems[_unused(label, [*systems, *REFERENCES])] = system
-    systems |= {"oracle mask": oracle_mask} if config.references else {}
+    settings: Any = OmegaConf.to_container(config, resolve=True)
+    settings |= {} if data else {"data": None, "split": None}
     make_folder(out)
-    rows = list(
-        score_conversations(systems, data.conversations(config.split), data.counts[config.split])
-    )
-    summary = summarize_conversations(rows)
+    if config.export:
+        talk_sets.export_talks(data.conversations(config.split), talks.count, settings, out)
+    if not systems:
+        return {}
+    references = {"oracle mask": oracle_mask} if config.references and talks.has_images else {}
+    rows = list(score_conversations(systems | references, talks, config.collar_seconds))
+    summary = summarize_conversations(rows, list(systems))
     found = conversation_tables(summary)
-    _write_results(
-        out, OmegaConf.to_container(config, resolve=True), rows, summary, [format_tables(found)]
-    )
+    _write_results(out, settings, rows, summary, [format_tables(found)])
     write_page(out / "report.html", "Evaluation", captioned(found))
     return summary
+
+
+def _is_folder_of_outputs(model: Separator | str) -> bool:
+    is_path = isinstance(model, str) and model not in (*SHIPPED, *CLASSICAL)
+    return is_path and is_stem_folder(Path(str(model)))
 
 
 def _write_results(
@@ -152,14 +176,13 @@ def _metrics(config: DictConfig) -> dict[str, Metric]:
 def _system(
     name: str, model: Separator | str, scene_set: SceneSet, config: DictConfig, device: str
 ) -> tuple[str, System]:
-    if isinstance(model, str):
-        if model not in (*SHIPPED, *CLASSICAL) and is_stem_folder(Path(model)):
-            if not scene_set.ids:
-                raise InputError(
-                    f"{model}: holds stems. Add scenes=DIR, the folder from export=true whose "
-                    "mixtures they came from, or pairs=LIST.csv."
-                )
-            return stem_folder_system(name, Path(model), scene_set)
+    if _is_folder_of_outputs(model):
+        if not scene_set.ids:
+            raise InputError(
+                f"{model}: holds stems. Add scenes=DIR, the folder from export=true whose "
+                "mixtures they came from, or pairs=LIST.csv."
+            )
+        return stem_folder_system(name, Path(str(model)), scene_set)
     model = placed(model, device)
     own, wanted = model.layout, scene_set.layout
     if not scene_set.has_regions:

@@ -34,7 +34,20 @@ class SceneSet:
     notes: Sequence[str] = ()
 
 
-def scene_set_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> SceneSet:
+def refuse_changes(config: DictConfig, overrides: Sequence[str]) -> None:
+    """To scenes that are on disk."""
+    keys = [one.lstrip("+").partition("=")[0] for one in overrides]
+    allowed = _PAIR_KEYS if config.pairs else ()
+    clashes = [x for x in keys if x.startswith(("data", "split")) and x not in allowed]
+    clashes += [key for key in ("true_head", "export") if config[key]]
+    if clashes or (config.scenes and config.pairs):
+        raise InputError(
+            f"{config.scenes or config.pairs}: these scenes are fixed, and hold no heads. "
+            f"Drop {[*clashes, 'scenes'][0]}."
+        )
+
+
+def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     if data is not None:
         if not hasattr(data, "recipe"):
@@ -44,15 +57,6 @@ def scene_set_of(config: DictConfig, data: Any, overrides: Sequence[str]) -> Sce
         count, scenes = getattr(data.batching, f"{config.split}_scenes"), data.scenes(config.split)
         notes = _skipped(settings)
         return SceneSet(scenes, count, data.sample_rate, data.recipe.layout, settings, notes=notes)
-    given = config.scenes or config.pairs
-    keys = [one.lstrip("+").partition("=")[0] for one in overrides]
-    allowed = _PAIR_KEYS if config.pairs else ()
-    clashes = [x for x in keys if x.startswith(("data", "split")) and x not in allowed]
-    clashes += [key for key in ("true_head", "export") if config[key]]
-    if clashes or (config.scenes and config.pairs):
-        raise InputError(
-            f"{given}: these scenes are fixed, and hold no heads. Drop {[*clashes, 'scenes'][0]}."
-        )
     if config.pairs:
         return _of_pairs(config, settings)
     stored = ExportedScenes(Path(str(config.scenes)).expanduser())

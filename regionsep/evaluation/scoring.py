@@ -1,7 +1,7 @@
 """Every score of every system on the same scenes, one row per pair.
 
-A system fails on a scene if it raises an error or its output is not finite. It then gets the worst
-value of each score, so that failing never pays.
+A system fails on a scene if it raises an error, or its output is silent or not finite. It then gets
+the worst value of each score, so that failing never pays.
 """
 
 import math
@@ -67,6 +67,7 @@ def _attempt(system: System, scene: Scene) -> tuple[Tensor, str]:
     try:
         stems = system(scene)
         failure = "" if stems.isfinite().all() else "its output is not finite."
+        failure = failure if stems.any() else "its output is silent."
     except InputError as error:
         failure = str(error)
     except (ArithmeticError, ValueError, RuntimeError) as error:
@@ -107,7 +108,7 @@ def _scores(
 
 
 def cue_errors(estimates: np.ndarray, targets: np.ndarray, sample_rate: int) -> dict[str, float]:
-    if not np.isfinite(estimates).all():
+    if not (np.isfinite(estimates).all() and estimates.any((1, 2)).all()):
         return {"itd_error_us": 2e6 * MAX_ITD_SECONDS, "ild_error_db": CAP_DB}
     both = np.stack([estimates, targets])
     return {

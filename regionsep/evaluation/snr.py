@@ -7,6 +7,7 @@ from torch import Tensor
 
 CAP_DB = 60.0
 """A perfect output would score infinity and swamp any mean, so each ear stops here."""
+_LOST_GAIN = 0.1
 
 
 def snr_db(reference: Tensor, estimate: Tensor) -> Tensor:
@@ -25,8 +26,14 @@ def active_stems(targets: Tensor) -> Tensor:
 
 
 def snri_db(estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
-    """(stem,) SNR gained over the mixture, averaged over the ears."""
-    return (snr_db(targets, estimates) - snr_db(targets, mixture)).mean(-1)
+    """(stem,) SNR gained over the mixture, averaged over the ears.
+
+    Silence is often nearer to a target than the mixture is. A stem that has lost it gains nothing.
+    """
+    gains = (snr_db(targets, estimates) - snr_db(targets, mixture)).mean(-1)
+    estimates, targets = estimates.cpu().double(), targets.cpu().double()
+    held, whole = ((x * targets).sum((-2, -1)) for x in (estimates, targets))
+    return torch.where(held < _LOST_GAIN * whole, gains.clamp_max(0), gains)
 
 
 def snr_scores(estimates: Tensor, targets: Tensor, mixture: Tensor) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """Another system's files, under whichever of the usual names it gave them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,9 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 from regionsep.evaluation.scene_set import SceneSet
 from regionsep.evaluation.systems import System, in_best_order
-from regionsep.io.read import audio_files_under, read_audio
+from regionsep.io.read import AUDIO_SUFFIXES, audio_files_under, read_audio
 from regionsep.spatial.regions import AMBIENT
+from regionsep.system.files import files_under
 
 _LENGTH_SLACK_SECONDS = 0.1
 _NOT_OUTPUTS = (AMBIENT, "noise", "mix", "mixture")
@@ -23,17 +24,14 @@ _NOT_OUTPUTS = (AMBIENT, "noise", "mix", "mixture")
 def is_stem_folder(path: Path) -> bool:
     """As against a run folder, which may hold audio too."""
     is_run = (path / "model.ckpt").exists() or (path / "checkpoints").exists()
-    return path.is_dir() and not is_run and bool(audio_files_under(path))
+    paths = [] if is_run else files_under(path) if path.is_dir() else [path]
+    return any(x.suffix.lower() in (*AUDIO_SUFFIXES, ".rttm") for x in paths)
 
 
 def stem_folder_system(name: str, folder: Path, scene_set: SceneSet) -> tuple[str, System]:
     """Files that are named as the targets go to those. Any others get the best order."""
-    files: dict[str, dict[str, Path]] = {}
-    for path in audio_files_under(folder):
-        found = _scene_and_stem(path.relative_to(folder), scene_set.ids)
-        if found and found[1] not in _NOT_OUTPUTS:
-            files.setdefault(found[0], {})[found[1]] = path
-    if not files:
+    files = files_by_scene(audio_files_under(folder), folder, scene_set.ids)
+    if not any(files.values()):
         first = next(iter(scene_set.ids))
         raise InputError(
             f"{folder}: has no file for any scene. It was searched for {first}/*.wav, "
@@ -55,11 +53,23 @@ def stem_folder_system(name: str, folder: Path, scene_set: SceneSet) -> tuple[st
             )
         length = scene.images.shape[-1]
         stems = torch.from_numpy(
-            np.stack([_read(own[x], scene_set.sample_rate, length) for x in wanted])
+            np.stack([read_output(own[x], scene_set.sample_rate, length) for x in wanted])
         )
         return stems if by_name else in_best_order(stems, scene, scene_set.has_regions)
 
     return (name if by_name else f"{name} (best order)"), system
+
+
+def files_by_scene(
+    paths: Iterable[Path], folder: Path, ids: Mapping[str, str]
+) -> dict[str, dict[str, Path]]:
+    """By scene, and then by stem."""
+    files: dict[str, dict[str, Path]] = {}
+    for path in paths:
+        if found := _scene_and_stem(path.relative_to(folder), ids):
+            own = files.setdefault(found[0], {})
+            own |= {} if found[1] in _NOT_OUTPUTS else {found[1]: path}
+    return files
 
 
 def _scene_and_stem(path: Path, ids: Mapping[str, str]) -> tuple[str, str] | None:
@@ -73,9 +83,11 @@ def _scene_and_stem(path: Path, ids: Mapping[str, str]) -> tuple[str, str] | Non
     return None
 
 
-def _read(path: Path, sample_rate: int, length: int) -> np.ndarray:
+def read_output(
+    path: Path, sample_rate: int, length: int, channels: tuple[int, ...] = (2,)
+) -> np.ndarray:
     audio, rate = read_audio(path)
-    if len(audio) != 2:
+    if len(audio) not in channels:
         raise InputError(f"{path}: has {len(audio)} channel(s). Write both ears, left first.")
     seconds, wanted = audio.shape[-1] / rate, length / sample_rate
     if abs(seconds - wanted) > _LENGTH_SLACK_SECONDS:

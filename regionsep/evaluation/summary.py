@@ -1,7 +1,7 @@
 """Per-scene rows → means with 95% intervals, and paired differences between models."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,18 +44,27 @@ def summarize(rows: Sequence[Row], compared: Sequence[str] = ()) -> Summary:
             room: statistic(row["snri_db"] for row in own if row["room"] == room)
             for room in sorted({row["room"] for row in own})
         }
-        earlier = compared[: compared.index(system)] if system in compared else []
         summary[system] = {
             "by_talkers": cells,
             "by_room": by_room,
             "overall": overall,
             "failures": sum(row["failed"] for row in own),
-            "minus": {other: _differences(own, by_system[other], scores) for other in earlier},
+            "minus": differences(system, by_system, compared, scores),
         }
     return summary
 
 
-def _differences(own: Sequence[Row], other: Sequence[Row], scores: Sequence[str]) -> dict[str, Any]:
-    """Scenes differ far more than systems do, and pairing takes that out of the interval."""
-    pairs = list(zip(own, other, strict=True))
-    return {score: statistic(one[score] - two[score] for one, two in pairs) for score in scores}
+def differences(
+    system: str, rows: Mapping[str, Sequence[Row]], compared: Sequence[str], scores: Sequence[str]
+) -> dict[str, Any]:
+    """From each system before it in `compared`, scene by scene.
+
+    Scenes differ far more than systems do, and pairing takes that out of the interval.
+    """
+    return {
+        other: {
+            score: statistic(x[score] - y[score] for x, y in zip(rows[system], rows[other], strict=True))
+            for score in scores
+        }
+        for other in (compared[: compared.index(system)] if system in compared else [])
+    }

@@ -4,7 +4,6 @@ import copy
 import warnings
 from collections.abc import Callable
 
-import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
@@ -13,7 +12,7 @@ from regionsep.data.scenes import Scene
 from regionsep.diarization.first_pass import can_track
 from regionsep.errors import InputWarning
 from regionsep.evaluation.snr import match_outputs, snr_db
-from regionsep.io.recording import ArrayRecording
+from regionsep.io.recording import ArrayRecording, Recording
 from regionsep.pipelines.splitting import Split, Splitter
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
@@ -62,7 +61,7 @@ def by_talker_system(
     def system(scene: Scene) -> Tensor:
         model, count = separator, len(scene.images) if is_unordered else None
         if tracks_talkers:
-            model = tracked(separator, scene.mixture, sample_rate, count).separator
+            model = tracked(separator, ArrayRecording.of(scene.mixture, sample_rate), count).separator
         stems = torch.from_numpy(separate_array(model, scene.mixture, sample_rate))
         return in_best_order(stems[: count_voiced(model.stems)], scene, False)
 
@@ -70,10 +69,10 @@ def by_talker_system(
     return f"{name} ({told * tracks_talkers}best order)", system
 
 
-def tracked(model: Separator, mixture: np.ndarray, rate: int, count: int | None = None) -> Split:
+def tracked(model: Separator, recording: Recording, count: int | None = None) -> Split:
     """As `separate --by talker` does it, but with no warnings."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return Splitter(model, by="talker", count=count)(ArrayRecording.of(mixture, rate))
+        return Splitter(model, by="talker", count=count)(recording)
 
 
 def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> Tensor:

@@ -108,11 +108,16 @@ def _table_one(summary: Summary) -> Table:
     return ["system", "K", *columns], rows
 
 
-def _cell(cell: dict[str, Any] | None) -> str:
+def with_interval(cell: dict[str, Any] | None, decimals: int = 1, unit: float = 1) -> str:
+    """One scene has no interval."""
     if cell is None:
         return ""
-    interval = "" if cell["ci95"] is None else f" +- {cell['ci95']:.1f}"
-    return f"{cell['mean']:z.1f}{interval} ({cell['scenes']})"
+    interval = "" if cell["ci95"] is None else f" +- {unit * cell['ci95']:.{decimals}f}"
+    return f"{unit * cell['mean']:z.{decimals}f}{interval}"
+
+
+def _cell(cell: dict[str, Any] | None) -> str:
+    return f"{with_interval(cell)} ({cell['scenes']})" if cell else ""
 
 
 def _scored(summary: Summary, columns: Columns) -> Columns:
@@ -136,10 +141,7 @@ def _difference_table(summary: Summary) -> Table:
     columns = _scored(summary, _QUALITY)
 
     def cell(found: dict[str, Any] | None, decimals: int) -> str:
-        if found is None:
-            return ""
-        interval = "" if found["ci95"] is None else f" +- {found['ci95']:.{decimals}f}"
-        return f"{found['mean']:+z.{decimals}f}{interval}"
+        return re.sub(r"^(?=\d)", "+", with_interval(found, decimals))
 
     rows = [
         [system, other, *(cell(scores[score], decimals) for score, *_, decimals in columns)]

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from regionsep.dsp.turns import Turn, joined_turns
@@ -10,6 +11,15 @@ from regionsep.system.text import read_text
 
 _FIELDS = 8
 """Up to the speaker's name. Many tools leave out the two fields that follow it."""
+
+
+def rttm_text(recording: str, speakers: Mapping[str, Sequence[Turn]]) -> str:
+    """No name may hold a space."""
+    turns = sorted((*turn, name) for name, own in speakers.items() for turn in own)
+    return "".join(
+        f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {name} <NA> <NA>\n"
+        for start, end, name in turns
+    )
 
 
 def read_rttm(path: Path) -> dict[str, dict[str, list[Turn]]]:

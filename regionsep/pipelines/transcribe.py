@@ -1,14 +1,14 @@
 """`transcribe`: who said what, from the tracks beside it if they are there."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from regionsep.diarization import files as talker_files
-from regionsep.diarization.result import Diarization
+from regionsep.diarization.result import Diarization, Talker
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.recording import Reading, Recording
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
@@ -46,18 +46,25 @@ class Transcriber:
         )
 
     def __call__(self, recording: Recording, folder: Folder | None = None) -> Transcript:
-        whisper, place = self.whisper, folder.path if folder else None
+        _ = self.whisper  # a mistake is named before the slow work
         stems: StoredStems | Split | None = self._beside(folder) if folder else None
         if stems and stems.diarization:
             diarization = self.splitter.named(stems.diarization, recording)
         else:
             stems = self.splitter(recording)
             diarization = stems.diarization or Diarization([])
-        if not (talkers := diarization.talkers):
+        return self.read(stems, diarization.talkers, folder.path if folder else None)
+
+    def read(
+        self, stems: StoredStems | Split, talkers: Sequence[Talker], place: Path | None = None
+    ) -> Transcript:
+        """The tracks wait in a file with no name, in the folder `place`."""
+        recording = stems.recording
+        if not talkers:
             return Transcript([], None)
         with tempfile.TemporaryFile(dir=place) as file, naming_full_disk(place or recording.path):
             tracks = Tracks(stems.blocks(), len(talkers), recording.sample_rate, file)
-            return transcribe_tracks(whisper, talkers, tracks)
+            return transcribe_tracks(self.whisper, talkers, tracks)
 
     def into(self, recording: Recording, path: Path) -> Transcribed:
         """A transcript that the user has corrected is not made again. Its other files follow it."""

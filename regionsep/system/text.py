@@ -1,5 +1,6 @@
 """Text files, JSON and tables, read alike however an editor or a spreadsheet saved them."""
 
+import codecs
 import csv
 import io
 import json
@@ -11,23 +12,34 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
-
 from regionsep.errors import InputError, first_line
 from regionsep.system.files import PathLike, require_file, write_text
 
 MAX_FILE_BYTES = 512 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 MOST_NESTING, _LATEST_SECONDS = 32, 1e7
 
 
 def read_text(path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a mark; failing those, Windows-1252.
+
+    A library that guesses from the letters misreads short files, even ones that are valid UTF-8.
+    """
     raw = require_file(path, "a text file", MAX_FILE_BYTES).read_bytes()
-    text = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=10.0).best()
-    if text is None:
-        raise InputError(f"{path}: is not text. Save it as UTF-8.")
-    return re.sub(r"\r+\n?", "\n", str(text).lstrip("\ufeff").rstrip("\x1a\0"))
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
 
 
 @contextmanager

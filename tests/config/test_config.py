@@ -9,6 +9,9 @@ from regionsep.config.composition import compose
 from regionsep.registry import SHIPPED
 
 PLAIN = "# @package _global_\n# Café\ndefaults:\n  - override /model: tasnet_small\nseed: 3\n"
+ALIASES = "a0: &a0 [x]\n" + "".join(
+    f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 10)
+)
 
 
 @pytest.fixture
@@ -46,7 +49,13 @@ def test_quoted_values_become_what_their_key_needs(configured):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("optimizer:\n  lr: 0,002", ": optimizer.lr is '0,002'"), ("data:\n\tseed: 1", ", line 3: ")],
+    [
+        ("optimizer:\n  lr: 0,002", ": optimizer.lr is '0,002'"),
+        ("data:\n\tseed: 1", ", line 3: "),
+        ("a: " + "[" * 5000, ": has over 50,000 values"),
+        (ALIASES, ": has over 50,000 values"),
+    ],
+    ids=["comma", "tab", "deep", "aliases"],
 )
 def test_a_mistake_names_the_file_and_the_place(configured, content, cause):
     (line,) = configured(f"# @package _global_\n{content}\n".encode())

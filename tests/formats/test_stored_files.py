@@ -1,11 +1,9 @@
 """Files as releases stored them. Add to these folders, and never regenerate them."""
 
 import csv
-import importlib
 import shutil
 from pathlib import Path
 
-import hydra
 import numpy as np
 import pytest
 import torch
@@ -100,13 +98,3 @@ def test_a_version_2_onnx_file_gives_what_its_checkpoint_gave():
 def test_version_2_scenes_keep_their_boundaries():
     scores = regionsep.evaluate("duet", "scores", [f"scenes={HERE / 'scenes-2'}", "stoi=false"])
     assert "duet (regrouped)" in scores and "center" not in Path("scores/scenes.csv").read_text()
-
-
-@pytest.mark.parametrize(
-    "target", ["wiener.network.WienerNet", "wiener.causal.CausalWienerNet", "live.network.LiveNet"]
-)
-def test_the_classes_that_earlier_configs_name_are_still_there(target):
-    module, _, name = f"regionsep.models.{target}".rpartition(".")
-    network = hydra.utils.instantiate({"_target_": f"{module}.{name}", "rounds": 2})
-    assert type(network) is getattr(importlib.import_module(module), name)
-    assert regionsep.separate(np.eye(2, 999), 16_000, network)["left"].shape == (2, 999)

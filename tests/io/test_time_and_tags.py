@@ -1,7 +1,4 @@
-import json
-import shutil
 import struct
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -16,37 +13,9 @@ from regionsep.io.encode import save_unclipped
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.pipelines.inputs import expand_inputs
-from tests.helpers import snr
+from tests.helpers import PICTURE, probe, snr
 
 QUICK = ["--model", "duet"]
-PICTURE = "-f lavfi -i testsrc=d=3:s=64x48:r=25"
-
-
-@pytest.fixture
-def ffmpeg(scene):
-    if not shutil.which("ffmpeg"):
-        pytest.skip("needs ffmpeg and ffprobe on PATH")
-    write_wav("in.wav", resample(scene.mixture, 16_000, 48_000), 48_000)
-    return lambda line: (
-        subprocess.run(
-            ["ffmpeg", "-v", "error", *line.split()], check=True, capture_output=True
-        ).stdout
-    )
-
-
-def probe(path):
-    command = [
-        "ffprobe",
-        "-v",
-        "error",
-        "-show_streams",
-        "-show_format",
-        "-show_chapters",
-        "-of",
-        "json",
-        path,
-    ]
-    return json.loads(subprocess.check_output(command))
 
 
 def found_at(audio, seconds):
@@ -117,8 +86,10 @@ def test_a_codec_that_the_container_cannot_hold_is_named_before_any_separation(c
 
 def test_timecode_notes_and_tags_reach_every_file(cli, ffmpeg):
     ffmpeg("-i in.wav -write_bext 1 -metadata time_reference=576000000 -metadata title=Take1 b.wav")
-    notes = b"iXML\x0b\0\0\0<BWFXML/>ab\0"
-    content = bytearray(Path("b.wav").read_bytes() + notes)
+    notes = b"<SCENE>12A</SCENE>"
+    ixml = b"<BWFXML>" + notes + b"<LOCATION_GPS>48.8, 2.29</LOCATION_GPS></BWFXML>"
+    chunk = b"iXML" + struct.pack("<I", len(ixml)) + ixml + bytes(len(ixml) % 2)
+    content = bytearray(Path("b.wav").read_bytes() + chunk)
     content[4:8] = struct.pack("<I", len(content) - 8)
     Path("b.wav").write_bytes(content)
     cli("separate", "b.wav", "--out", "out", "--bits", "24", *QUICK)
@@ -128,6 +99,7 @@ def test_timecode_notes_and_tags_reach_every_file(cli, ffmpeg):
     for path in ("c.wav", "out/b/left.wav", "out/b/right.wav"):
         assert probe(path)["format"]["tags"]["time_reference"] == "576000000"
         assert notes in Path(path).read_bytes() and soundfile.info(path).frames == 96_000
+        assert b"48.8" not in Path(path).read_bytes()
 
 
 @pytest.mark.parametrize("rate", [16_000, 44_100, 48_000])
@@ -176,7 +148,7 @@ def test_whole_number_stems_that_would_clip_all_get_one_gain(cli, scene):
     code, _, (line,) = cli(
         "separate", "loud.wav", "--out=out", "--format=flac", "--bits=16", *QUICK
     )
-    paths = sorted(Path("out/loud").iterdir())
+    paths = sorted(Path("out/loud").glob("*.[fw]*"))
     assert (
         code == 0 and {soundfile.info(x).subtype for x in paths} == {"PCM_16"} and len(paths) == 3
     )

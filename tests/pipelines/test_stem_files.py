@@ -18,10 +18,11 @@ def test_a_second_run_leaves_nothing_of_the_first_and_all_of_the_users(
 ):
     assert cli("separate", clip, "--out", "out", "--model", "streaming", "--report")[0] == 0
     for path in Path("out/clip").glob("*.wav") if from_first_release else []:
+        Path("out/clip/contents.json").unlink(missing_ok=True)
         write_wav(path, *read_audio(path))  # without the mark
     write_wav("out/clip/mine.wav", *read_audio(clip))
     assert cli("separate", clip, "--out", "out", "--model", "duet")[0] == 0
-    assert names("out/clip") == ["center.wav", "left.wav", "mine.wav", "right.wav"]
+    assert names("out/clip") == ["center.wav", "contents.json", "left.wav", "mine.wav", "right.wav"]
 
 
 @pytest.mark.parametrize("name", ["left.wav", "report.html"])

@@ -47,23 +47,13 @@ def test_every_config_builds(choice):
         assert build(config, "data").sample_rate == 16_000
 
 
-RECIPES = {
-    path.relative_to(CONF_DIR / "experiment").with_suffix("").as_posix(): path.read_text()
+RECIPES = [
+    path.relative_to(CONF_DIR / "experiment").with_suffix("").as_posix()
     for path in sorted(CONF_DIR.glob("experiment/**/*.yaml"))
-}
-FORMER = [name for name, text in RECIPES.items() if "# A former name" in text]
+]
 
 
-@pytest.mark.parametrize("former", FORMER)
-def test_a_former_name_gives_todays_recipe_and_needs_no_earlier_run(former):
-    names = former, RECIPES[former].partition("  - ")[2].split()[0]
-    config, today = (compose("train", [f"experiment={name}"]) for name in names)
-    assert {config.init, config.borrow} <= {None, "anechoic"}
-    for key in ("data", "model", "loss", "optimizer"):
-        assert OmegaConf.to_container(config[key]) == OmegaConf.to_container(today[key])
-
-
-@pytest.mark.parametrize("experiment", [name for name in RECIPES if name not in FORMER])
+@pytest.mark.parametrize("experiment", RECIPES)
 def test_every_experiment_takes_steps(cli, experiment, bank):
     config = compose("train", [f"experiment={experiment}"])
     extra = TINY_TASNET if "tasnet" in config.model._target_ else TINY_WIENER
@@ -172,7 +162,7 @@ def test_an_error_on_one_rank_ends_the_job_with_its_cause():
     assert job.returncode != 0 and "only here" in job.stderr
 
 
-@pytest.mark.parametrize("key", ["init", "warm_start", "borrow"])
+@pytest.mark.parametrize("key", ["init", "warm_start"])
 def test_a_run_resumes_without_the_model_that_it_started_from(cli, key):
     cli(*TRAIN, "--out", "first")
     Path("first/model.ckpt").rename("lr=1.ckpt")

@@ -1,0 +1,130 @@
+"""Conversations to score: simulated, exported earlier, or real recordings with their turns."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from regionsep.data.conversation_data import ConversationData
+from regionsep.data.conversations import Conversations
+from regionsep.data.head_motion import STEP_SECONDS
+from regionsep.dsp.turns import Turn
+from regionsep.evaluation.exported import read_truth, refuse_taken, write_truth
+from regionsep.evaluation.word_errors import Words, read_words
+from regionsep.io.recording import ArrayRecording, Recording, open_recording
+from regionsep.io.rttm import read_rttm, rttm_text
+from regionsep.system.files import require_file, write_text
+from regionsep.system.text import Row, read_table, stored_json, write_table
+
+FORMAT_VERSION = 1
+INDEX, SAMPLE_RATE = "conversations.json", ConversationData.sample_rate
+
+
+@dataclass(frozen=True, eq=False)
+class Talk:
+    """A recording, and as much of the truth as is known."""
+
+    id: str
+    recording: Recording
+    turns: list[list[Turn]]
+    images: np.ndarray | None = None
+    """(talker, 2, time)"""
+    words: Words | None = None
+    seats_deg: list[float] | None = None
+    has_wearer: bool | None = None
+    """If so, the first talker is the wearer."""
+    room: str = "unknown"
+
+    @property
+    def mixture(self) -> np.ndarray:
+        return np.concatenate([*self.recording.blocks()], -1)
+
+
+class TalkSet(NamedTuple):
+    talk: Callable[[int], Talk]
+    count: int
+    ids: Mapping[str, str]
+    """For talks on disk: each name that a file may go by, and the talk that it stands for."""
+    has_images: bool = True
+    has_words: bool = False
+
+
+def simulated(source: Conversations, count: int) -> TalkSet:
+    def talk(number: int) -> Talk:
+        one = source.conversation(number)
+        recording, seats = ArrayRecording.of(one.mixture, SAMPLE_RATE), one.seats_deg.tolist()
+        return Talk(
+            f"{number:05}", recording, one.turns, one.images, None, seats, one.has_wearer, one.room
+        )
+
+    return TalkSet(talk, count, {})
+
+
+def export_talks(source: Conversations, count: int, settings: Any, folder: Path) -> None:
+    """docs/formats.md describes the folder. The index comes last, so one that has it is whole."""
+    refuse_taken(folder, INDEX)
+    entries = []
+    for number in range(count):
+        talk, name = source.conversation(number), f"{number:05}"
+        write_truth(folder, name, talk.mixture, talk.images, talk.noise, SAMPLE_RATE)
+        turns = {f"talker_{i + 1}": own for i, own in enumerate(talk.turns)}
+        write_text(folder / "truth" / name / "turns.rttm", rttm_text(name, turns))
+        yaws = enumerate(talk.yaw_deg.tolist())
+        rows = ({"seconds": STEP_SECONDS * i, "yaw_deg": yaw} for i, yaw in yaws)
+        write_table(folder / "truth" / name / "yaw.csv", ["seconds", "yaw_deg"], rows)
+        seats = talk.seats_deg.tolist()
+        entries.append({"seats_deg": seats, "has_wearer": talk.has_wearer, "room": talk.room})
+    index = {"format_version": FORMAT_VERSION, "sample_rate": SAMPLE_RATE, "config": settings}
+    write_text(folder / INDEX, json.dumps(index | {"conversations": entries}, indent=1))
+
+
+def exported(folder: Path) -> TalkSet:
+    with stored_json(folder / INDEX, FORMAT_VERSION, "Export the conversations again.") as index:
+        rate, _ = int(index["sample_rate"]), index["conversations"][0]
+        entries = [
+            ([*map(float, x["seats_deg"])], bool(x["has_wearer"]), str(x["room"]))
+            for x in index["conversations"]
+        ]
+
+    def talk(number: int) -> Talk:
+        name, count = f"{number:05}", len(entries[number][0])
+        audio = read_truth(folder, name, count, rate)
+        named = read_rttm(folder / "truth" / name / "turns.rttm").get(name, {})
+        turns = [named.get(f"talker_{i + 1}", []) for i in range(count)]
+        recording = ArrayRecording.of(audio[0], rate)
+        return Talk(name, recording, turns, audio[1:], None, *entries[number])
+
+    return TalkSet(talk, len(entries), {f"{i:05}": f"{i:05}" for i in range(len(entries))})
+
+
+def listed(path: Path) -> TalkSet | None:
+    """None unless it is a list with the column `rttm`. Every row is checked before any work."""
+    rows = read_table(path, ("id", "mixture")) if path.is_file() else []
+    if not (rows and "rttm" in rows[0].cells):
+        return None
+    ids: dict[str, str] = {}
+    truths = []
+    for row in rows:
+        if (key := row.text("id")) in ids.values():
+            raise row.error(f"the id {key!r} is there twice")
+        mixture = require_file(_file(row, "mixture"), "a recording")
+        ids = {mixture.stem: key} | ids | {key: key}
+        recordings = read_rttm(_file(row, "rttm"))
+        names = [x for x in recordings if len(recordings) == 1 or x in (key, mixture.stem)]
+        if recordings and not names:
+            raise row.error(f"its RTTM has several recordings, and none is named {key}")
+        words = read_words(_file(row, "transcript")) if row.cells.get("transcript") else None
+        truths.append((key, mixture, [*recordings[names[0]].values()] if names else [], words))
+
+    def talk(number: int) -> Talk:
+        key, mixture, turns, words = truths[number]
+        return Talk(key, open_recording(mixture), turns, words=words)
+
+    return TalkSet(talk, len(rows), ids, False, any(words is not None for *_, words in truths))
+
+
+def _file(row: Row, column: str) -> Path:
+    return row.path.parent / row.text(column).replace("\\", "/")
