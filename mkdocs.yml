@@ -23,7 +23,8 @@ plugins:
         python:
           options:
             show_root_heading: true
-            show_root_full_path: false
+            show_root_full_path: true
+            docstring_section_style: list  # a table is too wide for a phone
             show_source: false
             show_bases: false
             separate_signature: true
@@ -39,6 +40,7 @@ nav:
       - separate.md
       - focus.md
       - talkers.md
+      - people.md
       - dinner.md
       - personalize.md
       - live.md
@@ -59,6 +61,7 @@ nav:
       - scores.md
       - formats.md
       - glossary.md
+      - upgrading.md
   - How it works:
       - architecture.md
       - tracking.md

@@ -2,11 +2,13 @@
 
 baseline: pyroomacoustics' blind --methods, each with a window. Tune with --split validation.
 brief: a fourth person speaks for about ten seconds, among ten minutes of three others.
+turns: the tracks are rendered from the true turns, with a looking head and noise at 12 dB.
 meetings: real meetings' voices are placed in a room, without the moments where two speak at once.
 easycom: each track's envelope against the two close microphones of a real conversation.
 """
 
 import os
+import tempfile
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -18,9 +20,14 @@ from scipy.signal import fftconvolve
 import regionsep
 from regionsep.classical.blind import AuxIva, FastMnmf2
 from regionsep.dsp.turns import turns_of
-from regionsep.evaluation.conversations import as_talker_system, by_level, talker_scores
-from regionsep.evaluation.diarization import best_order_snri_db, diarization_error
+from regionsep.evaluation.conversations import talker_scores
+from regionsep.evaluation.systems import tracked
+from regionsep.evaluation.talker_scores import diarization_errors
+from regionsep.evaluation.talker_systems import Found, as_talker_system, by_level
+from regionsep.evaluation.talks import simulated
 from regionsep.io.read import read_audio
+from regionsep.io.recording import ArrayRecording
+from regionsep.io.rttm import read_rttm, rttm_text
 
 RATE, ROOT = 16_000, Path(os.environ["REGIONSEP_DATA"])
 
@@ -30,13 +37,14 @@ def conversations(split, *overrides):
 
 
 def baseline():
-    talks, rows = [*map(conversations(options.split).conversation, range(options.files))], []
+    source = simulated(conversations(options.split), options.files)
+    talks, rows = [*map(source.talk, range(options.files))], []
     for name in options.methods:
         kind, window = name.split(":")
         method = {"auxiva": AuxIva, "fastmnmf2": FastMnmf2}[kind](window=int(window))
-        tracks = [found.tracks for found in map(as_talker_system(name, method)[1], talks)]
+        tracks = [found.tracks for found in map(as_talker_system(name, method, source)[1], talks)]
         scores = [
-            [talker_scores(by_level(x, below), y) for x, y in zip(tracks, talks, strict=True)]
+            [talker_scores(by_level(x, RATE, below), y) for x, y in zip(tracks, talks, strict=True)]
             for below in (4, 7, 10, 13)
         ]
         errors = [f"{100 * np.mean([one['der'] for one in own]):.0f}" for own in scores]
@@ -45,43 +53,46 @@ def baseline():
 
 
 def brief():
-    source, rows = (
-        conversations(
-            options.split, "data.seconds=600", "data.talkers=[4]", f"data.turn_deg={options.turn}"
-        ),
-        [],
-    )
+    overrides = "data.seconds=600", "data.talkers=[4]", "data.turn_deg=25"
+    source, rows = conversations(options.split, *overrides), []
     for talk in map(source.conversation, range(options.files)):
-        times, turns = np.arange(talk.images.shape[-1]) / RATE, talk.turns[-1]
-        later = [turn for turn in turns if turn[0] > 300]
+        times = np.arange(talk.images.shape[-1]) / RATE
+        later = [turn for turn in talk.turns[-1] if turn[0] > 300]
         kept = later[: np.searchsorted(np.cumsum(np.diff(later)), 10) + 1]
         talk.images[-1] *= (kept[0][0] - 0.1 < times) & (times < kept[-1][1] + 0.5)
-        found = regionsep.talkers(talk.mixture, RATE)
-        gains = best_order_snri_db(
-            np.array([*found.tracks.values()])[:-1], talk.images, talk.mixture
-        )
-        error = diarization_error([*talk.turns[:-1], kept], [*found.turns.values()])
-        share = min(diarization_error([kept], [own]) for own in found.turns.values())
+        talkers = tracked(
+            regionsep.load(), ArrayRecording.of(talk.mixture, RATE)
+        ).diarization.talkers
+        error = sum(diarization_errors([*talk.turns[:-1], kept], [x.turns for x in talkers]))
+        own = min(sum(diarization_errors([kept], [x.turns])) for x in talkers)
         rows.append(
-            [
-                talk.room,
-                len(found.turns),
-                f"{gains[:-1].mean():.1f}",
-                f"{error:.0%}",
-                f"{np.diff(kept).sum():.0f} s",
-                f"{share:.0%}",
-            ]
+            [talk.room, len(talkers), f"{error:.0%}", f"{np.diff(kept).sum():.0f} s", f"{own:.0%}"]
         )
+    common.show(["room", "tracks, of 4", "DER", "the fourth speaks", "their DER"], rows)
+
+
+def turns():
+    data, scores = common.data("data=meetings", "data.snr_db=12", "data.music_share=0"), []
+    source = simulated(data.conversations(options.split), options.files)
+    for talk in map(source.talk, range(options.files)):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "true.rttm")
+            path.write_text(rttm_text("talk", {f"p{i}": own for i, own in enumerate(talk.turns)}))
+            found = regionsep.talkers(talk.recording, turns=path)
+        scores.append(
+            talker_scores(Found([*found.tracks.values()][:-1], [*found.turns.values()]), talk)
+        )
+    units = {"snri_db": 1, "speech_kept": 100, "der": 100}
     common.show(
-        ["room", "tracks, of 4", "SNRi of the three", "DER", "the fourth speaks", "their DER"], rows
+        [*units], [[common.mean(unit * x[key] for x in scores) for key, unit in units.items()]]
     )
 
 
 def meetings():
     excerpts, rows = defaultdict(lambda: defaultdict(lambda: np.zeros(30 * RATE, bool))), []
-    for line in (ROOT / "meetings/turns.rttm").read_text("utf-8").splitlines():
-        _, file, _, start, length, _, _, speaker, *_ = line.split()
-        excerpts[file][speaker][round(float(start) * RATE) :][: round(float(length) * RATE)] = True
+    for file, speakers in read_rttm(ROOT / "meetings/turns.rttm").items():
+        for speaker, (start, end) in ((x, turn) for x, own in speakers.items() for turn in own):
+            excerpts[file][speaker][round(start * RATE) : round(end * RATE)] = True
     head = conversations("validation").heads[0]
     for file, speakers in excerpts.items():
         sound, gates = (
@@ -98,8 +109,8 @@ def meetings():
             "f",
         )
         found = regionsep.talkers(images.sum(0), RATE)
-        error = diarization_error(
-            [turns_of(gate, 1 / RATE) for gate in gates], [*found.turns.values()]
+        error = sum(
+            diarization_errors([turns_of(x, 1 / RATE) for x in gates], [*found.turns.values()])
         )
         rows.append([file, len(gates), len(found.turns), f"{error:.0%}"])
     common.show(["excerpt", "speakers", "tracks", "DER"], rows)
@@ -128,9 +139,14 @@ options = common.start(
     parts=["brief", "meetings", "easycom"],
     split="test",
     files=3,
-    turn=25,
     methods=["fastmnmf2:4096"],
 )
 warnings.simplefilter("ignore")
 for part in options.parts:
-    {"baseline": baseline, "brief": brief, "meetings": meetings, "easycom": easycom}[part]()
+    {
+        "baseline": baseline,
+        "brief": brief,
+        "turns": turns,
+        "meetings": meetings,
+        "easycom": easycom,
+    }[part]()

@@ -17,7 +17,7 @@ options = common.start(
     __doc__, minutes=60, model="general", by=["region", "talker"], report=1, out=""
 )
 warnings.simplefilter("ignore")
-talk = common.data("data=conversations", "data.talkers=[3]", "data.seconds=60", "data.turn_deg=25")
+talk = common.data("data=conversations", "data.talkers=[4]", "data.seconds=60", "data.turn_deg=25")
 minute, rows = resample(talk.conversations("test").conversation(0).mixture, 16_000, 48_000).T, []
 with tempfile.TemporaryDirectory() as folder:
     path, out = Path(folder, "long.wav"), Path(options.out or folder)

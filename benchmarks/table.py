@@ -45,7 +45,7 @@ def noisy_at_8_khz(split, count):
 
 
 def in_best_order(stems, scene):
-    """A talker with no track is scored as silence."""
+    """A talker with no track gains nothing."""
     stems = [*stems, *[0 * scene.mixture] * 2][:2]
     return max(gain_db(one, scene.images, scene) for one in (stems, stems[::-1]))
 

@@ -17,6 +17,7 @@ init: null          # start from a shipped model or a checkpoint; `model` is the
 warm_start: null    # start the new `model` with those weights of this one that fit
 adopt_heads: false  # with `init`: also restart the model's idea of the head from the training data
 own_loss_weight: 1.0  # of the loss that our networks add for their slots' regions and for speech
+task: null          # the class that trains, if what trains is not the separator
 test: false         # score the best checkpoint on the test split at the end
 
 schedule:

@@ -62,6 +62,7 @@ def open_recording(
     channels: Sequence[int] | None = None,
     tracks: Sequence[int] | None = None,
     fix_ears: bool = False,
+    following: Sequence[PathLike] = (),
 ) -> Recording:
     """A checked file, to give as `audio` where a plain path does not say enough.
 
@@ -70,8 +71,10 @@ def open_recording(
         channels: the left and right ears among more channels, counted from zero.
         tracks: the sound track, or a mono track for each ear, counted from one.
         fix_ears: correct an inverted or late ear, or mid and side.
+        following: the files in which the same take goes on, as with `--join`.
     """
-    reading = Reading(channels, tracks, fix_ears, None if right is None else Path(right))
+    later = [(Path(one), Reading(channels, tracks, fix_ears)) for one in following]
+    reading = Reading(channels, tracks, fix_ears, _path(right), later)
     return recordings.open_recording(path, reading)
 
 
@@ -123,6 +126,8 @@ def talkers(
     count: int | None = None,
     *,
     names: Mapping[str, str] | None = None,
+    turns: PathLike | None = None,
+    voices: PathLike | None = None,
     model: Model | None = None,
     device: str = "auto",
     out: PathLike | None = None,
@@ -133,10 +138,14 @@ def talkers(
     Args:
         count: how many people speak, the wearer included. By default they are counted.
         names: for the tracks, as in `{"talker-1": "Host"}`.
+        turns: a file that says who speaks when, for all of the audio or for a part.
+        voices: a folder from `regionsep voices add`. Those people's tracks take their names.
         model: `general`, which is the default, or a model trained or personalized from it.
         out: as for `separate`, like `files`. The files of turns are written too.
     """
-    splitter = Splitter(model, device=device, by="talker", count=count, names=names or {})
+    splitter = Splitter(
+        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices)
+    )
     tracks, diarization = _separated(splitter, _recording(audio, sample_rate), out, files)
     found = diarization.talkers if diarization else []
     return Talkers(tracks, {x.name: x.turns for x in found}, {x.name: x.directions for x in found})
@@ -155,6 +164,8 @@ def remix(
     by: str | None = None,
     count: int | None = None,
     names: Mapping[str, str] | None = None,
+    turns: PathLike | None = None,
+    voices: PathLike | None = None,
     even: bool = False,
     loudness_lufs: float | None = None,
     stems: PathLike | None = None,
@@ -170,7 +181,7 @@ def remix(
             and no gains, all but the focus go down by 20 dB.
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
         regions: as for `separate`, like `focus_deg` and `width_deg`.
-        by: `region` or `talker`. With `talker`, `count` and `names` are as for `talkers`.
+        by: `region` or `talker`. `count`, `names`, `turns` and `voices` are as for `talkers`.
         even: bring the talkers to one loudness. Unless told otherwise, it then goes by talker.
         loudness_lufs: of the whole, such as -16, with true peaks limited to -1 dB.
         stems: a folder that `separate` wrote, to use in place of separating.
@@ -181,9 +192,12 @@ def remix(
             path. It is turned down if it would clip.
     """
     grouping = grouping_of(regions, focus_deg, width_deg)
-    splitter = Splitter(model, hrtf, None, device, grouping, by, count, names or {})
-    folder = None if stems is None else Path(stems)
-    mix = Mix(splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, folder)
+    splitter = Splitter(
+        model, hrtf, None, device, grouping, by, count, names or {}, _path(turns), _path(voices)
+    )
+    mix = Mix(
+        splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, _path(stems)
+    )
     if out is None:
         return mix.array(_recording(audio, sample_rate))
     mix.save(_recording(audio, sample_rate), Path(out))
@@ -196,6 +210,8 @@ def transcribe(
     count: int | None = None,
     *,
     names: Mapping[str, str] | None = None,
+    turns: PathLike | None = None,
+    voices: PathLike | None = None,
     recognizer: PathLike | None = None,
     language: str | None = None,
     model: Model | None = None,
@@ -205,13 +221,15 @@ def transcribe(
     """Who said what, with a time for each word. It needs the extra `transcribe`.
 
     Args:
-        count: as for `talkers`, like `names` and `model`.
+        count: as for `talkers`, like `names`, `turns`, `voices` and `model`.
         recognizer: a Whisper model on the Hugging Face hub, or a folder with one.
         language: such as `en` or `de`. By default each talker's own is detected.
         out: also write the transcript's files into `out/<the input's name>` as the command does.
             It then uses the tracks and the corrections that are there.
     """
-    splitter = Splitter(model, device=device, by="talker", count=count, names=names or {})
+    splitter = Splitter(
+        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices)
+    )
     transcriber = Transcriber(splitter, os.fspath(recognizer or "") or None, language)
     recording = _recording(audio, sample_rate)
     if out is None:
@@ -234,7 +252,7 @@ def locate(
     from regionsep.pipelines.locate import locate
 
     head = None if hrtf is None else load_listener_head(hrtf)
-    return locate(_recording(audio, sample_rate), head, None if plot is None else Path(plot))
+    return locate(_recording(audio, sample_rate), head, _path(plot))
 
 
 def export(
@@ -322,6 +340,10 @@ def _recording(audio: Any, sample_rate: int | None) -> Recording:
     if sample_rate is None:
         raise InputError("Samples do not say their rate. Give sample_rate, or a file's path.")
     return ArrayRecording.of(as_binaural(audio, sample_rate), int(sample_rate))
+
+
+def _path(given: PathLike | None) -> Path | None:
+    return None if given is None else Path(given)
 
 
 def _folder(recording: Recording, out: PathLike) -> Path:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 from page_library import build_library
+from page_python import add_python
 from page_tracking import export_tracking
 
 from regionsep.data.conversation_data import ConversationData
@@ -39,9 +40,9 @@ def conversation() -> np.ndarray:
 
 
 def main(site: Path) -> None:
-    own = [path for path in (ROOT / "web/src").iterdir() if path.suffix != ".ts"]
+    own = [path for path in (ROOT / "web/src").iterdir() if path.suffix not in (".ts", ".py", "")]
     copies = {path.name: path for path in own}
-    shared = ("head.js", "player.js", "page.css")
+    shared = ("head.js", "player.js", "editor.js", "page.css")
     copies |= {name: ROOT / "regionsep/report" / name for name in shared}
     # Some servers do not know .mjs for JavaScript, and a browser then refuses it.
     copies["ort.js"] = RUNTIME / "ort.wasm.bundle.min.mjs"
@@ -53,6 +54,7 @@ def main(site: Path) -> None:
         (site / folder).mkdir(parents=True, exist_ok=True)
     for name, source in copies.items():
         shutil.copyfile(source, site / name)
+    add_python(site / "python")
     build_library(site / "models")
     export_tracking(site / "models")
     examples = {"three-talkers": example_scene().mixture, "noisy-room": noisy_room()}

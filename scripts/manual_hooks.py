@@ -8,7 +8,11 @@ from mkdocs.structure.files import File
 from mkdocs.structure.nav import Link
 
 ROOT = Path(__file__).parents[1]
-BORROWED = {"data/README.md": "data.md", "CONTRIBUTING.md": "contributing.md"}
+BORROWED = {
+    "data/README.md": "data.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "upgrading.md",
+}
 LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((?!https?:)([^)#]+)(#[^)]*)?\)")
 
 
@@ -24,6 +28,8 @@ def on_nav(nav, **_):
 def on_files(files, config):
     for source, name in BORROWED.items():
         text = (ROOT / source).read_text("utf-8").replace("](docs/", "](")
+        for other, own in BORROWED.items():
+            text = text.replace(f"]({other}", f"]({own}")
         files.append(File.generated(config, name, content=text))
     return files
 

@@ -4,7 +4,6 @@
 so they are traced once, as one graph, and then cut apart. `voice` is the voice encoder.
 """
 
-import copy
 import json
 from pathlib import Path
 
@@ -13,8 +12,7 @@ import torch
 
 import regionsep
 from regionsep.diarization import local, voice_encoder
-from regionsep.diarization.angular import CELL_DEG, FRAMES_PER_STEP
-from regionsep.diarization.weights import shipped
+from regionsep.diarization.networks import detections, talker_network
 from regionsep.exporters.onnx_file import tidied, traced
 from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.spatial.slots import SLOTS
@@ -26,11 +24,12 @@ class BothPasses(torch.nn.Module):
     def __init__(self):
         super().__init__()
         self.network = regionsep.load()
+        self.detector = talker_network(self.network, "detector")
 
     def forward(self, mixture, owners):
         analysis = self.network.analyse(mixture[None])
         stems = self.network.render(analysis, owners[None])[0]
-        return stems, *local.detections(self.network, analysis)
+        return stems, *detections(self.network, self.detector, analysis)
 
 
 @torch.no_grad()
@@ -39,7 +38,6 @@ def export_tracking(folder: Path) -> None:
     network, mixture = both.network, torch.zeros(2, PIECE)
     frames = network.stft(mixture).shape[-1]
     inputs = {"mixture": mixture, "owners": torch.ones(TRACED_GROUPS, SLOTS, frames)}
-    both(**inputs)  # which loads the detector, as a tracer cannot
     model = tidied(traced(both, inputs, ["stems", *found], [None, {0: "groups"}]), scratch)
     facts = {
         "format_version": 1,
@@ -48,11 +46,9 @@ def export_tracking(folder: Path) -> None:
         "overlap": round(OVERLAP_SECONDS * network.sample_rate),
         "stems": [],
         "frames": frames,
-        "step": FRAMES_PER_STEP * network.hop,
-        "cells_deg": CELL_DEG.tolist(),
     }
     cutter = onnx.utils.Extractor(model)
-    encoder = copy.deepcopy(shipped(voice_encoder.VoiceEncoder, "voice-encoder"))
+    encoder = talker_network(network, "voice-encoder")
     power = {"power": torch.ones(1, voice_encoder.BANDS.count, 48)}
     parts = {
         "detect": cutter.extract_model(["mixture"], found),

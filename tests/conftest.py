@@ -4,6 +4,7 @@ import subprocess
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
@@ -14,7 +15,7 @@ from regionsep.dsp.resample import resample
 from regionsep.io.write import write_wav
 from regionsep.personal.harvest import harvest
 from regionsep.personal.simulation import record
-from tests.helpers import CHILD
+from tests.helpers import CHILD, TURNS
 
 torch.set_num_threads(1)
 REAL_DATA = os.environ.get("REGIONSEP_DATA")
@@ -45,6 +46,7 @@ def pytest_runtest_makereport(item):
 def isolated(monkeypatch, tmp_path):
     """Tests run in an empty folder, and see real data only by asking for it."""
     monkeypatch.delenv("REGIONSEP_DATA", raising=False)
+    monkeypatch.delenv("REGIONSEP_VOICES", raising=False)
     monkeypatch.chdir(tmp_path)
     torch.manual_seed(0)
 
@@ -65,6 +67,21 @@ def real():
 def scene():
     """Three synthetic talkers, one in each region."""
     return example_scene(seconds=2.0)
+
+
+@pytest.fixture(scope="session")
+def images():
+    """Two talkers in `center` who take turns over two windows. The second is 12 dB quieter."""
+    both, times = example_scene([-20.0, 20.0], 12.0, seed=1).images, np.arange(192_000) / 16_000
+    gates = np.array([sum((a < times) & (times < b) for a, b in own) for own in TURNS], "f")
+    levels = np.float32([[[0.08]], [[0.02]]])
+    return both / both.std((1, 2), keepdims=True) * gates[:, None] * levels
+
+
+@pytest.fixture
+def dinner(images):
+    write_wav("a dinner.wav", images.sum(0), 16_000)
+    return "a dinner.wav"
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from regionsep.transcription.words import Word
 
 CHILD = spherical_head(radius_m=0.07)
 PICTURE = "-f lavfi -i testsrc=d=3:s=64x48:r=25"
+TURNS = [[(0.5, 4.0), (9.0, 11.0)], [(3.5, 8.5)]]
 TINY_WIENER = ["model.rounds=1", "model.channels=8", "model.blocks=1", "model.slot_size=8"]
 TINY_TASNET = ["model=tasnet_small", "model.filters=16", "model.blocks=1", "model.repeats=1"]
 SHORT_RUN = [
@@ -92,3 +93,9 @@ class ToneReader:
 
     def words(self, words, language):
         return words[: self.most_words], len(words) <= self.most_words
+
+
+class Parrot(ToneReader):
+    def words(self, heard, language):
+        texts = " Pass", " the", " salt."
+        return [Word(x, 0.2 + 0.3 * i, 0.5 + 0.3 * i) for i, x in enumerate(texts)], True

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -17,7 +18,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda x: x.stem
 )
-def test_a_page_runs_from_top_to_bottom(page, cli, clip, monkeypatch):
+def test_a_page_runs_from_top_to_bottom(page, cli, clip, dinner, monkeypatch):
+    shutil.copy(dinner, "week1.wav")
+    shutil.copy(dinner, "week2.wav")
     clip.rename("talk.wav")
     monkeypatch.setattr(architectures, "_registered", {})
     monkeypatch.setattr(sys, "path", [*sys.path])

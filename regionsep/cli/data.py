@@ -2,6 +2,7 @@
 
 regionsep data download                       cipic, dev-clean, test-clean and train-clean-100
 regionsep data download train-clean-360
+regionsep data download turns                 who speaks when in real meetings, for data=meetings
 regionsep data check
 """
 
@@ -17,7 +18,7 @@ _DEFAULT_PARTS = ["cipic", "dev-clean", "test-clean", "train-clean-100"]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
-    download = actions.add_parser("download", help="fetch CIPIC and LibriSpeech parts")
+    download = actions.add_parser("download", help="fetch CIPIC, LibriSpeech parts or turns")
     download.add_argument("parts", nargs="*", default=_DEFAULT_PARTS, metavar="PART")
     download.add_argument("--out", dest="root", metavar="DIR", help="default: REGIONSEP_DATA")
     download.add_argument("--mirror", metavar="URL", help="another folder with the same files")

@@ -15,8 +15,8 @@ from regionsep.cli.console import report
 from regionsep.errors import InputError, InputWarning, first_line
 
 _COMMANDS = (
-    "demo", "separate", "remix", "transcribe", "locate", "stream", "export", "harvest",
-    "personalize", "train", "evaluate", "data",
+    "demo", "separate", "remix", "transcribe", "voices", "locate", "stream", "export",
+    "harvest", "personalize", "train", "evaluate", "data",
 )  # fmt: skip
 _OBJECTS_PER_COLLECTION = 50_000
 

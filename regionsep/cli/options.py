@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -76,10 +77,14 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_reading(parser: argparse.ArgumentParser, pair: bool = False) -> None:
+def add_reading(parser: argparse.ArgumentParser, pair: bool = False, join: bool = False) -> None:
     if pair:
         parser.add_argument(
             "--pair", action="store_true", help="the inputs are a mono file per ear: LEFT RIGHT"
+        )
+    if join:
+        parser.add_argument(
+            "--join", action="store_true", help="the inputs are one take, in this order"
         )
     parser.add_argument(
         "--channels", type=_channels, metavar="L,R", help="the ears' channels, counted from zero"
@@ -104,7 +109,17 @@ def reading(options: argparse.Namespace) -> "Reading":
 def given_inputs(
     options: argparse.Namespace, skip: Path | None = None, search: bool = True
 ) -> dict[Path, "Reading"]:
-    """Each recording, and how to read it. A pair goes by its left ear's file."""
+    """Each recording, and how to read it. A pair or a take goes by its first file."""
+    found = _each_input(options, skip, search)
+    if not getattr(options, "join", False):
+        return found
+    (path, first), *following = found.items()
+    return {path: replace(first, following=following)}
+
+
+def _each_input(
+    options: argparse.Namespace, skip: Path | None, search: bool
+) -> dict[Path, "Reading"]:
     from regionsep.pipelines.inputs import expand_inputs
 
     if not options.pair:
@@ -152,6 +167,22 @@ def add_talkers(parser: argparse.ArgumentParser) -> None:
         "--name", action="extend", nargs="+", default=[], metavar="TRACK=NAME",
         help="rename a track, as in talker-1=Host",
     )  # fmt: skip
+    parser.add_argument(
+        "--turns", type=Path, metavar="FILE",
+        help="who speaks when, for all or a part: RTTM, Audacity labels or talkers.json",
+    )  # fmt: skip
+    add_voices(parser)
+
+
+def add_voices(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--voices", type=Path, metavar="DIR", help="known people (default: REGIONSEP_VOICES)"
+    )
+
+
+def voices_folder(options: argparse.Namespace) -> Path | None:
+    named = options.voices or os.environ.get("REGIONSEP_VOICES")
+    return Path(named).expanduser() if named else None
 
 
 def splitter(options: argparse.Namespace) -> "Splitter":
@@ -169,7 +200,8 @@ def splitter(options: argparse.Namespace) -> "Splitter":
         names[track] = name
     return Splitter(
         options.model, options.hrtf, options.directions, options.device, grouping(options),
-        options.by, options.talkers, names,
+        options.by, options.talkers, names, options.turns, options.voices,
+        usual_voices=voices_folder(options),
     )  # fmt: skip
 
 

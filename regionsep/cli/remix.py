@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stems", type=Path, metavar="DIR", help="reuse what `separate` wrote")
     add_by(parser)
     add_model(parser)
-    add_reading(parser, pair=True)
+    add_reading(parser, pair=True, join=True)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -48,8 +48,11 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.io.recording import open_recording
     from regionsep.pipelines.remix import Mix
 
-    if len(options.inputs) != 1 + options.pair:
-        raise InputError("remix takes one recording. Give one file, or a file per ear with --pair.")
+    if len(options.inputs) != 1 + options.pair and not options.join:
+        raise InputError(
+            "remix takes one recording. Give one file, a file per ear with --pair, or the parts of "
+            "a take with --join."
+        )
     ((path, reading),) = given_inputs(options, search=False).items()
     check_format(options.out, source=path)
     mix = Mix(

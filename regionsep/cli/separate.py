@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_by(parser)
     add_model(parser)
-    add_reading(parser, pair=True)
+    add_reading(parser, pair=True, join=True)
     parser.add_argument("--format", choices=("wav", "flac"), default="wav")
     parser.add_argument(
         "--bits",

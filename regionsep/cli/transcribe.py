@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_hrtf(parser)
     add_device(parser)
-    add_reading(parser, pair=True)
+    add_reading(parser, pair=True, join=True)
     parser.set_defaults(by="talker", directions=None, regions=None, focus=None, width=None)
 
 

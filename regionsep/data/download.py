@@ -1,7 +1,8 @@
-"""Fetch LibriSpeech and CIPIC into a data folder, resuming and checking what arrives."""
+"""Fetch LibriSpeech, CIPIC and AMI's turns into a data folder, resuming and checking them."""
 
 import hashlib
 import http.client
+import re
 import shutil
 import tarfile
 import urllib.error
@@ -13,10 +14,15 @@ from pathlib import Path
 from tqdm import tqdm
 
 from regionsep.errors import InputError, InputWarning, first_line
+from regionsep.io.rttm import read_rttm
 from regionsep.spatial.head_files import load_head
 from regionsep.system.files import make_folder
 
 LIBRISPEECH_URL = "https://www.openslr.org/resources/12"
+TURNS_URL = (
+    "https://raw.githubusercontent.com/BUTSpeechFIT/AMI-diarization-setup/"
+    "126863e146ce533e339041a7f65c5c6a3cf83223"
+)
 CIPIC_URL = "https://sofacoustics.org/data/database/cipic"
 # SHA-256 sums as listed by torchaudio.
 LIBRISPEECH_SHA256 = {
@@ -33,15 +39,21 @@ CIPIC_SUBJECTS = (
     119, 124, 126, 127, 131, 133, 134, 135, 137, 147, 148, 152, 153, 154, 155, 156, 158, 162, 163,
     165,
 )  # fmt: skip
+_VALIDATION_MEETINGS = ("ES2011", "IS1008")
+"""Of AMI's development set. Its other meetings are our test split."""
 _TIMEOUT_SECONDS = 30
 
 
 def download(part: str, root: Path, mirror: str | None = None) -> Path:
-    """Fetch `cipic` or a LibriSpeech part unless it is there. Returns its folder."""
+    """Fetch `cipic`, `turns` or a LibriSpeech part unless it is there. Returns its folder."""
     if part == "cipic":
         return _download_cipic(root / "cipic", mirror or CIPIC_URL)
+    if part == "turns":
+        return _download_turns(root / "turns", (mirror or TURNS_URL).rstrip("/"))
     if part not in LIBRISPEECH_SHA256:
-        raise InputError(f"There is no part {part!r}. Use cipic, {', '.join(LIBRISPEECH_SHA256)}.")
+        raise InputError(
+            f"There is no part {part!r}. Use cipic, turns, {', '.join(LIBRISPEECH_SHA256)}."
+        )
     return _download_librispeech(part, root / "LibriSpeech", mirror or LIBRISPEECH_URL)
 
 
@@ -107,6 +119,30 @@ def _download_cipic(folder: Path, base_url: str) -> Path:
         if not path.exists():
             fetch(f"{base_url.rstrip('/')}/{path.name}", path, _is_head)
     return folder
+
+
+def _download_turns(folder: Path, base_url: str) -> Path:
+    for own in ("train", "dev"):
+        listing = folder / f".{own}.meetings.txt"
+        if not listing.exists():
+            fetch(f"{base_url}/lists/{own}.meetings.txt", listing, lambda x: bool(_meetings(x)))
+        for name in _meetings(listing):
+            held_out = "validation" if name.startswith(_VALIDATION_MEETINGS) else "test"
+            path = folder / ("train" if own == "train" else held_out) / f"{name}.rttm"
+            if not path.exists():
+                fetch(f"{base_url}/only_words/rttms/{own}/{path.name}", path, _has_turns)
+    return folder
+
+
+def _meetings(listing: Path) -> list[str]:
+    return re.findall(r"^[A-Z]{2}\d{4}[a-z]?$", listing.read_text("latin-1"), re.M)
+
+
+def _has_turns(path: Path) -> bool:
+    try:
+        return bool(read_rttm(path))
+    except InputError:
+        return False
 
 
 def _is_head(path: Path) -> bool:

@@ -12,14 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from regionsep.diarization.grid import CELL_DEG, CELLS, FRAMES_PER_STEP
 from regionsep.models.steered.offline.adaptation import SlotPrior
 from regionsep.models.steered.offline.network import Analysis
 from regionsep.spatial.covariance import rotate
-from regionsep.spatial.slots import SLOT_DEG, SLOTS
+from regionsep.spatial.slots import SLOTS
 
-CELLS = 2 * SLOTS - 1
-CELL_DEG = np.interp(np.arange(CELLS) / 2, range(SLOTS), SLOT_DEG)
-FRAMES_PER_STEP = 2
 CHANNELS, BANDS = 18, 192
 _TO_CELLS = torch.tensor(
     np.array([np.interp(np.arange(CELLS) / 2, range(SLOTS), x) for x in np.eye(SLOTS)])

@@ -2,7 +2,7 @@
 
 It tells direct speech from the reverberation and the reflections that follow it, which no
 threshold on the slots does. It also estimates each talker's direct-to-reverberant ratio, which
-helps to find the wearer. `scripts/train_detector.py` makes its weights.
+helps to find the wearer. `experiment=shipped/detector` trains its weights.
 """
 
 import torch
@@ -11,8 +11,6 @@ from torch import Tensor, nn
 from regionsep.diarization.angular import CHANNELS
 
 DRYNESS_UNIT_DB = 10.0
-SPREAD_CELLS = 1.0
-"""The standard deviation of the Gaussian bump that a talker makes. Of two, the higher counts."""
 _WIDTH, _DILATIONS = 24, ((1, 1), (2, 2), (4, 1), (8, 2), (1, 1))
 """Over steps, and over cells."""
 

@@ -2,12 +2,14 @@
 
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from regionsep.diarization.result import Diarization, Talker, tidy_name
-from regionsep.dsp.turns import joined_turns
+from regionsep.dsp.turns import Turn, joined_turns
 from regionsep.io.rttm import rttm_text
 from regionsep.migrations.output_folders import upgraded_talkers
+from regionsep.spatial.regions import AMBIENT
 from regionsep.system.text import seconds_of, stored_json
 
 FORMAT_VERSION = 2
@@ -23,18 +25,25 @@ def talker_files(recording: str, diarization: Diarization) -> dict[str, str]:
             "track": track,
             "is_wearer": one.is_wearer,
             "speaking_seconds": one.speaking_seconds,
-            "turns": [{"start": start, "end": end} for start, end in one.turns],
+            "turns": _spans(one.turns),
             "directions": [{"time": time, "lateral_deg": angle} for time, angle in one.directions],
         }
         for one, track in pairs
     ]
     index = {"format_version": FORMAT_VERSION, "recording": recording, "talkers": entries}
-    turns = sorted((*turn, one.name) for one, _ in pairs for turn in one.turns)
+    if diarization.nobody.turns:
+        index["ambient_turns"] = _spans(diarization.nobody.turns)
+    named = {one.name: one.turns for one, _ in pairs} | {AMBIENT: diarization.nobody.turns}
+    turns = sorted((*turn, name) for name, own in named.items() for turn in own)
     return {
         INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n",
         RTTM: rttm_text(recording, {track: one.turns for one, track in pairs}),
         LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, name in turns),
     }
+
+
+def _spans(turns: Iterable[Turn]) -> list[dict[str, float]]:
+    return [{"start": start, "end": end} for start, end in turns]
 
 
 def read_talkers(folder: Path) -> dict[str, Talker]:

@@ -3,19 +3,14 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
 import torch
-from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
-from regionsep.diarization.angular import FRAMES_PER_STEP
-from regionsep.diarization.local import LocalTalkers
-from regionsep.diarization.owners import slot_talkers
+from regionsep.diarization.local import LocalTalkers, Window
+from regionsep.diarization.owners import Owners
 from regionsep.diarization.result import Diarization
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.separator import Separator
-
-_FADE_FRAMES = 3
 
 
 class TalkerTracks(Separator):
@@ -23,26 +18,28 @@ class TalkerTracks(Separator):
 
     def __init__(self, network: WienerNet, local: LocalTalkers, diarization: Diarization) -> None:
         super().__init__()
-        self.network, self._slot_talkers = network, slot_talkers(local, diarization)
+        self.network, self._windows, self._owners = (
+            network,
+            local.windows,
+            Owners(diarization),
+        )
         self.sample_rate, self.piece_seconds = network.sample_rate, network.piece_seconds
         self.stems = diarization.stems
 
     def for_pieces(self) -> Iterator[Callable[[Tensor], Tensor]]:
-        return (partial(self._render, one) for one in self._slot_talkers)
+        return (partial(self._render, one) for one in self._windows)
 
-    def _render(self, slot_talkers: np.ndarray, mixture: Tensor) -> Tensor:
+    def _render(self, window: Window, mixture: Tensor) -> Tensor:
         stems, ambient = (
             mixture.new_zeros(1, len(self.stems), *mixture.shape[1:]),
             len(self.stems) - 1,
         )
-        present = np.unique(slot_talkers).astype(int)
-        if present[0] == ambient:
+        present, shares = self._owners(window.start_seconds, window.slot_cells)
+        if present == [ambient]:
             stems[:, -1] = mixture
             return stems
         analysis = self.network.analyse(mixture)
-        owners = (slot_talkers.T == present[:, None, None]).repeat(FRAMES_PER_STEP, -1)
-        owners = uniform_filter1d(owners.astype(np.float32), _FADE_FRAMES)
-        owners = owners[..., : analysis.estimate.ears.shape[-1]]
-        rendered = self.network.render(analysis, torch.from_numpy(owners).to(mixture)[None])
+        owners = torch.from_numpy(shares[None, ..., : analysis.estimate.ears.shape[-1]])
+        rendered = self.network.render(analysis, owners.to(mixture))
         # What passes for a voice while nobody speaks, such as babble, joins `ambient`.
         return stems.index_add_(1, torch.tensor([*present, ambient], device=stems.device), rendered)

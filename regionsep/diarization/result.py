@@ -1,8 +1,9 @@
 """Who speaks when, and from where, as plain data. Rendering needs nothing else of a diarizer."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from regionsep.dsp.turns import Turn, total_seconds
 from regionsep.errors import InputError
@@ -11,6 +12,8 @@ from regionsep.system.names import distinct, safe_name
 
 WEARER = "wearer"
 MOST_TALKERS, _MOST_LETTERS = 12, 100
+NamedTurns = Mapping[str, list[Turn]]
+"""By talker. Those of `ambient` are nobody's."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class Diarization:
     talkers: list[Talker]
     doubts: Sequence[str] = ()
     """What the diarizer is unsure of. Each line follows the recording's name in a warning."""
+    nobody: Talker = field(default_factory=lambda: Talker(AMBIENT, [], []))
+    """The speech that a user has given to `ambient`."""
+    slack_seconds: float = 0.0
+    """How far the turns' boundaries may be off."""
 
     @property
     def stems(self) -> tuple[str, ...]:
@@ -47,6 +54,10 @@ class Diarization:
         ]
         check_names(one.name for one in talkers)
         return replace(self, talkers=talkers)
+
+
+def is_automatic(name: str) -> bool:
+    return name == WEARER or bool(re.fullmatch(r"talker-\d+", name))
 
 
 def tidy_name(name: str) -> str:

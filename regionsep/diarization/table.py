@@ -1,181 +1,166 @@
-"""A model of the table, which says how well a split of the segments among talkers explains them.
+"""Resegmentation: a model of the table gives each segment to the talker who explains it best.
 
-Talker k has a seat s_k and a voice. The head has a yaw y(t), which stays put between jumps.
+Talker k has a seat s_k and a voice. The head has a yaw y(t), which stays put between turns.
 A segment of talker k comes from the angle s_k - y(t), so a turn moves everyone by the same angle.
 Only the wearer's own voice stays where it is. The yaw is a hidden Markov chain on a grid, and
 expectation-maximization fits the rest, much as VBx (Landini et al., 2022) does for voices alone.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from regionsep.diarization.local import Segment
 
-YAWS_DEG = np.arange(-60.0, 61.0, 3.0)
-_FARTHEST_DEG = 78.0
+_YAWS_DEG = np.arange(-60.0, 61.0, 3.0)
+FARTHEST_DEG = 78.0
 """Two ears hardly tell the angles past this one apart."""
-_LOOK_BACK, _SAME_RUN_CHANCE, _LONGEST_RUN_SECONDS = 8, 0.3, 4.0
+_NEIGHBOURS, _STEPS = 8, 3
 # Chosen on validation conversations.
-_YAW_SPREAD_DEG, _ANGLE_SPREAD_DEG, _SIDE_SPREAD_DEG = 18.0, 3.0, 4.0
-_PRIOR_TURNS, _PRIOR_SECONDS = 0.3, 4.0
-_VOICE_PRECISION, _VOICE_HALF_SECONDS, _VOICE_PRIOR = 30.0, 1.0, 0.3
-_LEVEL_SPREAD_DB, _DRYNESS_SPREAD_DB, _CUE_WEIGHT = 5.0, 3.0, 0.6
-_STRAY_SHARE, _STRAY_SECONDS, _CONFIDENT = 0.3, 0.25, 0.8
-_CENTRING, _GOES_ON, _GOES_ON_SECONDS, _GOES_ON_DEG = 0.3, 0.85, 0.35, 15.0
-_ANY_VOICE = 2.0
-_TALKER_COST = 7.0
-"""In nats: what another talker must add to the likelihood."""
-_AHEAD_DEG, _WEARER_LEAD_DB, _WEARER_DRYNESS_DB = 13.0, 9.0, 2.0
+_YAW_SPREAD_DEG, _TURN_DEG, _LEAST_GAP_SECONDS = 18.0, 25.0, 0.02
+_ANGLE_SPREAD_DEG, _SIDE_SPREAD_DEG, _BRIEF_SECONDS, _STRAY_SHARE = 3.3, 4.0, 0.1, 0.02
+_VOICE_PRECISION, _HALF_SECONDS, _CENTRING, _FEW, _SHARE_POWER = 30.0, 0.5, 0.3, 0.3, 0.3
+_LEVEL_SPREAD_DB, _DRYNESS_SPREAD_DB = 5.5, 3.5
+_GOES_ON, _GOES_ON_SECONDS, _GOES_ON_DEG = 0.85, 0.4, 10.0
+_TRUSTED_LIKENESS, _COPY_LIKENESS, _CALM_DEG = 0.3, 0.93, 1.0
+_AHEAD_DEG, _WEARER_LEAD_DB, _WORTH_OF_LEVEL = 7.0, 4.2, 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(NamedTuple):
     posteriors: np.ndarray
-    """(segment, talker). What a row lacks to one is the chance that it is a stray sound."""
-    seats_deg: np.ndarray
-    turns_per_second: float
-    wearer: int | None = None
-    score: float = -np.inf
-    """The log-likelihood, less the cost of its talkers."""
-
-    def __len__(self) -> int:
-        return len(self.seats_deg)
+    """(segment, talker)"""
+    yaws_deg: np.ndarray
+    turns_per_second: float = 0.15
 
 
 class Table:
+    """The segments as arrays, in the order of their middles."""
+
     def __init__(self, segments: Sequence[Segment]) -> None:
-        """`segments` are in the order of their middles."""
-        middles = np.array([(one.start_seconds + one.stop_seconds) / 2 for one in segments])
-        facts = [(x.angle_deg, x.level_db, x.dryness_db, x.seconds, x.confidence) for x in segments]
-        self.angles_deg, self.levels_db, self.dryness_db, seconds, confidence = np.array(facts).T
-        self.seconds = seconds * (confidence / _CONFIDENT).clip(max=1) ** 3
+        facts = [
+            (x.start_seconds, x.stop_seconds, x.angle_deg, x.level_db, x.dryness_db, x.confidence)
+            for x in segments
+        ]
+        starts, stops, angles, self.levels_db, self.dryness_db, self.confidence = np.array(facts).T
+        self.angles_deg = angles.clip(-FARTHEST_DEG, FARTHEST_DEG)
+        self.times = (starts + stops) / 2
+        self._lengths = stops - starts
+        self.seconds = self._lengths * self.confidence**3
         """A doubtful segment counts as a shorter one."""
-        self.weights = self.seconds / (self.seconds + _VOICE_HALF_SECONDS)
+        self.weights = self.seconds / (self.seconds + _HALF_SECONDS)
         # The room and the microphones colour every voice alike, so some of their mean is removed.
-        voices = np.stack([one.voice for one in segments]).astype(float)
-        self.voices = voices - _CENTRING * np.average(voices, 0, self.weights)
-        self._before, self._goes_on = _predecessors(segments)
-        self._gaps_seconds = np.diff(middles, prepend=middles[0]) + 0.02
-        side = (self.angles_deg / _FARTHEST_DEG) ** 2
-        self._spreads_deg = (_ANGLE_SPREAD_DEG + _SIDE_SPREAD_DEG * side) * np.sqrt(
-            1 + 0.2 / self.seconds
-        )
-        cues = np.stack(
-            [self.levels_db / _LEVEL_SPREAD_DB, self.dryness_db / _DRYNESS_SPREAD_DB], 1
-        )
-        cues = np.sqrt(_CUE_WEIGHT) * (cues - np.average(cues, 0, self.weights))
-        self._traits = np.c_[np.sqrt(_VOICE_PRECISION) * self.voices, cues]
-        first = np.arange(len(segments))
-        for i, before in enumerate(self._before):
-            if (
-                self._goes_on[i] > _SAME_RUN_CHANCE
-                and middles[i] - middles[first[before]] < _LONGEST_RUN_SECONDS
-            ):
-                first[i] = first[before]
-        members = csr_array((np.ones(len(first)), (np.arange(len(first)), first)))
-        self._same_run = members @ members.T
-        rows, columns = self._same_run.nonzero()
-        self._dots_in_run = csr_array(
-            ((self._traits[rows] * self._traits[columns]).sum(1), (rows, columns))
-        )
-        self._stray = _STRAY_SHARE * np.exp(-self.seconds / _STRAY_SECONDS) + 1e-4
-        self._yaw_prior = np.exp(-0.5 * (YAWS_DEG / _YAW_SPREAD_DEG) ** 2)
-        self._yaw_prior /= self._yaw_prior.sum()
+        self.embeddings = np.stack([one.voice for one in segments]).astype(float)
+        self.voices = self.embeddings - _CENTRING * np.average(self.embeddings, 0, self.weights)
+        pairs = np.arange(len(segments))[:, None] + np.arange(1, _NEIGHBOURS + 1)
+        self.first, later = np.nonzero(pairs < len(segments))
+        self.second = pairs[self.first, later]
+        """With `first`: the pairs of segments that are near in time."""
+        both = np.stack([self.first, self.second])
+        self.pauses = starts[both].max(0) - stops[both].min(0)
+        """Of each pair, in seconds. An overlap is a negative one."""
+        # Where one follows the other, its start is compared with the other's end.
+        turns = np.array([one.turn_deg for one in segments])[both].sum(0) / 2
+        meeting = np.exp(-np.abs(self.pauses) / _GOES_ON_SECONDS)
+        self.jumps_deg = np.abs(np.diff(self.angles_deg[both], axis=0)[0] - meeting * turns)
+        apart = (self.pauses.clip(0) / _GOES_ON_SECONDS) ** 2 + (self.jumps_deg / _GOES_ON_DEG) ** 2
+        self.goes_on = np.exp(-0.5 * apart)
+        alike = (self.embeddings[self.first] * self.embeddings[self.second]).sum(1)
+        going_on = (self.goes_on @ alike + _TRUSTED_LIKENESS) / (self.goes_on.sum() + 1)
+        self.trust = float(np.clip(going_on / _TRUSTED_LIKENESS, 0, 1))
+        """It is one unless the embeddings fail to show even that a voice goes on."""
+        blocks = np.array_split(self.embeddings, len(segments) // 500 + 1)
+        copies = np.concatenate([(x @ self.embeddings.T > _COPY_LIKENESS).sum(1) for x in blocks])
+        self.novelty = 1 / copies.clip(1)
+        """A sound that is played again is no new evidence, so its copies count as one."""
+        turning = np.average([abs(one.turn_deg) for one in segments], 0, self.seconds**2)
+        self.calm = float(1 / (1 + (turning / _CALM_DEG) ** 2))
+        """It is near one if the angles hardly move within segments, as around a still head."""
+        self._gaps_seconds = np.diff(self.times, prepend=starts[0]).clip(0) + _LEAST_GAP_SECONDS
+        spreads = _ANGLE_SPREAD_DEG + _SIDE_SPREAD_DEG * (self.angles_deg / FARTHEST_DEG) ** 2
+        self._spreads_deg = (spreads * np.sqrt(1 + _BRIEF_SECONDS / self.seconds))[:, None, None]
+        cues = np.c_[self.levels_db / _LEVEL_SPREAD_DB, self.dryness_db / _DRYNESS_SPREAD_DB]
+        self._traits = np.c_[np.sqrt(_VOICE_PRECISION) * self.voices, cues - cues.mean(0)]
 
-    def start(self, posteriors: np.ndarray, turns_per_second: float) -> Fit:
+    def means(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+        """(..., segment) → (..., talker)"""
         weights = posteriors * self.weights[:, None] + 1e-12
-        return Fit(posteriors, self.angles_deg @ weights / weights.sum(0), turns_per_second)
+        return np.asarray(values @ weights / weights.sum(0))
 
-    def improved(self, fit: Fit, blur: float = 1.0, is_held: bool = False) -> Fit:
-        """One step. `blur` widens the angles' errors, and `is_held` keeps each segment's talker."""
-        wearer, spreads = self._wearer(fit.posteriors), blur * self._spreads_deg[:, None, None]
-        yaws = YAWS_DEG * (np.arange(len(fit)) != wearer)[:, None]
-        expected = (fit.seats_deg[:, None] - yaws).clip(-_FARTHEST_DEG, _FARTHEST_DEG)
-        errors = (self.angles_deg[:, None, None] - expected) / spreads
-        # Student's t with five degrees of freedom, since an overlap can pull an angle far off.
-        tails = 1 / (1 + errors * errors / 5)
-        odds = fit.posteriors + 1e-6 if is_held else self._talker_odds(fit.posteriors)
-        joint = odds[..., None] * (0.38 * tails * tails * tails / spreads)
-        emissions = joint.sum(1) + self._stray[:, None] / (2 * _FARTHEST_DEG)
-        yaw_posteriors, likelihood, turns = self._smooth(emissions, fit.turns_per_second)
-        joint *= (yaw_posteriors / emissions)[:, None]
-        pulls = joint * tails / spreads**2
-        seats = fit.seats_deg + (pulls * errors * spreads).sum((0, 2)) / (pulls.sum((0, 2)) + 1e-9)
-        rate = (turns + _PRIOR_TURNS) / (self._gaps_seconds.sum() + _PRIOR_SECONDS)
-        posteriors = fit.posteriors if is_held else joint.sum(2)
-        return Fit(posteriors, seats, rate, wearer, likelihood - _TALKER_COST * len(fit))
+    def refit(self, fit: Fit, priors: np.ndarray | float = 1.0) -> Fit:
+        """`priors` are (segment, talker), and hold what a user or a known voice says."""
+        for step in range(_STEPS):  # the yaw is fitted first, and then segments may move
+            odds = priors * self._talker_odds(fit.posteriors) if step else fit.posteriors + 1e-6
+            found = self._step(fit, odds)
+            fit = found if step else found._replace(posteriors=fit.posteriors)
+        return fit
 
-    def _talker_odds(self, posteriors: np.ndarray) -> np.ndarray:
-        """Each talker's share of the speech, times the likelihood ratio of their voice and level.
-
-        A segment's own run of speech is left out of the mean that it is compared with. Otherwise
-        any one sentence would vouch for itself, and look like a talker.
-        """
-        weights = posteriors * self.weights[:, None]
-        sums, own_dots = weights.T @ self._traits, self._dots_in_run @ weights
-        dots, counts = (
-            self._traits @ sums.T,
-            weights.sum(0) - self._same_run @ weights + _VOICE_PRIOR,
-        )
-        lengths = np.square(sums).sum(1) - self._same_run @ (weights * (2 * dots - own_dots))
-        log_ratios = (dots - own_dots) / counts - 0.5 * lengths / counts**2
-        # Any two voices in one recording are somewhat alike, which is no sign of one talker.
-        log_ratios -= _ANY_VOICE * (1 - _VOICE_PRIOR / counts)
-        shares = (posteriors.sum(0) + 1) / (posteriors.sum() + posteriors.shape[1])
-        shares = shares + self._goes_on[:, None] * (
-            posteriors[self._before] - shares * posteriors[self._before].sum(1, keepdims=True)
-        )
-        return np.asarray(shares * np.exp((self.weights[:, None] * log_ratios).clip(-12, 12)))
-
-    def _smooth(
-        self, emissions: np.ndarray, turns_per_second: float
-    ) -> tuple[np.ndarray, float, float]:
-        """Forward-backward: the yaw's posteriors, the log-likelihood, and the number of turns."""
-        jumps = -np.expm1(-turns_per_second * self._gaps_seconds)
-        stays, fresh = (
-            (1 - jumps)[:, None] * emissions,
-            jumps[:, None] * self._yaw_prior * emissions,
-        )
-        forward, backward, scales = np.empty_like(stays), np.ones_like(stays), np.empty(len(stays))
-        belief = self._yaw_prior
-        for i in range(len(stays)):
-            belief = belief * stays[i] + fresh[i]
-            scales[i] = belief.sum()
-            belief = forward[i] = belief / scales[i]
-        stays, fresh = stays / scales[:, None], fresh / scales[:, None]
-        for i in range(len(stays) - 1, 0, -1):
-            backward[i - 1] = stays[i] * backward[i] + fresh[i] @ backward[i]
-        return forward * backward, float(np.log(scales).sum()), float((fresh * backward).sum())
-
-    def _wearer(self, posteriors: np.ndarray) -> int | None:
-        """The wearer speaks from straight ahead, and is louder and drier than everyone else."""
-        weights = posteriors * self.weights[:, None] + 1e-12
+    def wearer(self, posteriors: np.ndarray) -> int | None:
+        """The wearer speaks from straight ahead, and is drier and louder than everyone else."""
         cues = np.stack([np.abs(self.angles_deg), self.levels_db, self.dryness_db])
-        off_deg, levels_db, dryness_db = cues @ weights / weights.sum(0)
-        best = int(np.where(off_deg < _AHEAD_DEG, levels_db + dryness_db, -np.inf).argmax())
+        off_deg, levels_db, dryness_db = self.means(cues, posteriors)
+        closeness_db = dryness_db + _WORTH_OF_LEVEL * levels_db
+        best = int(np.where(off_deg < _AHEAD_DEG, closeness_db, -np.inf).argmax())
         if len(off_deg) < 2 or off_deg[best] >= _AHEAD_DEG:
             return None
-        others = weights.sum(0) * (np.arange(len(off_deg)) != best)
-        louder_db, drier_db = (
-            x[best] - np.average(x, weights=others) for x in (levels_db, dryness_db)
-        )
-        return (
-            best
-            if louder_db + drier_db > _WEARER_LEAD_DB and drier_db > _WEARER_DRYNESS_DB
-            else None
-        )
+        others = (self.weights @ posteriors + 1e-9) * (np.arange(len(off_deg)) != best)
+        lead_db = closeness_db[best] - np.average(closeness_db, 0, others)
+        return best if lead_db > _WEARER_LEAD_DB else None
 
+    def echoes(self, labels: np.ndarray) -> np.ndarray:
+        """Whether each segment is a reflection: it lies under a surer one of the same talker."""
+        fainter = np.where(
+            self.confidence[self.first] < self.confidence[self.second], self.first, self.second
+        )
+        is_under = (
+            (labels[self.first] == labels[self.second])
+            * (-self.pauses).clip(0)
+            * (1 - self.goes_on)
+        )
+        return np.asarray(np.bincount(fainter, is_under, len(labels)) > self._lengths / 2)
 
-def _predecessors(segments: Sequence[Segment]) -> tuple[np.ndarray, np.ndarray]:
-    """The segment that each one follows most closely, and the chance that its talker goes on."""
-    before, chances = np.zeros(len(segments), dtype=int), np.zeros(len(segments))
-    for i, one in enumerate(segments):
-        for j in range(max(i - _LOOK_BACK, 0), i):
-            pause = (one.start_seconds - segments[j].stop_seconds) / _GOES_ON_SECONDS
-            jump = (one.angle_deg - segments[j].angle_deg) / _GOES_ON_DEG
-            if (chance := _GOES_ON * np.exp(-0.5 * (pause**2 + jump**2))) > chances[i]:
-                before[i], chances[i] = j, chance
-    return before, chances
+    def _step(self, fit: Fit, odds: np.ndarray) -> Fit:
+        moves = np.arange(odds.shape[1]) != self.wearer(fit.posteriors)
+        seats = self.means(np.stack([self.angles_deg, fit.yaws_deg]), fit.posteriors)
+        expected = seats[0, :, None] + (seats[1, :, None] - _YAWS_DEG) * moves[:, None]
+        errors = self.angles_deg[:, None, None] - expected.clip(-FARTHEST_DEG, FARTHEST_DEG)
+        # Student's t with five degrees of freedom, since an overlap can pull an angle far off.
+        tails = 1 / (1 + np.square(errors / self._spreads_deg) / 5)
+        stray = _STRAY_SHARE * (1 - self.weights[:, None, None]) ** 4
+        joint = (odds / odds.sum(1, keepdims=True))[..., None] * (tails * tails * tails + stray)
+        emissions = joint.sum(1)
+        yaws, turns = self._smooth(emissions, fit.turns_per_second)
+        posteriors = (joint @ (yaws / emissions)[..., None])[..., 0]
+        return Fit(posteriors, yaws @ _YAWS_DEG, (turns + 0.3) / (self._gaps_seconds.sum() + 4))
+
+    def _talker_odds(self, posteriors: np.ndarray) -> np.ndarray:
+        """By their voice and level, how much they speak, and who speaks before and after."""
+        weights = posteriors * self.weights[:, None]
+        sums, sizes = weights.T @ self._traits, np.square(self._traits).sum(1, keepdims=True)
+        # A segment is left out of the mean that it is compared with, or it would vouch for itself.
+        dots, counts = self._traits @ sums.T, weights.sum(0) - weights + _FEW
+        lengths = np.square(sums).sum(1) - weights * (2 * dots - weights * sizes)
+        logits = (dots - weights * sizes) / counts - 0.5 * lengths / counts**2
+        logits = self.weights[:, None] * logits + _SHARE_POWER * np.log(counts)
+        for own, other in ((self.first, self.second), (self.second, self.first)):
+            np.add.at(logits, own, _GOES_ON * self.goes_on[:, None] * posteriors[other])
+        return np.asarray(np.exp((logits - logits.max(1, keepdims=True)).clip(-20)))
+
+    def _smooth(self, emissions: np.ndarray, turns_per_second: float) -> tuple[np.ndarray, float]:
+        """Forward-backward: the yaw's posteriors, and the number of turns."""
+        jumps = -np.expm1(-turns_per_second * self._gaps_seconds)[:, None]
+        belief = np.exp(-0.5 * (_YAWS_DEG / _YAW_SPREAD_DEG) ** 2)
+        steps = belief / (1 + np.square((_YAWS_DEG - _YAWS_DEG[:, None]) / _TURN_DEG))
+        steps /= steps.sum(1, keepdims=True)
+        stays, fresh = (1 - jumps) * emissions, jumps * emissions
+        forward, backward, turns = np.empty_like(stays), np.ones_like(stays), np.empty_like(stays)
+        scales = np.empty((len(stays), 1))
+        for i in range(len(stays)):
+            turns[i] = belief @ steps * fresh[i]
+            belief = belief * stays[i] + turns[i]
+            scales[i] = total = belief.sum()
+            belief = forward[i] = belief / total
+        stays, fresh = stays / scales, fresh / scales
+        for i in range(len(stays) - 1, 0, -1):
+            backward[i - 1] = stays[i] * backward[i] + steps @ (fresh[i] * backward[i])
+        return forward * backward, float((turns * backward / scales).sum())

@@ -1,13 +1,13 @@
 """A speaker embedding from a talker's power spectrogram, after x-vectors (Snyder et al., 2018).
 
-It only has to tell apart the few voices of one recording, so it is small. It reads the power that
-the separator has already given to a talker, so no track is rendered for it.
-`scripts/train_voice_encoder.py` makes its weights.
+It reads the power that the separator has already given to a talker, so no track is rendered for it.
+`experiment=shipped/voice_encoder` trains its weights.
 """
 
 import torch
 from torch import Tensor, nn
 
+from regionsep.dsp.stft import Stft
 from regionsep.models.steered.bands import Bands
 
 SAMPLE_RATE, STFT_SIZE, HOP = 16_000, 1024, 384
@@ -17,7 +17,16 @@ EMBEDDING_SIZE = 96
 _CHANNELS, _POOLED_CHANNELS, _DILATIONS = 160, 320, (1, 2, 3)
 _POWER_FLOOR = 3e-4
 """35 dB under the mean. Below that, a separated talker is mostly leakage and noise."""
-_LOG_SCALE, _WEIGHT_EXPONENT = 0.35, 0.25
+_LOG_SCALE, _WEIGHT_EXPONENT, _PAUSE_SHARE = 0.35, 0.25, 0.02
+
+
+def speech_power(audio: Tensor) -> Tensor:
+    """(channel, time) speech of one person → (band, frame) power at unit level, without pauses."""
+    spectra = Stft(STFT_SIZE, HOP)(audio / audio.abs().max())
+    power = BANDS.sum(spectra.abs().square().sum(0, keepdim=True))[0]
+    level = nn.functional.max_pool1d(power.mean(0)[None], 9, 1, 4)[0]
+    power = power[:, level > _PAUSE_SHARE * level.mean()]
+    return power / power.mean()
 
 
 def _layer(inputs: int, outputs: int, taps: int, dilation: int = 1) -> nn.Module:
@@ -36,6 +45,8 @@ class VoiceEncoder(nn.Module):
             nn.Dropout(0.2),
             nn.Linear(2 * _POOLED_CHANNELS, EMBEDDING_SIZE),
         )
+        self.register_buffer("session_whitening", torch.eye(EMBEDDING_SIZE))
+        """Turns down what differs between two recordings of one person (Hatch et al., 2006)."""
 
     def forward(self, power: Tensor) -> Tensor:
         """(batch, band, frame) power at any level → (batch, EMBEDDING_SIZE) unit vectors."""

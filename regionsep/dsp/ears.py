@@ -49,6 +49,8 @@ class Faults:
             "its channels look like mid and side, not left and right": self.mid_side,
         }
         lines = [f"{name}: {cause}. {fix}" for cause, found in causes.items() if found]
+        if self.silent:
+            lines.append(f"{name}: is silent throughout. Check that it is the right recording.")
         if self.flattened:
             lines.append(
                 f"{name}: the phase between its ears is gone, as a low-rate joint-stereo codec or "

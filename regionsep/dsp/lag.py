@@ -16,7 +16,7 @@ _REACH_SECONDS = 0.5
 _LEVEL_BAND_HZ = (1000.0, 5000.0)
 _SECONDS_PER_DB, _MOST_ITD_SECONDS = 48e-6, 680e-6
 """A head's delay by its level difference, roughly."""
-_MARGIN = 32
+_MARGIN, _REACH, _PHASES = 32, 8, 4096
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,11 @@ def find_lag(survey: Survey, is_certain: bool = False) -> Lag | None:
     peaks = [(one, *peak) for one in survey.excerpts if (peak := _peak(one.audio))]
     if not peaks or (not is_certain and np.mean([beyond for *_, beyond in peaks]) < 0.25):
         return None
-    from scipy.stats import theilslopes
-
     times = np.array([one.start_seconds + one.audio.shape[1] / RATE / 2 for one, *_ in peaks])
     lags = np.array([_without_head(one, lag) for one, lag, _ in peaks])
-    drift = float(theilslopes(lags, times).slope) if len(lags) > 1 else 0.0
+    first, second = np.triu_indices(len(lags), 1)  # the Theil-Sen line
+    slopes = (lags[second] - lags[first]) / (times[second] - times[first])
+    drift = float(np.median(slopes)) if len(slopes) else 0.0
     # A few excerpts differ by their talkers' directions alone.
     if abs(drift) * np.ptp(times) < _HEAD_SECONDS / np.sqrt(len(lags)):
         drift = 0.0
@@ -91,10 +91,19 @@ def _without_head(excerpt: Excerpt, lag: int) -> float:
     return lag / RATE + float(np.quantile(rests, 0.5, weights=weights, method="inverted_cdf"))
 
 
+def _between_samples(audio: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """By a windowed sinc. Past the end there is silence."""
+    whole, phases = np.divmod(np.rint(_PHASES * places).astype(int), _PHASES)
+    padded, result = np.append(audio, np.float32(0)), np.zeros(len(places), np.float32)
+    for offset in range(1 - _REACH, _REACH + 1):
+        distances = offset - np.arange(_PHASES) / _PHASES
+        taps = np.sinc(distances) * np.cos(np.pi * distances / (2 * _REACH + 1)) ** 4
+        result += taps.astype(np.float32)[phases] * padded.take(whole + offset, mode="clip")
+    return result
+
+
 def without_lag(blocks: Iterable[np.ndarray], lag: Lag, sample_rate: int) -> Iterator[np.ndarray]:
     """(2, time) blocks with the late ear moved forward. The length stays."""
-    from scipy.ndimage import map_coordinates
-
     late, sign = (1, 1) if lag.seconds >= 0 else (0, -1)
     start, pace = sign * lag.seconds * sample_rate, 1 + sign * lag.drift
     waiting, held = np.zeros(0, np.float32), np.zeros(_MARGIN, np.float32)
@@ -103,7 +112,7 @@ def without_lag(blocks: Iterable[np.ndarray], lag: Lag, sample_rate: int) -> Ite
     def take(count: int) -> np.ndarray:
         nonlocal waiting, held, done, held_from
         places = start + pace * np.arange(done, done + count) - held_from
-        moved = map_coordinates(held, [places], order=5)
+        moved = _between_samples(held, places)
         pair = np.stack([waiting[:count], moved])[[1 - late, late]]
         spent = min(max(int(places[-1]) - _MARGIN, 0), len(held) - 1)
         waiting, held, done, held_from = (

@@ -37,3 +37,9 @@ def cross_faded(pieces: Iterable[np.ndarray], overlap: int) -> Iterator[np.ndarr
         tail = result[..., -overlap:]
     if tail is not None:
         yield tail
+
+
+def moving_mean(values: np.ndarray, width: int) -> np.ndarray:
+    """Over an odd `width` along the last axis, whose ends count as going on."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2,) * 2], "edge")
+    return np.asarray(sum(padded[..., i : i + values.shape[-1]] for i in range(width)) / width)

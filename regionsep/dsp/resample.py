@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import soxr
 
 
 def resample(audio: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
     if rate == new_rate:
         return audio
+    import soxr  # which the browser's page lacks, and does not need
+
     columns = np.ascontiguousarray(audio.reshape(-1, audio.shape[-1]).T)
     result = soxr.resample(columns, rate, new_rate, quality="HQ")
     return np.ascontiguousarray(result.T).reshape(*audio.shape[:-1], len(result))
@@ -21,6 +22,8 @@ def resampled_blocks(
     if rate == new_rate:
         yield from blocks
         return
+    import soxr
+
     stream = soxr.ResampleStream(rate, new_rate, channels, quality="HQ")
     for block in blocks:
         yield stream.resample_chunk(np.ascontiguousarray(block.T)).T

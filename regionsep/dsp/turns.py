@@ -1,6 +1,6 @@
 """When someone speaks, as a list of turns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,13 @@ LONGEST_PAUSE_SECONDS = 0.3
 
 def total_seconds(turns: Iterable[Turn]) -> float:
     return sum(stop - start for start, stop in turns)
+
+
+def seconds_within(turns: Sequence[Turn], spans: np.ndarray) -> np.ndarray:
+    """How much of each of the (span, 2) spans lies within the turns, which are in order."""
+    edges = np.ravel(turns or [(0, 0)])
+    spoken = np.r_[0, (np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)).cumsum()]
+    return np.diff(np.interp(spans, edges, spoken))[:, 0]
 
 
 def joined_turns(spans: Iterable[Turn], longest_pause: float = LONGEST_PAUSE_SECONDS) -> list[Turn]:
@@ -41,7 +48,7 @@ def turns_of(is_speaking: np.ndarray, frame_seconds: float) -> list[Turn]:
 
 
 def loud_level(power: np.ndarray) -> float:
-    """Of frames. Each counts by its own amplitude, so the length of the silences does not matter."""
+    """Of frames. Each counts by its own amplitude, so silences do not matter."""
     return float((power**1.5).sum() / (np.sqrt(power).sum() + 1e-300))
 
 

@@ -112,8 +112,10 @@ def conversation_tables(summary: Summary) -> dict[str, Table]:
         return [with_interval(scores[key], unit=1 if key == "snri_db" else 100) for key in scored]
 
     def split(key: str, heading: str) -> Table:
-        parts = [(name, *part) for name, one in summary.items() for part in one[key].items()]
-        return ["system", heading, *headings], [[*names, *cells(x)] for *names, x in parts]
+        rows = [
+            [name, part, *cells(x)] for name, one in summary.items() for part, x in one[key].items()
+        ]
+        return ["system", heading, *headings], rows
 
     overall = [[name, *cells(x["overall"]), str(x["failures"])] for name, x in summary.items()]
     tables = {

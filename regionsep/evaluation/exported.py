@@ -27,7 +27,12 @@ def refuse_taken(folder: Path, index: str) -> None:
 
 
 def write_truth(
-    folder: Path, name: str, mixture: np.ndarray, images: np.ndarray, rest: np.ndarray | None, rate: int
+    folder: Path,
+    name: str,
+    mixture: np.ndarray,
+    images: np.ndarray,
+    rest: np.ndarray | None,
+    rate: int,
 ) -> None:
     write_wav(folder / "mixtures" / f"{name}.wav", mixture, rate)
     for i, image in enumerate(images):
@@ -87,7 +92,10 @@ class ExportedScenes:
 
     def scene(self, number: int) -> Scene:
         entry, name = self._entries[number], f"{number:05}"
-        audio, nothing = read_truth(self.folder, name, len(entry["region"]), self.sample_rate), np.zeros(0)
+        audio, nothing = (
+            read_truth(self.folder, name, len(entry["region"]), self.sample_rate),
+            np.zeros(0),
+        )
         head = entry["head"] and Head(entry["head"], self.sample_rate, nothing, nothing, nothing)
         return Scene(
             audio[1:], entry["region"], entry["layout"], entry["azimuths_deg"],

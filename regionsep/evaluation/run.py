@@ -11,7 +11,11 @@ from regionsep.config.composition import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation import talks as talk_sets
-from regionsep.evaluation.conversations import conversation_tables, score_conversations, summarize_conversations
+from regionsep.evaluation.conversations import (
+    conversation_tables,
+    score_conversations,
+    summarize_conversations,
+)
 from regionsep.evaluation.exported import export_scenes
 from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
 from regionsep.evaluation.oracles import REFERENCES
@@ -23,11 +27,16 @@ from regionsep.evaluation.summary import Summary, summarize
 from regionsep.evaluation.sweeps import runs_in
 from regionsep.evaluation.systems import System, as_system, by_talker_system
 from regionsep.evaluation.tables import format_summary, format_tables
-from regionsep.evaluation.talker_systems import TalkerSystem, as_talker_system, folder_system, oracle_mask
-from regionsep.pipelines.splitting import Splitter
-from regionsep.pipelines.transcribe import Transcriber
+from regionsep.evaluation.talker_systems import (
+    TalkerSystem,
+    as_talker_system,
+    folder_system,
+    oracle_mask,
+)
 from regionsep.grouping.groups import Regions
 from regionsep.grouping.regrouped import can_regroup, regrouped
+from regionsep.pipelines.splitting import Splitter
+from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
@@ -113,7 +122,12 @@ def _talks(config: DictConfig, data: Any, overrides: Sequence[str]) -> talk_sets
 
 
 def _evaluate_conversations(
-    models: Sequence[Named], talks: talk_sets.TalkSet, data: Any, config: DictConfig, out: Path, device: str
+    models: Sequence[Named],
+    talks: talk_sets.TalkSet,
+    data: Any,
+    config: DictConfig,
+    out: Path,
+    device: str,
 ) -> Summary:
     if config.true_head:
         raise InputError("Conversations cannot give a head. Drop true_head.")

@@ -63,7 +63,9 @@ def differences(
     """
     return {
         other: {
-            score: statistic(x[score] - y[score] for x, y in zip(rows[system], rows[other], strict=True))
+            score: statistic(
+                x[score] - y[score] for x, y in zip(rows[system], rows[other], strict=True)
+            )
             for score in scores
         }
         for other in (compared[: compared.index(system)] if system in compared else [])

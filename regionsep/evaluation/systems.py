@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 from regionsep.data.scenes import Scene
-from regionsep.diarization.first_pass import can_track
+from regionsep.diarization.networks import can_track
 from regionsep.errors import InputWarning
 from regionsep.evaluation.snr import match_outputs, snr_db
 from regionsep.io.recording import ArrayRecording, Recording
@@ -61,7 +61,9 @@ def by_talker_system(
     def system(scene: Scene) -> Tensor:
         model, count = separator, len(scene.images) if is_unordered else None
         if tracks_talkers:
-            model = tracked(separator, ArrayRecording.of(scene.mixture, sample_rate), count).separator
+            model = tracked(
+                separator, ArrayRecording.of(scene.mixture, sample_rate), count
+            ).separator
         stems = torch.from_numpy(separate_array(model, scene.mixture, sample_rate))
         return in_best_order(stems[: count_voiced(model.stems)], scene, False)
 

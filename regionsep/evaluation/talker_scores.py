@@ -77,8 +77,8 @@ def track_scores(
     for i, talker in enumerate(talkers):
         for j, track in enumerate(tracks):
             scores[:, i, j] = max(
-                _pair_scores(track, *view, round(_FRAME_SECONDS * sample_rate))
-                for view in _views(talker, mixture, len(track))
+                _pair_scores(track, own, mixed, round(_FRAME_SECONDS * sample_rate))
+                for own, mixed in _views(talker, mixture, len(track))
             )
     gains, kept = scores
     pairs = linear_sum_assignment(gains + kept, maximize=True)
@@ -89,7 +89,7 @@ def _views(talker: np.ndarray, mixture: np.ndarray, channels: int) -> list[tuple
     """A mono track may stand for either ear, or for their mean."""
     if channels == 2:
         return [(talker, mixture)]
-    return [(x @ talker, x @ mixture) for x in np.float32([[[1, 0]], [[0, 1]], [[0.5, 0.5]]])]
+    return [(x @ talker, x @ mixture) for x in np.array([[[1, 0]], [[0, 1]], [[0.5, 0.5]]], "f")]
 
 
 def _pair_scores(

@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from regionsep.classical.directional import DirectionalSeparator
-from regionsep.diarization.first_pass import can_track
+from regionsep.diarization.networks import can_track
 from regionsep.dsp.pieces import cross_faded, cut
 from regionsep.dsp.turns import Turn, turns_by_level
 from regionsep.errors import InputError
@@ -32,7 +32,8 @@ _ORACLE_BELOW_DB = 20.0  # its tracks hold no one else, so fainter frames can co
 _PIECE, _OVERLAP = 60 * SAMPLE_RATE, SAMPLE_RATE // 2
 
 
-class Found(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Found:
     tracks: Sequence[np.ndarray] | None
     turns: list[list[Turn]]
     count: int | None = None
@@ -98,7 +99,7 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
             f"{folder}: holds another system's files. Add scenes=DIR, the folder from export=true "
             "whose mixtures they came from, or pairs=LIST.csv."
         )
-    paths, ids = [folder] if folder.is_file() else files_under(folder), talks.ids
+    paths, ids = [folder] if folder.is_file() else [*files_under(folder)], talks.ids
     sounds = files_by_scene(audio_files_under(folder) if folder.is_dir() else [], folder, ids)
     turns = _turns_by_id([x for x in paths if x.suffix.lower() == ".rttm"], ids)
     texts = {
@@ -108,7 +109,8 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
         if path.suffix.lower() == suffix
         and (key := path.parent.name if path.stem == "transcript" else path.stem) in ids
     }
-    if not (sounds or turns or texts):
+    kinds = {"tracks": {*sounds}, "turns": {*turns}, "transcript": {*texts}}
+    if not any(kinds.values()):
         first = next(iter(ids))
         raise InputError(
             f"{folder}: has no file for any conversation. Name them by their ids, as in "
@@ -116,7 +118,7 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
         )
 
     def system(talk: Talk) -> Found:
-        for what, files in {"tracks": sounds, "turns": turns, "transcript": texts}.items():
+        for what, files in kinds.items():
             if files and talk.id not in files:
                 raise InputError(f"{folder}: has no {what} for {talk.id}")
         rate, frames = talk.recording.sample_rate, talk.recording.frames

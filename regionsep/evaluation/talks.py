@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Talk:
         return np.concatenate([*self.recording.blocks()], -1)
 
 
-class TalkSet(NamedTuple):
+@dataclass(frozen=True)
+class TalkSet:
     talk: Callable[[int], Talk]
     count: int
     ids: Mapping[str, str]

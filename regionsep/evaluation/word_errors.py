@@ -22,7 +22,7 @@ _TEXT = re.compile(r"(\[[\d:. ]+\])?\s*(?P<who>[^:]+?)\s*:(?P<text>.*)")
 
 def words_by_speaker(lines: Iterable[tuple[str, str]]) -> Words:
     """From speakers and texts. Case and punctuation do not count."""
-    said = defaultdict(list)
+    said: dict[str, list[str]] = defaultdict(list)
     for speaker, text in lines:
         text = re.sub("['’]", "", unicodedata.normalize("NFKC", text).casefold())
         plain = "".join(x if unicodedata.category(x)[0] in "LMN" else " " for x in text)

@@ -33,7 +33,7 @@ class Cut:
 
 
 def find_cuts(packets: Iterable[Any]) -> list[Cut]:
-    """Of one picture stream. There are none if it has no edits. FFmpeg starts each cut's clock anew."""
+    """Of one picture stream, if it has edits. FFmpeg starts each cut's clock anew."""
     cuts: list[Cut] = []
     before, end, has_hidden, is_edited = 0, 0, False, False
     for number, packet in enumerate(packets):

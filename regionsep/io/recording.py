@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, repeat, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from regionsep.dsp.ears import Faults, check_ears
 from regionsep.dsp.glitches import GlitchFilter
 from regionsep.dsp.pieces import regroup
-from regionsep.dsp.resample import fit_length
+from regionsep.dsp.resample import fit_length, resampled_blocks
 from regionsep.dsp.samples import as_ears, check_rate
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import BLOCK_FRAMES, Track
@@ -36,6 +36,8 @@ class Reading:
     fix_ears: bool = False
     right: Path | None = None
     """The right ear's mono file, if the recording itself is only the left ear's."""
+    following: Sequence[tuple[Path, "Reading"]] = ()
+    """The files in which the same take goes on."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,31 @@ class ArrayRecording(Recording):
         yield self.audio
 
 
+@dataclass(frozen=True)
+class JoinedRecording(Recording):
+    """One take, which a recorder has cut into several files. It goes by the first."""
+
+    parts: Sequence[Recording] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, parts: Sequence[Recording]) -> "JoinedRecording":
+        first, frames = parts[0], sum(part.frames for part in parts)
+        for part in parts:
+            if part.sample_rate != first.sample_rate:
+                raise InputError(
+                    f"{part.path}: is at {part.sample_rate} Hz, and {first.path.name} at "
+                    f"{first.sample_rate} Hz, so they are not one take. Leave out --join."
+                )
+        return cls(first.path, first.sample_rate, frames, first.ears, first.tracks, parts=parts)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for part in self.parts for path in part.paths]
+
+    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        return (block for part in self.parts for block in part.blocks(problems))
+
+
 Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
 
 
@@ -117,6 +144,9 @@ def open_recording(
     The check gets its blocks through `read`, which lets a caller see them without decoding again.
     """
     reading = reading or Reading()
+    if reading.following:
+        parts = (Path(path), replace(reading, following=())), *reading.following
+        return JoinedRecording.of([open_recording(*part, read) for part in parts])
     with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
         path, tracks = file.path, file.tracks
     if reading.right or reading.tracks or len(tracks) == 1:
@@ -139,7 +169,11 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
     array = glitches(array)
     warn_of_each(glitches.warnings(_ARRAY))
     _, faults = check_ears(lambda: [array], sample_rate, _ARRAY)
-    warn_of_each(faults.warnings(_ARRAY, "Correct it first, as the commands' --fix-ears does."))
+    warn_of_each(
+        replace(faults, silent=False).warnings(
+            _ARRAY, "Correct it first, as the commands' --fix-ears does."
+        )
+    )
     return array
 
 
@@ -177,8 +211,6 @@ def _checked(
             "between the ears, so regions may be wrong. Use the original, or export it at "
             "128 kbit/s or more."
         )
-    if faults.silent:
-        problems.append(f"{path}: is silent throughout. Check that it is the right recording.")
     return recording, problems + faults.warnings(str(path), fix), faults
 
 
@@ -269,3 +301,14 @@ def _choose_ears(path: Path, count: int, channels: Sequence[int] | None) -> tupl
             "Give --channels two different ones, left ear first."
         )
     return channels[0], channels[1]
+
+
+def stacked_blocks(paths: Sequence[Path], rate: int, frames: int) -> Iterator[np.ndarray]:
+    """(file, 2, time) at this rate and length. A mono file is in both ears."""
+    with ExitStack() as stack:
+        files = [stack.enter_context(AudioFile(path)) for path in paths]
+        sounds = [resampled_blocks(x.blocks(), x.sample_rate, rate, x.channels) for x in files]
+        endless = [chain(regroup(x, BLOCK_FRAMES), repeat(np.zeros((2, 0), "f"))) for x in sounds]
+        for left in range(frames, 0, -BLOCK_FRAMES):
+            parts = (fit_length(next(x), min(left, BLOCK_FRAMES)) for x in endless)
+            yield np.stack([np.broadcast_to(x, (2, x.shape[1])) for x in parts])

@@ -85,7 +85,7 @@ def _content(path: Path) -> bytes | None:
 
 
 def _talker_files(folder: Path, index: dict[str, Any]) -> dict[str, bool]:
-    """The index had no checksum. It is unchanged if a file of turns that was made from it agrees."""
+    """The index had no checksum. It is unchanged if a file of turns agrees with it."""
     turns = sorted(
         (x["start"], x["end"], one["name"]) for one in index["talkers"] for x in one["turns"]
     )

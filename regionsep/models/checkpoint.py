@@ -25,7 +25,7 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import Layout
 from regionsep.system.files import PathLike, require_file, starts_with, write_bytes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_FILE_BYTES = 2 << 30
 LIGHTNING_KEY = "regionsep"
 """A run's Lightning checkpoints hold a whole checkpoint of ours under this key."""
@@ -55,6 +55,10 @@ def pack(network: Network) -> dict[str, Any]:
         "stems": list(network.stems),
         "boundaries_deg": network.layout and list(network.layout.edges_deg),
         "weights": {name: value.cpu() for name, value in network.core.state_dict().items()},
+        "talker_weights": {
+            part: {name: value.cpu() for name, value in weights.items()}
+            for part, weights in network.talker_weights.items()
+        },
         "calibration": plain_data(asdict(network.calibration)),
         "training": plain_data(network.provenance),
     }
@@ -86,6 +90,9 @@ def load_network(path: PathLike) -> Network:
         if boundaries_deg := content.get("boundaries_deg"):
             network.set_layout(Layout.between(boundaries_deg))
         network.calibrate(Calibration(**content.get("calibration", {})))
+        network.talker_weights = {k: dict(x) for k, x in content.get("talker_weights", {}).items()}
+        parts = network.state_dict(), *network.talker_weights.values()
+        is_finite = all(value.isfinite().all() for part in parts for value in part.values())
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
@@ -95,7 +102,7 @@ def load_network(path: PathLike) -> Network:
         ) from error
     if not all(stem.isidentifier() for stem in map(str, network.stems)):
         raise InputError(f"{path}: its stem names are not plain words. Use another copy.")
-    if not all(value.isfinite().all() for value in network.state_dict().values()):
+    if not is_finite:
         raise InputError(f"{path}: holds NaN or infinite weights. Use an earlier checkpoint.")
     network.provenance = content.get("training", {})
     return network.eval()

@@ -42,6 +42,8 @@ class Network(Separator):
         self.arguments = arguments
         self.provenance: dict[str, Any] = {}
         self.calibration = Calibration()
+        self.talker_weights: dict[str, dict[str, Tensor]] = {}
+        """Of a detector or a voice encoder that was trained for it, in place of the shipped one."""
 
     @property
     def core(self) -> nn.Module:

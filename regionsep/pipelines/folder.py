@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
+from regionsep.diarization import files as talker_files
 from regionsep.errors import InputError
 from regionsep.io.recording import Recording
 from regionsep.migrations.output_folders import early_contents, stems_add_up
@@ -87,7 +88,7 @@ class Folder:
             self.contents.corrected.append(name)
 
     def claim(self, names: Iterable[str], corrected: Collection[str] = ()) -> None:
-        """Refuse now what `commit` would refuse. `corrected` files may be replaced, if unchanged."""
+        """Refuse now what `commit` would refuse. Unchanged `corrected` files may go."""
         edited = self.edited()
         if edited and not self.is_of_recording:
             raise InputError(
@@ -99,8 +100,14 @@ class Folder:
         for path in (self.path / name for name in names):
             refuse_overwrite(path, self._protected)
             if is_among(path, theirs):
+                use = (
+                    "Give it to `separate` as --turns, move"
+                    if path.name in talker_files.NAMES
+                    else "Move"
+                )
                 raise InputError(
-                    f"{path}: is in the way, and has your changes. Move it, or choose another --out."
+                    f"{path}: is in the way, and has your changes. {use} it, or choose another "
+                    "--out."
                 )
             refuse_foreign(path, lambda x: is_among(x, listed))
 

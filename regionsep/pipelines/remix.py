@@ -9,13 +9,13 @@ from typing import IO
 import numpy as np
 
 from regionsep import registry
-from regionsep.diarization.first_pass import can_track
+from regionsep.diarization.networks import can_track
 from regionsep.diarization.result import Diarization
 from regionsep.dsp.loudness import TRUE_PEAK_DB, Blocks, at_loudness, check_target
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.groups import default_gains_db
 from regionsep.io.encode import Saved, check_format, save_unclipped
-from regionsep.io.recording import Recording
+from regionsep.io.recording import JoinedRecording, Recording
 from regionsep.io.video import CONTAINERS, check_film
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.pipelines.splitting import Splitter
@@ -29,7 +29,7 @@ from regionsep.system.files import make_folder, naming_full_disk, refuse_overwri
 _CLOSE_ENOUGH_LU = 0.5
 _FOR_SEPARATING = {
     "model": "model", "grouping": "regions or --focus", "directions": "directions",
-    "count": "talkers", "names": "name",
+    "count": "talkers", "names": "name", "turns": "turns", "voices": "voices",
 }  # fmt: skip
 
 
@@ -66,8 +66,18 @@ class Mix:
     def save(self, recording: Recording, out: Path) -> Saved:
         source = recording.path if recording.paths else None
         check_format(out, recording.frames, source)
-        refuse_overwrite(out, [*recording.paths, *(self.stems.rglob("*") if self.stems else ())])
+        refuse_overwrite(
+            out,
+            [
+                *recording.paths,
+                *(self.stems.rglob("*") if self.stems else ()),
+            ],
+        )
         if source and out.suffix.lower() in CONTAINERS:
+            if isinstance(recording, JoinedRecording):
+                raise InputError(
+                    f"{out}: --join cannot join pictures. End the name in .wav or .m4a."
+                )
             check_film(source, out)
         blocks, rate = self._blocks(recording, out), recording.sample_rate
         saved = save_unclipped(out, blocks, rate, recording.frames, source, self.loudness_lufs)

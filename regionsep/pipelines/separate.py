@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regionsep.diarization import files as talker_files
+from regionsep.diarization import stored_pass
 from regionsep.diarization.result import Diarization
 from regionsep.errors import warn_of_each
 from regionsep.io.recording import Reading, Recording
@@ -21,9 +22,11 @@ from regionsep.pipelines.folder import REPORT, Folder
 from regionsep.pipelines.splitting import Splitter
 from regionsep.pipelines.stem_format import StemFormat, better_ears
 from regionsep.pipelines.transcribe import transcript_to_keep
+from regionsep.report.player import write_stem_page
 from regionsep.separation.any_rate import goes_to_workers, separate_blocks
 from regionsep.separation.workers import worker_count
 from regionsep.spatial.regions import AMBIENT
+from regionsep.system.files import is_among
 
 _HIGHEST_PEAK = 0.999
 
@@ -65,9 +68,14 @@ def separate_into(
     `started` is the recording's stems, where those are under way already.
     """
     with Folder.writing(path, recording, inputs) as folder:
-        extras = [*[REPORT] * form.report, *talker_files.NAMES * (splitter.by == "talker")]
-        folder.claim(extras)
-        split = splitter(recording)
+        is_by_talker, given = splitter.by == "talker", _given_turns(folder, splitter.turns)
+        texts = [
+            x
+            for x in talker_files.NAMES * is_by_talker
+            if x not in given or x == talker_files.INDEX
+        ]
+        folder.claim([*[REPORT] * form.report, *texts, *[stored_pass.NAME] * is_by_talker], given)
+        split = splitter(recording, path)
         stems, diarization = split.separator.stems, split.diarization
         tracks = [*diarization.tracks, AMBIENT] if diarization else stems
         names = [f"{track}.{form.format}" for track in tracks]
@@ -83,19 +91,30 @@ def separate_into(
                 f"{-20 * math.log10(gain):.1f} dB, so that none clips. WAV with --bits 32 keeps "
                 "the level."
             ])  # fmt: skip
-        if diarization:
-            folder.draft_texts(talker_files.talker_files(path.name, diarization))
+        if diarization and split.local:
+            contents = talker_files.talker_files(path.name, diarization)
+            folder.draft_texts({name: contents[name] for name in texts})
+            stored_pass.write_pass(
+                folder.draft(stored_pass.NAME), split.local, splitter.key(recording)
+            )
+        kept, corrected, transcript = transcript_to_keep(folder, diarization)
         if form.report:
-            from regionsep.report.player import write_stem_page
-
             write_stem_page(
-                folder.draft(REPORT), recording.path.name,
-                dict(zip(stems, drafts.values(), strict=True)), recording.sample_rate,
-                split.separator.spans_deg, diarization.talkers if diarization else (), names,
+                folder.draft(REPORT), recording, dict(zip(stems, drafts.values(), strict=True)),
+                names, split.separator.spans_deg, diarization, transcript,
             )  # fmt: skip
-        kept, corrected = transcript_to_keep(folder, diarization)
-        folder.commit(kept, names, corrected)
+        folder.commit(kept, names, [*corrected, *given])
     return Separated({x: path / name for x, name in zip(stems, names, strict=True)}, diarization)
+
+
+def _given_turns(folder: Folder, turns: Path | None) -> list[str]:
+    """Those of the folder's files that hold the user's turns, and are being read for them.
+
+    Such a file stays as it is. Only the index is written again, since it must list the new tracks.
+    """
+    given = [x for x in talker_files.NAMES if turns and is_among(turns, [folder.path / x])]
+    folder.accept(given)
+    return given
 
 
 @dataclass

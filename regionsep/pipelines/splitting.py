@@ -13,28 +13,33 @@ from typing import NamedTuple
 import numpy as np
 
 from regionsep import registry
-from regionsep.diarization.clustering import cluster
-from regionsep.diarization.first_pass import first_pass, tracking_network
+from regionsep.diarization import stored_pass
+from regionsep.diarization.clustering import Hints, cluster
+from regionsep.diarization.corrections import read_turns
+from regionsep.diarization.first_pass import first_pass
 from regionsep.diarization.local import LocalTalkers
+from regionsep.diarization.naming import Known
+from regionsep.diarization.networks import tracking_network
 from regionsep.diarization.render import TalkerTracks
 from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, check_names
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.groups import Grouping
 from regionsep.grouping.regrouped import regrouped
 from regionsep.io.recording import Recording
+from regionsep.pipelines.enrol import known_voices
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.separation.any_rate import separate_blocks
 from regionsep.separator import Separator
-from regionsep.system.files import PathLike
+from regionsep.system.files import PathLike, files_under
 
-Diarizer = Callable[[LocalTalkers, int | None], Diarization]
-"""Takes the first pass, and the number of talkers if that is known."""
+Diarizer = Callable[[LocalTalkers, Hints], Diarization]
 
 
 class Split(NamedTuple):
     recording: Recording
     separator: Separator
     diarization: Diarization | None = None
+    local: LocalTalkers | None = None
 
     def blocks(self) -> Iterator[np.ndarray]:
         """(stem, 2, time)"""
@@ -55,11 +60,19 @@ class Splitter:
     by: str | None = None
     count: int | None = None
     names: Mapping[str, str] = field(default_factory=dict)
+    turns: Path | None = None
+    voices: Path | None = None
+    usual_voices: Path | None = None
+    """They stand in for `voices`, but do not make a job go by talker."""
     diarizer: Diarizer = field(default=cluster, repr=False)
 
     def __post_init__(self) -> None:
         if self.by not in (None, "region", "talker"):
             raise InputError(f"There is no separating by {self.by!r}. Use region or talker.")
+        if self.turns or self.voices:
+            if self.by == "region":
+                raise InputError("--turns and --voices give a track per talker. Leave out --by.")
+            object.__setattr__(self, "by", "talker")
         if self.by == "talker" and self.grouping:
             raise InputError(
                 "--by talker finds the directions itself. Leave out --regions and --focus."
@@ -83,7 +96,8 @@ class Splitter:
                 )
             return regrouped(placed, self.grouping)
         known = [WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS))]
-        if unknown := [name for name in self.names if name not in known]:
+        unknown = [name for name in self.names if name not in known]
+        if unknown and not (self.turns or self._voices):
             raise InputError(
                 f"There is no track {unknown[0]!r} to rename. Use talker-1 and so on, or {WEARER}."
             )
@@ -92,27 +106,63 @@ class Splitter:
 
     @property
     def files(self) -> list[Path]:
-        """Those that its model is read from."""
-        return registry.files_of(self.model, self.hrtf)
+        """Those that its results depend on."""
+        profiles = files_under(self._voices) if self._voices else ()
+        return [*registry.files_of(self.model, self.hrtf), *filter(None, [self.turns]), *profiles]
+
+    @property
+    def _voices(self) -> Path | None:
+        """The usual folder need not be there yet."""
+        usual = self.usual_voices if self.by == "talker" else None
+        return self.voices or (usual if usual and usual.is_dir() else None)
+
+    @cached_property
+    def _known(self) -> Known | None:
+        return (
+            known_voices(self._voices, tracking_network(self.separator)) if self._voices else None
+        )
 
     def refuse_naming_several(self, inputs: Sequence[Path]) -> None:
+        if self.turns and len(inputs) > 1:
+            raise InputError(
+                f"{self.turns}: cannot serve {len(inputs)} recordings. Run them one at a time, or "
+                "add --join if they are one take."
+            )
         if self.names and len(inputs) > 1:
             raise InputError(
                 f"--name cannot serve {len(inputs)} recordings, since {next(iter(self.names))} is "
-                "another person in each. Run them one at a time."
+                "another person in each. Run them one at a time, or use --voices."
             )
 
-    def __call__(self, recording: Recording) -> Split:
+    def __call__(self, recording: Recording, folder: Path | None = None) -> Split:
+        """A first pass that lies in `folder`, or beside the turns, is used again if it fits."""
         if self.by != "talker":
             return Split(recording, self.separator)
         network = tracking_network(self.separator)
-        blocks = read_with_progress(recording, "finding talkers in ")
-        local = first_pass(network, blocks, recording.sample_rate)
-        diarization = self.named(self.diarizer(local, self.count and int(self.count)), recording)
-        return Split(recording, TalkerTracks(network, local, diarization), diarization)
+        turns = read_turns(self.turns, recording.path.stem, recording.seconds) if self.turns else {}
+        hints = Hints(self.count and int(self.count), turns, self._known)
+        places = [x / stored_pass.NAME for x in (folder, self.turns and self.turns.parent) if x]
+        stored = (stored_pass.read_pass(x, self.key(recording)) for x in places if x.is_file())
+        local = next(filter(None, stored), None) or first_pass(
+            network, read_with_progress(recording, "finding talkers in "), recording.sample_rate
+        )
+        diarization = self.named(self.diarizer(local, hints), recording)
+        return Split(recording, TalkerTracks(network, local, diarization), diarization, local)
+
+    def agrees_with(self, diarization: Diarization, recording: Recording, folder: Path) -> bool:
+        """Whether the turns and the voices that it was given leave these talkers as they are."""
+        if not (self.turns or self.voices):
+            return True
+        own = self(recording, folder).diarization or Diarization([])
+        return [(x.name, x.turns) for x in own.talkers] == [
+            (x.name, x.turns) for x in diarization.talkers
+        ]
+
+    def key(self, recording: Recording) -> str:
+        return stored_pass.key_of(tracking_network(self.separator), recording.checksum)
 
     def named(self, diarization: Diarization, recording: Recording) -> Diarization:
-        """With the user's names. It warns of the diarizer's doubts, and of names that fit nobody."""
+        """With the user's names. It warns of any doubts, and of names that fit nobody."""
         doubts = [
             re.sub(
                 rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}", lambda x: self.names.get(x[0], x[0]), x

@@ -1,21 +1,16 @@
 """The tracks that `separate` wrote, as the user has them now, so that they need no separating."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 
 from regionsep.diarization import files as talker_files
 from regionsep.diarization.result import Diarization
-from regionsep.dsp.pieces import regroup
-from regionsep.dsp.resample import fit_length, resampled_blocks
 from regionsep.errors import InputError, warn_of_each
-from regionsep.io.decoders import BLOCK_FRAMES
 from regionsep.io.read import AudioFile, audio_files_under
-from regionsep.io.recording import Recording
+from regionsep.io.recording import Recording, stacked_blocks
 from regionsep.io.stem_marks import is_marked, mark_in
 from regionsep.pipelines.folder import INDEX, Folder
 from regionsep.system.files import is_among
@@ -33,17 +28,9 @@ class StoredStems:
     diarization: Diarization | None
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """(stem, 2, time) at the recording's rate and length. A mono track is in both ears."""
-        rate, frames = self.recording.sample_rate, self.recording.frames
-        with ExitStack() as stack:
-            files = [stack.enter_context(AudioFile(path)) for path in self.files.values()]
-            sounds = [resampled_blocks(x.blocks(), x.sample_rate, rate, x.channels) for x in files]
-            endless = [
-                chain(regroup(x, BLOCK_FRAMES), repeat(np.zeros((2, 0), "f"))) for x in sounds
-            ]
-            for left in range(frames, 0, -BLOCK_FRAMES):
-                parts = (fit_length(next(x), min(left, BLOCK_FRAMES)) for x in endless)
-                yield np.stack([np.broadcast_to(x, (2, x.shape[1])) for x in parts])
+        return stacked_blocks(
+            [*self.files.values()], self.recording.sample_rate, self.recording.frames
+        )
 
     def require_two_ears(self) -> None:
         for path in self.files.values():

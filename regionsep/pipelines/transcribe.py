@@ -12,9 +12,10 @@ from regionsep.diarization.result import Diarization, Talker
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.recording import Reading, Recording
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
-from regionsep.pipelines.folder import Folder
+from regionsep.pipelines.folder import REPORT, Folder
 from regionsep.pipelines.splitting import Split, Splitter
 from regionsep.pipelines.stored_stems import StoredStems, stems_in
+from regionsep.report.player import write_stem_page
 from regionsep.system.device import choose_device
 from regionsep.system.files import naming_full_disk
 from regionsep.transcription.clips import Tracks
@@ -51,7 +52,7 @@ class Transcriber:
         if stems and stems.diarization:
             diarization = self.splitter.named(stems.diarization, recording)
         else:
-            stems = self.splitter(recording)
+            stems = self.splitter(recording, folder.path if folder else None)
             diarization = stems.diarization or Diarization([])
         return self.read(stems, diarization.talkers, folder.path if folder else None)
 
@@ -82,6 +83,7 @@ class Transcriber:
                 folder.claim(_replaceable(folder))
                 transcript = self(recording, folder)
             _draft(folder, transcript)
+            _draft_report(folder, transcript)
             others = folder.contents.checksums if folder.is_of_recording else ()
             folder.commit(others, folder.contents.tracks, corrected)
         return Transcribed(transcript, bool(corrected))
@@ -92,11 +94,16 @@ class Transcriber:
             return None
         stored, splitter = stems_in(folder), self.splitter
         count = len(stored.diarization.talkers) if stored.diarization else 0
-        if splitter.model is None and splitter.hrtf is None and splitter.count in (None, count):
+        is_plain = not (splitter.model or splitter.hrtf or splitter.count not in (None, count))
+        if (
+            is_plain
+            and stored.diarization
+            and splitter.agrees_with(stored.diarization, folder.recording, folder.path)
+        ):
             return stored
         warn_of_each([
             f"{folder.path}: its tracks are not used, so their names may differ from the "
-            "transcript's. Give --model, --hrtf and --talkers to `separate`, and none of them here."
+            "transcript's. Give the same settings to `separate` first, and none of them here."
         ])  # fmt: skip
         return None
 
@@ -118,15 +125,15 @@ def transcribe_files(
 
 def transcript_to_keep(
     folder: Folder, diarization: Diarization | None
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """For new tracks: the transcript's files that still hold, and those that are corrected.
+) -> tuple[tuple[str, ...], tuple[str, ...], Transcript | None]:
+    """For new tracks: the transcript's files that still hold, the corrected ones, and itself.
 
     If the talkers only have new names, the transcript gets them too.
     """
     if INDEX not in folder.contents.checksums or not (folder.path / INDEX).is_file():
-        return (), ()
+        return (), (), None
     if not (folder.is_of_recording and diarization and folder.is_unchanged(talker_files.INDEX)):
-        return NAMES if folder.is_of_recording else (), ()
+        return NAMES if folder.is_of_recording else (), (), None
     corrected = NAMES if {*folder.edited()} & {INDEX, TEXT} else ()
     before, now = [*talker_files.read_talkers(folder.path).values()], diarization.talkers
     if [one.turns for one in before] != [one.turns for one in now]:
@@ -135,13 +142,26 @@ def transcript_to_keep(
                 f"{folder.path / TEXT}: has your corrections and stays, but its names are those "
                 "of the earlier tracks. Check them."
             ])  # fmt: skip
-        return corrected, ()
+        return corrected, (), None
     names = {
         old.name: new.name for old, new in zip(before, now, strict=True) if old.name != new.name
     }
     if names:
         _draft(folder, _corrected(folder).renamed(names))
-    return NAMES, corrected * bool(names)
+    transcript = read_transcript(
+        folder.path, not folder.is_unchanged(TEXT) and TEXT in folder.edited()
+    )
+    return NAMES, corrected * bool(names), transcript.renamed(names)
+
+
+def _draft_report(folder: Folder, transcript: Transcript) -> None:
+    """A report of tracks by talker gets the transcript, unless the user has changed it."""
+    if folder.is_unchanged(REPORT) and (folder.path / talker_files.INDEX).exists():
+        stored = stems_in(folder)
+        write_stem_page(
+            folder.draft(REPORT), folder.recording, stored.files,
+            [path.name for path in stored.files.values()], {}, stored.diarization, transcript,
+        )  # fmt: skip
 
 
 def _corrected(folder: Folder) -> Transcript:
@@ -149,8 +169,8 @@ def _corrected(folder: Folder) -> Transcript:
     changed = [x for x in (INDEX, TEXT) if x in folder.edited() and not folder.is_unchanged(x)]
     if len(changed) > 1:
         raise InputError(
-            f"{folder.path / TEXT}: has your changes, and so has {INDEX}. Make them all in {INDEX}, "
-            f"and delete {TEXT}."
+            f"{folder.path / TEXT}: has your changes, and so has {INDEX}. Make them all in "
+            f"{INDEX}, and delete {TEXT}."
         )
     folder.accept(changed)
     return read_transcript(folder.path, text_is_corrected=TEXT in changed)

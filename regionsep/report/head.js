@@ -15,7 +15,7 @@ const wedge = (from, to) => `M${point(from, 84)}A84 84 0 0 1 ${point(to, 84)}L${
 /** Two ears cannot tell front from back, so each region has its mirror image behind. @type {(from: number, to: number) => string} */
 export const region = (from, to) => wedge(from, to) + wedge(180 - to, 180 - from);
 /** @type {(name: string) => string} */
-const escaped = (name) => Object.assign(document.createElement("i"), { textContent: name }).innerHTML;
+const escaped = (name) => Object.assign(document.createElement("i"), { textContent: name.replace(/^(.{13}).{2,}/u, "$1…") }).innerHTML;
 
 /** @param {{stems: string[], spans: number[][][], talkers?: Talker[]}} source @param {string} overlay More shapes, as SVG. */
 export function headView({ stems, spans, talkers = [] }, overlay = "") {

@@ -28,7 +28,7 @@ def encoded(content: bytes) -> str:
 
 def write_page(path: Path, title: str, body: Iterable[str]) -> None:
     """`body` is written as it comes. The page's policy lets it load only sound from beside it."""
-    names = ("page.css", "head.js", "player.js", "embedded.js")
+    names = ("page.css", "head.js", "player.js", "editor.js", "embedded.js")
     style, *modules = ((_HERE / name).read_text("utf-8") for name in names)
     script = re.sub(r"^import .*", "", "".join(modules), flags=re.M)
     policy = (

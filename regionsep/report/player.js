@@ -27,7 +27,7 @@ const FRAME = `<div class="top"><div class="timeline"><div class="bar">
 const STEM = `<div class="mixer"><h3><span></span> <small></small></h3>
   <button class="solo" aria-pressed="false">Solo</button><button class="mute" aria-pressed="false">Mute</button>
   <input type="range" min="-40" max="12" value="0"><output>0 dB</output></div>
-  <div class="spectrum"><img><i class="cursor"></i></div>`;
+  <div class="spectrum"><img alt=""><i class="cursor"></i></div>`;
 
 /** @type {AudioContext | undefined} */
 let audio;
@@ -63,6 +63,8 @@ export class Player {
   shown = { index: -1, start: 0, seconds: 1 };
   position = 0;
   frame = 0;
+  /** @type {(() => void) | undefined} */ onMix;
+  /** @type {((seconds: number) => void) | undefined} */ onTime;
 
   /** Fills `root`, which gets this as its `player`. @param {HTMLElement} root @param {Source} source */
   constructor(root, source) {
@@ -93,22 +95,19 @@ export class Player {
     });
   }
 
-  /** Puts each talker's name in a field. @param {(name: string, others: string[]) => string} objection @param {() => void} onRenamed */
-  allowRenaming(objection, onRenamed) {
-    const { stems, talkers = [] } = this.source;
-    talkers.forEach((_, i) => {
-      const field = Object.assign(document.createElement("input"), { className: "name", value: stems[i], ariaLabel: `Name of track ${i + 1}` });
-      Object.assign(find(this.rows[i], "h3 span"), { hidden: true }).after(field);
-      field.oninput = () => field.setCustomValidity("");
-      field.onchange = () => {
-        const name = field.value.trim().replace(/\s+/g, "_");
-        field.setCustomValidity(objection(name, stems.toSpliced(i, 1)));
-        field.value = stems[i] = field.reportValidity() ? name : stems[i];
-        this.showNames();
-        this.mix();
-        onRenamed();
-      };
+  /** Each stem's slider and buttons, by its name. */
+  settings() {
+    const of = (/** @type {HTMLElement} */ row) => [find(row, "[type=range]").value, find(row, ".solo").ariaPressed, find(row, ".mute").ariaPressed];
+    return new Map(this.rows.map((row, i) => [this.source.stems[i], of(row)]));
+  }
+
+  /** @param {Map<string, string[]>} settings */
+  restore(settings) {
+    this.rows.forEach((row, i) => {
+      const own = settings.get(this.source.stems[i]);
+      if (own) [find(row, "[type=range]").value, find(row, ".solo").ariaPressed, find(row, ".mute").ariaPressed] = own;
     });
+    this.mix();
   }
 
   listen() {
@@ -122,8 +121,10 @@ export class Player {
     find(this.root, ".play").onclick = () => (this.run ? this.pause() : this.play());
     seekOnClick(find(this.root, ".activity"), (share) => share * this.seconds);
     find(this.root, ".activity").onkeydown = (/** @type {KeyboardEvent} */ event) => {
-      const step = { ArrowLeft: -5, ArrowRight: 5 }[event.key];
-      if (step) this.seek(this.now() + step);
+      const step = { ArrowLeft: -5, ArrowRight: 5, PageDown: -30, PageUp: 30, Home: -Infinity, End: Infinity }[event.key];
+      if (!step) return;
+      event.preventDefault();
+      this.seek(this.now() + step);
     };
     for (const row of this.rows) {
       seekOnClick(find(row, ".spectrum"), (share) => this.shown.start + share * this.shown.seconds);
@@ -158,6 +159,7 @@ export class Player {
       find(this.rows[i], "output").value = `${decibels > 0 ? "+" : ""}${decibels} dB`;
       this.gains[i]?.gain.setTargetAtTime(factor, this.gains[i].context.currentTime, 0.01);
     });
+    this.onMix?.();
     this.drawActivity();
     this.draw();
   }
@@ -277,6 +279,7 @@ export class Player {
     this.source.talkers?.forEach((talker, i) => {
       find(this.root, `[data-talker="${i}"]`).style.translate = seatOf(talker, now).map((x) => `${x}px`).join(" ");
     });
+    this.onTime?.(now);
     cancelAnimationFrame(this.frame);
     if (this.run) this.frame = requestAnimationFrame(() => this.draw());
   }

@@ -8,7 +8,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from urllib.parse import quote
@@ -16,13 +16,14 @@ from urllib.parse import quote
 import numpy as np
 from tqdm import tqdm
 
-from regionsep.diarization.result import Talker
+from regionsep.diarization.result import Diarization
 from regionsep.dsp.pieces import cut
 from regionsep.io.encode import encoded_bytes
-from regionsep.io.read import AudioFile
+from regionsep.io.recording import Recording, stacked_blocks
 from regionsep.report.page import encoded, write_page
 from regionsep.spatial.regions import Spans
 from regionsep.system.plotting import spectrogram_db
+from regionsep.transcription.words import Transcript
 
 _PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
 _LEVELS_PER_SECOND = 10
@@ -36,26 +37,28 @@ Blocks = Callable[[], Iterable[np.ndarray]]
 
 def write_stem_page(
     path: Path,
-    title: str,
+    recording: Recording,
     files: dict[str, Path],
-    sample_rate: int,
+    beside: Sequence[str],
     spans_deg: Spans,
-    talkers: Sequence[Talker] = (),
-    beside: Sequence[str] = (),
+    diarization: Diarization | None = None,
+    transcript: Transcript | None = None,
 ) -> None:
     """`beside` has the names that the files will have, in the page's folder."""
+    rate, lines = recording.sample_rate, transcript.lines if transcript else []
 
     def blocks() -> Iterator[np.ndarray]:
-        return map(np.stack, zip(*map(_read, files.values()), strict=True))
+        return stacked_blocks([*files.values()], rate, recording.frames)
 
-    write_page(path, title, player(list(files), blocks, sample_rate, spans_deg, talkers, beside))
-
-
-def _read(path: Path) -> Iterator[np.ndarray]:
-    with AudioFile(path) as file:
-        yield from (
-            block.repeat(3 - len(block), 0) for block in file.blocks()
-        )  # mono, in both ears
+    talkers = diarization.talkers if diarization else []
+    more = {
+        "talkers": [
+            {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer} for x in talkers
+        ],
+        "ambientTurns": diarization.nobody.turns if diarization else [],
+        "lines": [{"speaker": x.speaker, "start": x.start, "text": x.text} for x in lines],
+    }
+    write_page(path, recording.path.name, player([*files], blocks, rate, spans_deg, beside, more))
 
 
 def player(
@@ -63,8 +66,8 @@ def player(
     blocks: Blocks,
     sample_rate: int,
     spans_deg: Spans,
-    talkers: Sequence[Talker] = (),
     beside: Sequence[str] = (),
+    more: Mapping[str, object] | None = None,
 ) -> Iterator[str]:
     """The HTML from which `embedded.js` makes a player, piece by piece."""
     powers, peak, seconds = _survey(blocks(), sample_rate)
@@ -96,9 +99,7 @@ def player(
         "stems": list(stems),
         "files": links or None,
         "spans": [spans_deg.get(stem, []) for stem in stems],
-        "talkers": [
-            {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer} for x in talkers
-        ],
+        **(more or {}),
         "shares": (powers.sum(1) / (powers.sum() + 1e-30)).tolist(),
         "levels": [encoded(row.tobytes()) for row in levels],
     }
@@ -119,7 +120,7 @@ def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray,
 def _look(
     piece: np.ndarray, sample_rate: int, merged: int, with_sound: bool
 ) -> tuple[int, np.ndarray, list[str]]:
-    """Its length, its (stem, row, column) decibels with `merged` frames to a column, and its MP3s."""
+    """Its length, its (stem, row, column) decibels, `merged` frames a column, and its MP3s."""
     decibels = np.array([spectrogram_db(one, sample_rate, hop_share=0.5) for one in piece])
     rows = round((decibels.shape[1] - 1) * min(2 * _TOP_HZ / sample_rate, 1))
     # Rows go by the square root of frequency, which gives the harmonics of speech more of them.

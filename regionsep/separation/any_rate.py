@@ -97,12 +97,15 @@ def separate_piece(
     stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
     if sample_rate == rate:
         return stems
-    restored = fit_length(
-        resample(np.concatenate([mixture.cpu().numpy(), stems]), rate, sample_rate), length
-    )
+    # Most of a table's tracks are silent in any one piece, and those need no work.
+    sounding = np.r_[np.flatnonzero(stems[:-1].any((1, 2))), len(stems) - 1]
+    both = np.concatenate([mixture.cpu().numpy(), stems[sounding]])
+    restored = fit_length(resample(both, rate, sample_rate), length)
     unheard = torch.from_numpy(audio - restored[0])
     has_ambient = separator.stems[-1] == AMBIENT
     shared = share_high_band(
         unheard, torch.from_numpy(restored[1:]), sample_rate, rate, has_ambient
     )
-    return np.asarray(restored[1:] + shared.numpy())
+    result = np.zeros((len(stems), 2, length), restored.dtype)
+    result[sounding] = restored[1:] + shared.numpy()
+    return result

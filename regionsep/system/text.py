@@ -44,7 +44,7 @@ def read_text(path: PathLike) -> str:
 
 @contextmanager
 def stored_json(path: Path, latest_version: int | None, fix: str) -> Iterator[Any]:
-    """Yields its content. Whatever the caller then finds to be missing or wrong is named as damage."""
+    """Yields its content. What the caller then finds missing or wrong is named as damage."""
     text = read_text(path)
     try:
         level = [content := json.loads(text, parse_constant=_refuse_constant)]

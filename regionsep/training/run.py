@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import hydra
 import lightning
 from lightning.pytorch.callbacks import TQDMProgressBar
 from omegaconf import DictConfig, OmegaConf
@@ -36,7 +37,7 @@ from regionsep.training.task import SeparationTask
 
 _KEYS = (
     "data", "model", "loss", "optimizer", "schedule", "scheduler", "trainer", "logger",
-    "callbacks", "seed", "init", "warm_start", "adopt_heads", "own_loss_weight", "test",
+    "callbacks", "seed", "init", "warm_start", "adopt_heads", "own_loss_weight", "test", "task",
 )  # fmt: skip
 
 
@@ -113,7 +114,10 @@ def train(
 
 def make_task(config: DictConfig, network: Network, loss: nn.Module) -> SeparationTask:
     scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
-    return SeparationTask(
+    kind: type[SeparationTask] = (
+        hydra.utils.get_class(config.task) if config.task else SeparationTask
+    )
+    return kind(
         network, loss, _factory(config, "optimizer"), build(config, "schedule"), scheduler,
         config.own_loss_weight,
     )  # fmt: skip

@@ -14,10 +14,12 @@ from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.module import SupervisedData
 from regionsep.data.recorder import at_low_rate
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.turn_taking import Meetings
 from regionsep.data.voices import ClipCache, Corpus
-from regionsep.diarization import angular
-from regionsep.diarization.detector import DRYNESS_UNIT_DB, SPREAD_CELLS
-from regionsep.diarization.local import STEP_SECONDS, _share_slots, detections
+from regionsep.diarization import angular, owners
+from regionsep.diarization.detector import DRYNESS_UNIT_DB
+from regionsep.diarization.grid import CELLS, FRAMES_PER_STEP, SPREAD_CELLS, STEP_SECONDS
+from regionsep.diarization.networks import slot_power
 from regionsep.diarization.voice_encoder import SAMPLE_RATE
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.turns import runs
@@ -62,7 +64,7 @@ class Cast(Corpus):
 
 
 def training_conversation(
-    data: SupervisedData, cast: Cast, meetings: object, number: int
+    data: SupervisedData, cast: Cast, meetings: Meetings | None, number: int
 ) -> Conversation:
     """In a simulated room and everyday noise."""
     rng, source = np.random.default_rng(number), data.scenes("train")
@@ -70,7 +72,7 @@ def training_conversation(
     head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
     seats, recipe = _table(rng, head, number)
     real_turns = meetings if rng.random() < 0.6 else None
-    talks = Conversations(cast, [seats], recipe, [7], source.noises, None, real_turns)  # type: ignore
+    talks = Conversations(cast, [seats], recipe, [7], source.noises, None, real_turns)
     talk = talks.conversation(number)
     world = replace(data.recipe.world, low_rate_share=0, silence_share=0)
     alone = SceneRecipe(SECONDS, [0], world=world)
@@ -121,7 +123,7 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
 @torch.no_grad()
 def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) -> Example:
     analysis = network.analyse(torch.from_numpy(talk.mixture)[None])
-    features, found = angular.angular(analysis).features, detections(network, analysis)
+    (features, slot_cells), power = angular.angular(analysis), slot_power(network, analysis)
     template = angular.template_points(analysis.estimate.prior)
     times = (np.arange(features.shape[1]) + 0.25) * STEP_SECONDS
     heard = [_heard_at(network, *route, template, len(times)) for route in talk.routes]
@@ -131,16 +133,18 @@ def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) ->
     speaks = np.array([[any(a <= t < b for a, b in own) for t in times] for own in talk.turns])
     presence, dryness = torch.zeros(2, *features.shape[1:])
     for flags, own_cells, (_, ratio_db) in zip(speaks, cells, heard, strict=True):
-        offsets = (torch.arange(angular.CELLS) - own_cells[:, None]) / SPREAD_CELLS
+        offsets = (torch.arange(CELLS) - own_cells[:, None]) / SPREAD_CELLS
         bump = torch.from_numpy(flags)[:, None] * (-0.5 * offsets**2).exp()
         dryness = torch.where(bump > presence, ratio_db[:, None] / DRYNESS_UNIT_DB, dryness)
         presence = torch.maximum(presence, bump)
     spans = [(k, np.arange(*run)) for k, flags in enumerate(speaks) for run in runs(flags)]
-    parts = [(steps, cells[k, steps].numpy()) for k, steps in spans]
-    owners = np.array([*(k for k, _ in spans), -1])[_share_slots(parts, found.slot_cells.numpy())]
-    frames = np.arange(found.slot_power.shape[1]) // angular.FRAMES_PER_STEP
+    parts = [owners.Path(steps, cells[k, steps].numpy()) for k, steps in spans]
+    whose = np.array([*(k for k, _ in spans), -1])[
+        owners.share_slots(parts, slot_cells.argmax(-1).numpy())
+    ]
+    frames = np.arange(power.shape[1]) // FRAMES_PER_STEP
     voices = [
-        (found.slot_power * torch.from_numpy(owners[frames] == k)).sum(-1)[:, flags[frames]]
+        (power * torch.from_numpy(whose[frames] == k)).sum(-1)[:, flags[frames]]
         for k, flags in enumerate(speaks)
     ]
     grid = torch.cat([features, presence[None], dryness[None]]).half()
@@ -158,7 +162,7 @@ def _heard_at(
     bands = network.bands.sum(covariance(torch.fft.rfft(direct, network.stft_size)[..., None]))
     points = nn.functional.normalize(bands[:, _CUE_BANDS, 0, 1:], dim=-1)
     likeness = torch.einsum("dbc,bac->da", points, template[_CUE_BANDS]) / points.shape[1]
-    cells = (_CELL_SHARPNESS * likeness).softmax(-1) @ torch.arange(angular.CELLS).float()
+    cells = (_CELL_SHARPNESS * likeness).softmax(-1) @ torch.arange(CELLS).float()
     own, rest = (
         torch.fft.rfft(nn.functional.pad(x, (0, 1)), SAMPLE_RATE)[..., _SPEECH_HZ]
         for x in (direct, echoes)
@@ -172,4 +176,4 @@ def _held_apart(cells: Tensor, seats_deg: np.ndarray) -> Tensor:
     """Two neighbours can be most like one cell, though the separator gives each their own slots."""
     sign = float(np.sign(seats_deg[0] - seats_deg[1]))
     lack = (_LEAST_GAP_CELLS - (cells[1] - cells[0]).abs()).clamp_min(0)
-    return (cells + sign * torch.stack([-lack, lack]) / 2).clamp(0, angular.CELLS - 1)
+    return (cells + sign * torch.stack([-lack, lack]) / 2).clamp(0, CELLS - 1)

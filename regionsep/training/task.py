@@ -77,8 +77,11 @@ class SeparationTask(lightning.LightningModule):
         if stage == "fit" and layout and {*layout.names} <= {*self.network.stems}:
             self.network.set_layout(layout)
 
+    def trainable(self) -> nn.Module:
+        return self.network
+
     def configure_optimizers(self) -> Any:
-        trainable = [item for item in self.network.named_parameters() if item[1].requires_grad]
+        trainable = [item for item in self.trainable().named_parameters() if item[1].requires_grad]
         optimizer = self._make_optimizer(trainable)
         # Kept out of the optimizer's state, so that a resumed run can be given another rate.
         self._peak_rates = [group["lr"] for group in optimizer.param_groups]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
@@ -72,7 +73,7 @@ def _as_text(line: Line) -> str:
 
 
 def _tidied(text: str) -> str:
-    return " ".join(text.split())
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def _with_corrections(lines: Sequence[Line], text: str, path: Path) -> list[Line]:
@@ -98,7 +99,9 @@ def _with_corrections(lines: Sequence[Line], text: str, path: Path) -> list[Line
         seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3])
         said.append((match[4], float(seconds), match[5].strip()))
     result: list[Line] = []
-    changes = SequenceMatcher(None, [*map(_as_text, lines)], rows, autojunk=False).get_opcodes()
+    changes = SequenceMatcher(
+        None, [_tidied(_as_text(x)) for x in lines], rows, autojunk=False
+    ).get_opcodes()
     for change, first, after, start, stop in changes:
         old = lines[first:after]
         result += old if change == "equal" else _retimed(old, said[start:stop])
@@ -106,7 +109,7 @@ def _with_corrections(lines: Sequence[Line], text: str, path: Path) -> list[Line
 
 
 def _retimed(old: Sequence[Line], said: Sequence[tuple[str, float, str]]) -> list[Line]:
-    """`said` has each new line's speaker, rough start and text. Words take the times they replace."""
+    """`said` has each line's speaker, rough start and text. Words take the times they replace."""
     before = [word for line in old for word in line.words]
     rows = [split_words(f" {text}") for *_, text in said]
     texts = [text for row in rows for text in row]

@@ -178,7 +178,7 @@ class Whisper:
 
 
 def first_frames(scores: np.ndarray) -> np.ndarray:
-    """Dynamic time warping: where each token starts on the best path through (token, frame) scores."""
+    """Dynamic time warping: each token's start on the best path through (token, frame) scores."""
     sums, frames = scores.astype(float).cumsum(1), np.arange(scores.shape[1])
     best, entries = sums[0], np.zeros(scores.shape, dtype=int)
     is_diagonal = np.zeros(scores.shape, dtype=bool)

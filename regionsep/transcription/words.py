@@ -45,7 +45,7 @@ class Line:
 @dataclass(frozen=True)
 class Transcript:
     lines: list[Line]
-    """In the order of the conversation. Each has a `speaker`, `start`, `end`, `text` and `words`."""
+    """In the order of the talk. Each has a `speaker`, `start`, `end`, `text` and `words`."""
     language: str | None
     """The one that is spoken most. Each line has its own too."""
 

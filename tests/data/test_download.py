@@ -69,6 +69,18 @@ def test_a_corrupt_archive_is_not_unpacked(cli, server, tmp_path):
     assert not list((tmp_path / "data/LibriSpeech").iterdir())
 
 
+def test_turns_come_in_their_splits(cli, server, tmp_path):
+    lists = {"train": ["ES2002a"], "dev": ["ES2011a", "IB4001"]}
+    for part, names in lists.items():
+        server.files[f"/lists/{part}.meetings.txt"] = "\n".join(names).encode()
+        for name in names:
+            turn = f"SPEAKER {name} 1 0.5 2 <NA> <NA> A <NA> <NA>"
+            server.files[f"/only_words/rttms/{part}/{name}.rttm"] = turn.encode()
+    assert cli("data", "download", "turns", *server.flags)[0] == 0
+    found = {x.parent.name: x.stem for x in tmp_path.rglob("*.rttm")}
+    assert found == {"train": "ES2002a", "validation": "ES2011a", "test": "IB4001"}
+
+
 def test_heads_must_load_and_check_reports_the_rest(cli, server, tmp_path, monkeypatch):
     monkeypatch.setattr(download, "CIPIC_SUBJECTS", (3, 8))
     server.files = {"/subject_003.sofa": write_sofa().read_bytes(), "/subject_008.sofa": b"<html>"}

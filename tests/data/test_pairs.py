@@ -188,7 +188,16 @@ def test_a_sweeps_rows_are_named_by_their_overrides(cli):
     assert gain_of("seed=1") != gain_of("seed=2")
 
 
-@pytest.mark.parametrize("experiment", ["general", "personalize", "tasnet", "tasnet_cpu", "live"])
+@pytest.mark.parametrize(
+    "experiment",
+    [
+        "shipped/general_everyday",
+        "personalize",
+        "shipped/tasnet",
+        "paper/tasnet_cpu",
+        "shipped/streaming_everyday",
+    ],
+)
 def test_a_chosen_loss_gets_none_of_an_experiments_settings(experiment):
     config = compose("train", [f"experiment={experiment}", "loss=pit"])
     assert build(config, "loss").per_talker

@@ -7,9 +7,7 @@ import onnxruntime
 import pyloudnorm
 import pytest
 import torch
-from pyannote.core import Annotation, Segment
 from pyannote.database.util import load_rttm
-from pyannote.metrics.diarization import DiarizationErrorRate
 
 import regionsep
 from regionsep.config.composition import build, compose, quoted
@@ -17,61 +15,14 @@ from regionsep.data.example import example_scene
 from regionsep.data.synthesis import synthesize
 from regionsep.diarization.files import read_talkers
 from regionsep.diarization.local import _peaks
-from regionsep.diarization.voice_encoder import BANDS, VoiceEncoder
-from regionsep.diarization.weights import shipped
+from regionsep.diarization.networks import talker_network
+from regionsep.diarization.voice_encoder import BANDS
 from regionsep.dsp.resample import resample
-from regionsep.evaluation.diarization import best_order_snri_db, diarization_error
+from regionsep.evaluation.talker_scores import diarization_errors, track_scores
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.spatial.sphere import spherical_head
-from tests.helpers import snr
-
-TURNS = [[(0.5, 4.0), (9.0, 11.0)], [(3.5, 8.5)]]
-
-
-@pytest.fixture(scope="module")
-def images():
-    """Two talkers in `center` who take turns over two windows. The second is 12 dB quieter."""
-    both, times = example_scene([-20.0, 20.0], 12.0, seed=1).images, np.arange(192_000) / 16_000
-    gates = np.array([sum((a < times) & (times < b) for a, b in own) for own in TURNS], "f")
-    return (
-        both / both.std((1, 2), keepdims=True) * gates[:, None] * np.float32([[[0.08]], [[0.02]]])
-    )
-
-
-@pytest.fixture
-def dinner(images):
-    write_wav("a dinner.wav", images.sum(0), 16_000)
-    return "a dinner.wav"
-
-
-def annotation(talkers):
-    result = Annotation()
-    for name, turns in enumerate(talkers):
-        for number, turn in enumerate(turns):
-            result[Segment(*turn), f"{name}.{number}"] = name
-    return result
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_diarization_error_is_that_of_pyannote(seed):
-    rng = np.random.default_rng(seed)
-    truth, found = (
-        [np.sort(rng.uniform(0, 30, 8)).reshape(4, 2).tolist() for _ in range(count)]
-        for count in (rng.integers(1, 5), rng.integers(0, 5))
-    )
-    theirs = DiarizationErrorRate(collar=0)(
-        annotation(truth), annotation(found), uem=Segment(0, 30)
-    )
-    assert diarization_error(truth, found) == pytest.approx(theirs, abs=1e-5)
-
-
-def test_a_talker_with_no_track_is_scored_against_silence(images):
-    gains = best_order_snri_db(images[1:], images, images.sum(0))
-    assert (
-        gains[0] == pytest.approx(-np.mean([*map(snr, images[0], images.sum(0))]), abs=0.01)
-        and gains[1] > 60
-    )
+from tests.helpers import TURNS, snr
 
 
 def test_each_talker_gets_a_track_turns_and_a_direction(images):
@@ -82,7 +33,7 @@ def test_each_talker_gets_a_track_turns_and_a_direction(images):
     tracks = resample(np.array([*found.tracks.values()]), 44_100, 16_000)
     assert min(map(snr, images, tracks)) > 15
     assert not found.tracks["talker-1"][:, 5 * 44_100 : 8 * 44_100].std() > 1e-4
-    assert diarization_error(TURNS, list(found.turns.values())) < 0.25
+    assert sum(diarization_errors(TURNS, list(found.turns.values()))) < 0.25
     angles = [np.median([angle for _, angle in own]) for own in found.directions.values()]
     assert angles == pytest.approx([-20, 20], abs=5)
 
@@ -118,7 +69,13 @@ def test_turns_that_the_user_has_corrected_stay_and_ours_go_with_their_tracks(cl
     code, _, (line,) = cli("separate", clip, "--out=out", "--by=talker")
     assert code == 1 and "turns.rttm: is in the way" in line
     assert cli("separate", clip, "--out=out", "--model=duet")[0] == 0
-    assert {x.stem for x in Path("out/clip").iterdir()} == {"left", "center", "right", "turns"}
+    assert {x.stem for x in Path("out/clip").iterdir()} == {
+        "left",
+        "center",
+        "right",
+        "turns",
+        "contents",
+    }
 
 
 @pytest.mark.parametrize("seed", [None, 0, 1, 2])
@@ -132,7 +89,7 @@ def test_silence_and_sounds_are_nobody(cli, seed):
     audio = np.array([np.convolve(dry, ear, "same") for ear in head.hrirs[head.nearest(40)]], "f")
     write_wav("a.wav", audio / (np.abs(audio).max() + 1e-9), 16_000)
     code, _, lines = cli("separate", "a.wav", "--out=out", "--by=talker")
-    assert code == 0 and "has no speech" in lines[-1] and read_talkers(Path("out/a"))[1] == []
+    assert code == 0 and "has no speech" in lines[-1] and not read_talkers(Path("out/a"))
     np.testing.assert_array_equal(read_audio("out/a/ambient.wav")[0], read_audio("a.wav")[0])
 
 
@@ -150,7 +107,7 @@ def test_a_count_that_the_sound_does_not_support_invents_no_track(images):
         ("--by talker --name Ana", "TRACK=NAME"),
         ("--by talker --name left=Ana", "no track 'left'"),
         ("--by talker --name talker-1=talker-2", "twice"),
-        ("--by talker --name talker-1=a/b", "cannot name"),
+        ("--by talker --name talker-1=", "cannot name"),
         ("--talkers 2", "Add --by talker"),
     ],
 )
@@ -182,46 +139,13 @@ def test_an_even_mix_brings_talkers_to_one_loudness_and_leaves_pauses(cli, dinne
 
 
 def test_the_voice_encoder_exports():
-    encoder, power = shipped(VoiceEncoder, "voice-encoder"), torch.rand(1, BANDS.count, 50)
+    encoder, power = (
+        talker_network(regionsep.load(), "voice-encoder").requires_grad_(False),
+        torch.rand(1, BANDS.count, 50),
+    )
     torch.onnx.export(encoder, (power,), "voice.onnx", input_names=["power"], verbose=False)
     (theirs,) = onnxruntime.InferenceSession("voice.onnx").run(None, {"power": power.numpy()})
     np.testing.assert_allclose(theirs, encoder(power), atol=1e-4)
-
-
-def test_conversations_repeat_and_their_turns_are_where_the_sound_is():
-    overrides = [
-        "data=conversations",
-        "data.turn_deg=25",
-        "data.own_voice_share=1",
-        "data.seconds=20",
-    ]
-    source = build(compose("evaluate", overrides), "data").conversations("test")
-    talk = source.conversation(1)
-    np.testing.assert_array_equal(talk.mixture, source.conversation(1).mixture)
-    assert (
-        snr(talk.images.sum(0), talk.mixture) == pytest.approx(12, abs=0.1)
-        and talk.seats_deg[1] == 0
-    )
-    times = np.arange(320_000) / 16_000
-    for image, turns in zip(talk.images, talk.turns, strict=True):
-        inside = sum((a <= times) & (times < b) for a, b in turns) > 0
-        assert snr(image, image * inside) > 20 and 0.1 < inside.mean() < 0.7
-
-
-def test_evaluate_scores_conversations_beside_an_oracle_and_a_baseline(cli):
-    settings = ["data=conversations", "data.test_scenes=1", "data.seconds=8"]
-    for _ in range(2):
-        assert cli("evaluate", "--out=s", "--model=general", "--model=duet", *settings)[0] == 0
-    scores = json.loads(Path("s/summary.json").read_text())["systems"]
-    ours, baseline, oracle = (one["overall"] for one in scores.values())
-    assert (
-        list(scores) == ["general", "duet (told the seats)", "oracle mask"]
-        and oracle["count_right"] is None
-    )
-    assert (
-        ours["count_right"]["mean"] == 1
-        and ours["snri_db"]["mean"] > baseline["snri_db"]["mean"] + 3
-    )
 
 
 def test_real_voices_in_a_measured_room_are_kept_through_head_turns(real):
@@ -237,28 +161,18 @@ def test_real_voices_in_a_measured_room_are_kept_through_head_turns(real):
             .conversation(2)
         )
     found = regionsep.talkers(talk.mixture, 16_000)
-    assert (
-        len(found.turns) == 3 and diarization_error(talk.turns, list(found.turns.values())) < 0.22
-    )
-    assert (
-        best_order_snri_db(
-            np.array([*found.tracks.values()])[:-1], talk.images, talk.mixture
-        ).mean()
-        > 14
-    )
+    assert len(found.turns) == 3
+    assert sum(diarization_errors(talk.turns, list(found.turns.values()))) < 0.22
+    tracks = [*found.tracks.values()][:-1]
+    assert track_scores(tracks, talk.images, talk.mixture, 16_000).snri_db.mean() > 14
 
 
 def test_a_version_1_index_opens_whole_and_its_turn_files_count_as_ours(cli, clip):
     folder = Path(shutil.copytree(Path(__file__).parents[1] / "formats/talkers-1", "out/clip"))
-    name, (host, wearer) = read_talkers(folder)
-    assert (name, host.name, host.turns, wearer.is_wearer) == (
-        "a_dinner",
-        "Host",
-        [(0.5, 2.25)],
-        True,
-    )
+    host, wearer = read_talkers(folder).values()
+    assert (host.name, host.turns, wearer.is_wearer) == ("Host", [(0.5, 2.25)], True)
     cli("separate", clip, "--out=out", "--model=duet")
-    assert {path.suffix for path in folder.iterdir()} == {".wav"}
+    assert [x.name for x in folder.iterdir() if x.suffix != ".wav"] == ["contents.json"]
 
 
 @pytest.mark.parametrize("faint", [0.6, 0.8, 1.0])

@@ -65,11 +65,12 @@ def test_a_version_1_onnx_file_outlives_digital_silence():
 
 
 def test_a_version_1_run_resumes_elsewhere_and_keeps_its_best_checkpoint(cli):
-    """It is a tiny `experiment=general`, a name that means another recipe today."""
+    """It is a tiny `experiment=general`, a name that no recipe has today."""
     run = Path(shutil.copytree(HERE / "run-1", "moved"))
     best = (run / "checkpoints/best.ckpt").read_bytes()
-    for steps in (4, 6):  # at this rate, training can only do harm
-        settings = ["experiment=general", f"trainer.max_steps={steps}", "optimizer.lr=3"]
+    for steps, first_words in ((4, ["experiment=general"]), (6, [])):
+        # At this rate, training can only do harm.
+        settings = [*first_words, f"trainer.max_steps={steps}", "optimizer.lr=3"]
         code, out, errors = cli("train", "--out", run, *settings)
         assert code == 0 and "Resuming" in out, errors
         assert regionsep.load(run / "checkpoints/last.ckpt").provenance["steps"] == steps
@@ -93,6 +94,18 @@ def test_a_version_2_onnx_file_gives_what_its_checkpoint_gave():
     stems = np.concatenate([stream.process(mixture), stream.flush()], axis=-1)
     assert stream.stems == ("a", "rest", "ambient")
     assert snr(np.load(HERE / "onnx-2/outputs.npz")["stems"], stems) > 60
+
+
+def test_a_version_3_onnx_file_gives_its_checkpoints_regions_or_any_others():
+    stored, path = np.load(HERE / "checkpoint-4/outputs.npz"), HERE / "onnx-3/live.onnx"
+    stream, mixture = regionsep.Stream(path), stored["mixture"]
+    assert snr(stored["live"], np.concatenate([stream.process(mixture), stream.flush()], -1)) > 60
+    assert regionsep.Stream(path, focus_deg=0).process(mixture).shape[0] == 3
+
+
+def test_a_version_4_checkpoint_keeps_its_talker_weights():
+    weights = regionsep.load(HERE / "checkpoint-4/live.ckpt").talker_weights
+    assert weights["detector"]["outputs.bias"].tolist() == [0.25, -0.5]
 
 
 def test_version_2_scenes_keep_their_boundaries():

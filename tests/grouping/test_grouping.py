@@ -73,7 +73,7 @@ def test_a_personal_model_and_a_measured_head_still_count(cli, flags):
         write_sofa(head=CHILD),
         *flags,
     )
-    (first,) = [x for x in Path("out/odd").iterdir() if x.stem not in ("rest", "ambient")]
+    (first,) = [x for x in Path("out/odd").glob("*.wav") if x.stem not in ("rest", "ambient")]
     assert snr(images[0], soundfile.read(first)[0].T) > 15
 
 
@@ -92,7 +92,7 @@ def test_a_second_run_clears_its_own_stems_but_not_one_that_the_user_renamed(cli
     assert json.loads(facts)["spans"][:2] == [[[40, 10]], [[-10, -40]]]
     Path("out/clip/c.wav").rename("out/clip/keep.wav")
     assert cli("separate", clip, "--out=out", "--focus=0")[0] == 0
-    assert {x.stem for x in Path("out/clip").iterdir()} == {"focus", "rest", "ambient", "keep"}
+    assert {x.stem for x in Path("out/clip").glob("*.wav")} == {"focus", "rest", "ambient", "keep"}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from regionsep.io.read import read_audio
 from tests.helpers import PICTURE, probe
 
 QUICK = ["--model", "duet"]
-FILM = f"{PICTURE} -i in.wav -shortest -c:v libx264 -g 20 -c:a aac"
+FILM = f"{PICTURE} -i in.wav -t 2 -c:v libx264 -g 20 -c:a aac"
 
 
 def shown(ffmpeg, name):
@@ -84,8 +84,9 @@ def test_joined_transport_streams_come_end_to_end_and_in_step(cli, ffmpeg):
     Path("in.ts").write_bytes(2 * Path("half.ts").read_bytes())
     assert cli("remix", "in.ts", "--out", "out.mp4", *QUICK)[0] == 0
     assert shown(ffmpeg, "out.mp4") == 2 * shown(ffmpeg, "half.ts")
+    half = float(probe("half.ts")["format"]["duration"])
     picture, sound = (float(x["duration"]) for x in probe("out.mp4")["streams"])
-    assert picture == pytest.approx(4, abs=0.15) and sound == pytest.approx(picture, abs=0.1)
+    assert picture == pytest.approx(2 * half, abs=0.15) and sound == pytest.approx(picture, abs=0.1)
 
 
 def test_a_broadcast_wavs_date_stays(cli, ffmpeg):

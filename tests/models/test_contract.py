@@ -39,9 +39,11 @@ def test_level_and_batch_mates_do_not_matter(separator, scene):
     assert snr(separator(mixture[None])[0], 2.0**40 * together[0]) > 50
 
 
+@pytest.mark.parametrize(
+    "separator", [x for x in (*NEW, *SHIPPED, *CLASSICAL) if "tasnet" not in x], indirect=True
+)
 def test_stems_sum_to_the_input(separator, scene):
-    if isinstance(separator, TasNet):
-        pytest.skip("TasNet's learned decoder makes no such promise")
+    """TasNet's learned decoder makes no such promise."""
     assert snr(scene.mixture, separator(torch.from_numpy(scene.mixture)[None])[0].sum(0)) > 90
 
 

@@ -14,18 +14,11 @@ from regionsep.io.rttm import read_rttm
 from regionsep.io.write import write_wav
 from regionsep.pipelines import separate, splitting, transcribe
 from regionsep.system.files import locked
-from regionsep.transcription.words import Word
-from tests.helpers import ToneReader, snr
+from tests.helpers import Parrot, snr
 
 STORED, FOLDER = Path(__file__).parents[1] / "formats", Path("out/clip")
 REMIX = ["remix", "clip.wav", "--stems=out", "--out=mix.wav"]
 TRANSCRIBE = ["transcribe", "clip.wav", "--out=out"]
-
-
-class Parrot(ToneReader):
-    def words(self, heard, language):
-        texts = " Pass", " the", " salt."
-        return [Word(x, 0.2 + 0.3 * i, 0.5 + 0.3 * i) for i, x in enumerate(texts)], True
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +127,9 @@ def test_a_version_1_list_of_contents_opens_whole(cli):
 def test_any_name_works_and_files_get_a_safe_form_of_it(cli, clip):
     names = ["Dr. O'Neil / ..", "प्रिया", "Dr O Neil"]
     given = [f"talker-{i}={name}" for i, name in enumerate(names, 1)]
-    assert cli("separate", clip, "--out=out", "--by=talker", "--talkers=3", "--name", *given)[0] == 0
+    assert (
+        cli("separate", clip, "--out=out", "--by=talker", "--talkers=3", "--name", *given)[0] == 0
+    )
     safe = {"Dr_O_Neil", "प्रिया", "Dr_O_Neil-2"}
     assert {x.stem for x in FOLDER.glob("*.wav")} == {*safe, "ambient"}
     assert {*read_rttm(FOLDER / "turns.rttm")["clip"]} == safe

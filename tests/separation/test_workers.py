@@ -53,5 +53,5 @@ def test_short_files_that_start_early_keep_their_own_stems(cli, threads, scene):
     code, out, (error,) = cli("separate", "in", "--out", "out", "--model", "anechoic")
     assert code == 1 and "3.wav" in error and out.count("->") == 7
     for number in (0, 4, 7):
-        total = sum(soundfile.read(path)[0].T for path in Path(f"out/{number}").iterdir())
+        total = sum(soundfile.read(path)[0].T for path in Path(f"out/{number}").glob("*.wav"))
         np.testing.assert_allclose(total, clips[number], atol=1e-5)

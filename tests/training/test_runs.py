@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 import soundfile
 import torch
-from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import regionsep
 from regionsep.config.composition import CONF_DIR, build, compose
+from regionsep.diarization.networks import talker_network
 from tests.helpers import SHORT_RUN, TINY_TASNET, TINY_WIENER
 
 TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
@@ -59,6 +59,7 @@ def test_every_experiment_takes_steps(cli, experiment, bank):
     extra = TINY_TASNET if "tasnet" in config.model._target_ else TINY_WIENER
     extra = ["model.rounds=2", "model.channels=8"] if "live" in config.model._target_ else extra
     extra = [*extra, *(["data.listener=null"] if "listener" in config.data else [])]
+    extra += ["data.examples=3", "data.folder=examples"] if config.task else []
     minutes = 24 if experiment == "paper/self" else 4  # Algorithm 1 splits few of the pairs
     extra += [f"data.minutes={minutes}"] if "minutes" in config.data else []
     extra += [f"data.bank={bank}"] if "bank" in config.data else []
@@ -71,6 +72,12 @@ def test_every_experiment_takes_steps(cli, experiment, bank):
     code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
     assert code == 0, errors
     assert regionsep.load("run").provenance["steps"] == 2
+    if config.task:  # the model brings its own network for talkers, and the same separator
+        ((name, own),) = regionsep.load("run").talker_weights.items()
+        used, shipped = (talker_network(regionsep.load(x), name) for x in ("run", "general"))
+        torch.testing.assert_close(dict(used.state_dict()), own)
+        assert not torch.equal(*(next(x.parameters()) for x in (used, shipped)))
+        torch.testing.assert_close(weights("run/model.ckpt"), weights("general"))
 
 
 def test_a_run_leaves_logs_audio_and_checkpoints_that_load(cli, clip):

@@ -42,7 +42,8 @@ def test_tags_for_sounds_go_and_speech_stays(text, kept):
 
 
 @pytest.mark.parametrize(
-    "second_of_speech", ["हम कल बाज़ार जाएंगे", "நாங்கள் நாளை வருவோம்", "ჩვენ ხვალ მოვალთ", "մենք վաղը կգանք"]
+    "second_of_speech",
+    ["हम कल बाज़ार जाएंगे", "நாங்கள் நாளை வருவோம்", "ჩვენ ხვალ მოვალთ", "մենք վաղը կգանք"],
 )
 def test_the_cap_on_tokens_leaves_room_for_any_script(tiny, second_of_speech):
     tokens = tiny._processor.tokenizer.encode(second_of_speech, add_special_tokens=False)
@@ -62,7 +63,8 @@ def test_words_and_their_times_are_those_of_transformers(tiny, real):
         theirs = model.generate(**inputs, language="en", return_token_timestamps=True)
     model.set_attn_implementation("sdpa")
     tokens = [tiny._text([x]) for x in theirs["sequences"][0].tolist()]
-    starts = [t for x, t in zip(tokens, theirs["token_timestamps"][0], strict=True) if x[0] == " "]
+    ends = theirs["token_timestamps"][0].tolist()  # a token starts where the one before it ends
+    starts = [end for x, end in zip(tokens[1:], ends, strict=False) if x[0] == " "]
     assert "".join(x.text for x in words) == "".join(x for x in tokens if "<|" not in x)
     assert np.median(np.abs(np.subtract([x.start for x in words], starts))) < 0.05
 

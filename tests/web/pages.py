@@ -47,3 +47,14 @@ def drop(page, *paths):
         }""",
         paths,
     )
+
+
+def faults_of_access(page):
+    """What axe-core finds against WCAG 2.2 AA, in light colours and in dark ones."""
+    page.evaluate((SITE.parent / "web/node_modules/axe-core/axe.min.js").read_text())
+    rules, faults = {"runOnly": ["wcag2a", "wcag2aa", "wcag21aa", "wcag22aa"]}, []
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        found = page.evaluate("rules => axe.run(rules)", rules)["violations"]
+        faults += [(one["id"], node["html"]) for one in found for node in one["nodes"]]
+    return faults

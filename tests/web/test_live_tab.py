@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from regionsep.data.example import example_scene
-from tests.web.pages import STORED, drop, use_model
+from tests.web.pages import STORED, drop, faults_of_access, use_model
 
 TAP = """
 const connect = AudioNode.prototype.connect, devices = navigator.mediaDevices;
@@ -107,8 +107,13 @@ def test_the_diagram_shows_the_voice_and_moves_the_focus(visit):
     assert page.is_checked("#on-one")
     on_the_talker = page.evaluate("level()")
     assert 15 < int(page.get_attribute("#compass", "aria-valuenow")) < 45
-    for _ in range(9):
-        page.press("#compass", "ArrowRight")
+    aims = []
+    for control in ["#compass", "#on-one", "[aria-label='Live volume in dB']"] * 3:
+        page.press(control, "ArrowRight")
+        aims.append(page.get_attribute("#compass", "aria-valuenow"))
+    assert page.is_checked("#on-one") and page.inner_text("#sliders output") == "-20 dB"
+    assert len(set(aims)) == 9 and re.search(r"Dropouts: \d", page.inner_text("#figures"))
+    assert not faults_of_access(page)
     assert page.evaluate("level()") < 0.5 * on_the_talker
     assert "right" in page.get_attribute("#compass", "aria-valuetext")
 
@@ -118,8 +123,10 @@ def test_the_diagram_shows_the_voice_and_moves_the_focus(visit):
     assert page.evaluate("heard.active")
     shutil.copy(STORED / "causal_wiener.onnx", "mine.onnx")
     drop(page, "mine.onnx")
-    page.wait_for_selector("#figures:has-text('Dropouts')")
+    page.wait_for_selector("#fixed")
     assert not page.text_content("#live .problem")
+    page.click("#compass", force=True)
+    assert "directions are fixed" in page.inner_text("#live .status")
 
 
 def test_an_ear_that_dies_later_and_silence_are_named(visit):
@@ -137,6 +144,37 @@ def test_an_ear_that_dies_later_and_silence_are_named(visit):
     assert not page.text_content("#live .problem")
 
 
-def test_one_microphone_on_two_channels_is_refused(visit, scene):
-    page = go_live(visit, scene.mixture[[0, 0]])
-    assert "is mono" in page.wait_for_selector("#live .problem:not(:empty)").inner_text()
+@pytest.mark.parametrize(("gains", "words"), [([1, 0.7], "is mono"), ([1, 0], "right ear is dead")])
+def test_one_signal_is_named_under_hiss_until_stop(visit, scene, gains, words):
+    audio = np.outer(gains, scene.mixture[0] * (np.arange(32_000) % 16_000 < 11_000))
+    hiss = np.random.default_rng(0).normal(0, 0.01 * np.abs(audio).max(), audio.shape)
+    page = go_live(visit, audio + hiss)
+    page.wait_for_selector(f"#live .problem:has-text('{words}')")
+    Path("bad.onnx").write_text("no model")
+    drop(page, "bad.onnx")
+    assert words in page.inner_text("#live .problem")
+    page.click("#start")
+    assert not page.text_content("#live .problem")
+
+
+def test_every_change_of_view_fades(visit):
+    steps, level = visit().evaluate(
+        """async () => {
+          const audio = new OfflineAudioContext(2, 48000, 48000);
+          const {direct} = await import("./live-engines.js");
+          const engine = await direct(audio), tone = new OscillatorNode(audio, {frequency: 97});
+          tone.connect(engine.node).connect(audio.destination);
+          tone.start();
+          ["regions", "focus", "regions", "focus", "regions"].forEach(async (view, i) => {
+            await audio.suspend([0, 0.3, 0.5, 0.7, 0.71][i]);
+            const gains = engine.views[view].stems.map(() => -6);
+            engine.set(view, gains, view === "focus" ? 30 : undefined);
+            setTimeout(() => audio.resume(), 300);
+          });
+          const out = (await audio.startRendering()).getChannelData(0).subarray(9600);
+          const steps = out.slice(1).map((x, i) => Math.abs(x - out[i]));
+          return [Math.max(...steps), Math.max(...out.slice(-4800))];
+        }"""
+    )
+    # The steepest step of the tone itself is its level times its radians a sample.
+    assert level == pytest.approx(0.5, abs=0.05) and steps < 1.2 * level * 2 * np.pi * 97 / 48_000

@@ -20,5 +20,12 @@ def test_code_stays_whole_on_a_phone_and_the_api_shows_its_types(visit):
     )
     assert set(lines) == {1} and page.evaluate("document.documentElement.scrollWidth") <= 340
     page.goto(page.url.replace("browser", "api"))
-    assert "-> dict[str, np.ndarray]" in page.inner_text("article")
+    assert (
+        "-> dict[str, Any]" in page.inner_text("article")
+        and not page.locator("article table").count()
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    page.set_viewport_size({"width": 1300, "height": 700})
+    page.locator(".md-search__input").press_sequentially("regionsep.separate")
+    page.wait_for_selector(".md-search-result a[href$='#regionsep.separate']", state="attached")
     assert not (SITE / "docs/404.html").exists()

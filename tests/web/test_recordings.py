@@ -13,10 +13,23 @@ from scipy.optimize import linear_sum_assignment
 import regionsep
 from regionsep.data.conversation_data import ConversationData
 from regionsep.data.example import example_scene
+from regionsep.diarization.files import read_talkers
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.io.write import write_wav
-from tests.helpers import encode, snr
-from tests.web.pages import SITE, STEMS, STORED, download, drop, outcome, saved, separate, use_model
+from regionsep.system.names import safe_name
+from tests.helpers import PICTURE, encode, snr
+from tests.web.pages import (
+    SITE,
+    STEMS,
+    STORED,
+    download,
+    drop,
+    faults_of_access,
+    outcome,
+    saved,
+    separate,
+    use_model,
+)
 
 NAME = "<img src=x onerror=alert(1)> & $x$.wav"
 FIX_EARS = "use `regionsep separate --fix-ears`"
@@ -78,16 +91,47 @@ def test_talkers_score_as_the_commands_do_and_can_be_renamed(visit):
     there = score([download(page, f"{name}.wav")[0] for name in names])
     assert there == pytest.approx(score([ours[name] for name in names]), abs=1) and there > 8
 
-    for number, name in ((1, "The host"), (2, "the_HOST"), (2, "../x")):
-        page.fill(f"[aria-label='Name of track {number}']", name)
-        page.keyboard.press("Tab")
-    names[0] = "The_host"
+    page.fill("[aria-label='Name of track 1']", "Dr. O'Neil")
+    assert saved(page, "turns.txt").path().read_text().count("\tDr. O'Neil\n")  # with one click
+    page.fill("[aria-label='Name of track 2']", "Ambient")
+    page.keyboard.press("Tab")
+    names[0] = "Dr. O'Neil"
     assert page.locator(".lanes span").all_text_contents() == [*names, "ambient"]
     lines = [line.split() for line in saved(page, "turns.rttm").path().read_text().splitlines()]
-    assert {(line[1], line[7]) for line in lines} == {("table_talk", name) for name in names}
-    entries = json.loads(saved(page, "talkers.json").path().read_text())["talkers"]
-    stored = json.loads((STORED.parent / "talkers-1/talkers.json").read_text())["talkers"]
-    assert [one["name"] for one in entries] == names and entries[0].keys() == stored[0].keys()
+    assert {(x[1], x[7]) for x in lines} == {("table_talk", safe_name(name)) for name in names}
+    saved(page, "talkers.json").save_as("talkers.json")
+    assert {x: one.name for x, one in read_talkers(Path()).items()} == {
+        safe_name(x): x for x in names
+    }
+
+
+def test_talkers_can_be_corrected_and_no_work_is_lost(visit, dinner, images):
+    def lanes():
+        outcome(page)
+        return page.locator(".lanes span").all_text_contents()[:-1]
+
+    page, late = visit(), np.arange(192_000) > 140_000
+    page.check("#by-talker")
+    assert not separate(page, dinner)
+    page.fill("[aria-label='Name of track 2']", "Bo")
+    page.fill("[aria-label='Gain of Bo in dB']", "-7")
+    box = page.locator(".activity").bounding_box()
+    page.click(".activity", position={"x": box["width"] * 10 / 12, "y": 9})
+    page.select_option("[aria-label='Correct track 1']", label="Give this turn to Bo")
+    assert lanes() == ["talker-1", "Bo"]
+    assert snr(images[1] + late * images[0], download(page, "Bo.wav")[0]) > 15
+    page.fill("[aria-label='Name of track 1']", "bo")
+    page.keyboard.press("Tab")
+    assert lanes() == ["Bo"] and snr(images.sum(0), download(page, "Bo.wav")[0]) > 15
+    page.click(".undo")
+    assert lanes() == ["talker-1", "Bo"]
+    page.select_option("#count", "2")
+    assert lanes() == ["talker-1", "Bo"] or lanes() == ["Bo", "talker-2"]
+    assert page.input_value("[aria-label='Gain of Bo in dB']") == "-7"
+    page.check("#by-region")
+    page.click("#cancel")
+    assert page.is_checked("#by-talker") and page.input_value("#count") == "2"
+    assert not faults_of_access(page)
 
 
 def test_the_exported_default_model_is_torchs(host):
@@ -137,6 +181,21 @@ def test_faulty_files_get_the_commands_own_lines(quick, cli):
     assert "lasts 16:00, and this page takes up to 15" in separate(quick, "long.flac")
 
 
+def test_a_file_that_will_not_do_is_told_the_true_cause(quick, scene, ffmpeg):
+    soundfile.write("adpcm.wav", scene.mixture.T, 16_000, "MS_ADPCM")
+    ffmpeg(f"{PICTURE} -c:v libvpx silent.webm")
+    assert "cannot read that kind of WAV" in separate(quick, "adpcm.wav")
+    assert "is a video with no sound" in separate(quick, "silent.webm")
+    model = onnx.load(STORED / "fixed_shares.onnx")
+    (names,) = [one for one in model.metadata_props if one.key == "stems"]
+    names.value = json.dumps([f"stem{i}" for i in range(999)])
+    onnx.save(model, "wrong.onnx")
+    use_model(quick, "wrong.onnx")
+    assert "wrong.onnx: does not give the stems that it names" in separate(quick, "in.wav")
+    write_wav("long.wav", np.tile(scene.mixture, 10), 16_000)
+    assert "tracks would take 2.4 GB" in separate(quick, "long.wav")
+
+
 def test_a_loud_remix_is_turned_down_and_downloads_bear_the_recordings_name(quick, scene):
     write_wav("talk.wav", mixture := scene.mixture / np.abs(scene.mixture).max(), 16_000)
     assert not separate(quick, "talk.wav")
@@ -145,6 +204,8 @@ def test_a_loud_remix_is_turned_down_and_downloads_bear_the_recordings_name(quic
     quick.fill("[aria-label='Gain of left in dB']", "6")
     assert snr(mixture, download(quick, "remix.wav")[0]) > 60
     assert "turned down by 3.5 dB" in quick.inner_text("#note")  # 0.5 × 2 + 0.3 + 0.2
+    quick.click("[aria-label='Mute left']")
+    assert not quick.text_content("#note")
 
 
 def test_a_result_outlives_refusals_and_the_manual(quick, clip):
@@ -158,6 +219,10 @@ def test_a_result_outlives_refusals_and_the_manual(quick, clip):
     drop(quick, "bad.onnx")
     assert outcome(quick).startswith("bad.onnx: is not a regionsep ONNX model")
     assert 0 <= quick.locator("#file .problem").bounding_box()["y"] < 500
+    quick.set_input_files("#recording", "text.wav")
+    quick.evaluate("document.querySelector('#cancel').click()")
+    quick.click("text=Back to the shipped one")
+    assert not outcome(quick)  # it is the file that shows, and not the one that was cancelled
     with quick.expect_popup() as manual:
         quick.click("text=manual")
     manual.value.wait_for_selector("a[href='../index.html']", state="attached")
@@ -168,6 +233,11 @@ def test_a_lost_connection_is_not_blamed_on_the_model(quick, clip):
     quick.context.route("**/ort.wasm", lambda route: route.abort())
     assert separate(quick, clip) == "ort.wasm: did not load. Check the connection, and try again."
     quick.context.unroute("**/ort.wasm")
+    quick.context.route(
+        "**/numpy.whl", lambda route: route.fulfill(content_type="text/html", body="<p>")
+    )
+    assert separate(quick, clip).startswith("python/numpy.whl: did not load")
+    quick.context.unroute("**/numpy.whl")
     assert not separate(quick, clip)
 
 
@@ -186,19 +256,27 @@ def test_a_browser_that_refuses_memory_gets_one_worker_or_the_true_cause(quick, 
 
 
 def test_on_a_phone_and_by_keyboard_it_cancels_and_then_plays(visit):
-    page = visit(viewport={"width": 340, "height": 700}, has_touch=True)
+    page = visit(viewport={"width": 340, "height": 640}, has_touch=True)
     page.focus("#recording")
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     page.wait_for_selector("#file .status:has-text('Separating three-talkers')")
+    assert 0 < page.locator("#cancel").bounding_box()["y"] < 600
     page.press("#cancel", "Enter")
     assert page.inner_text("#file .status") == "Cancelled." and page.is_hidden("progress")
     page.press("[data-example='noisy-room.wav']", "Enter")
     assert not outcome(page) and page.inner_text("h2") == "noisy-room.wav"
-    assert 0 < page.locator("#file .play").bounding_box()["y"] < 650
+    assert 0 < page.locator("#file .play").bounding_box()["y"] < 600
     assert page.locator(".mixer [type=range]").first.bounding_box()["height"] >= 24
     page.keyboard.press("Space")
     page.wait_for_selector(".clock:has-text('0:01 / 0:08')")
+    page.keyboard.press("Space")
+    for key, shown in {"End": "0:08 / 0:08", "Home": "0:00 / 0:08"}.items():
+        page.press(".activity", key)
+        assert page.inner_text(".clock") == shown
+    page.click("[aria-label='Solo left']")
+    page.click("[aria-label='Solo right']")
+    assert not faults_of_access(page)
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert page.locator(".stem img").evaluate_all("all => all.every(x => x.naturalWidth > 99)")
 

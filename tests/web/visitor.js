@@ -26,7 +26,7 @@ async function separate(name) {
   await post(`${name}.first`, await (await fetch(await saved)).arrayBuffer());
 }
 
-/** The output's level, and then with the stems turned down. All of them, since in WebKit the talker's own stem varies from run to run. */
+/** The output's level, and then with the talker's own stem turned down. */
 async function listen(name) {
   const audio = new page.AudioContext();
   await audio.resume();
@@ -54,9 +54,7 @@ async function listen(name) {
   await until(() => find("#figures").textContent || find("#live .problem").textContent);
   if (!find("#figures").textContent) throw new Error(find("#live .problem").textContent);
   const before = await level();
-  for (const stem of ["left", "center", "right", "ambient"]) {
-    Object.assign(find(`[aria-label='Live ${stem} in dB']`), { value: -40 }).dispatchEvent(new page.Event("input", { bubbles: true }));
-  }
+  Object.assign(find("[aria-label='Live left in dB']"), { value: -40 }).dispatchEvent(new page.Event("input", { bubbles: true }));
   return [before, await level()];
 }
 

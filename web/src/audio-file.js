@@ -1,11 +1,13 @@
 // Recordings in, through the browser's own decoders, and WAV files out.
-import { mono } from "./ears.js";
 import { clock } from "./player.js";
 
 const MOST_MINUTES = 15;
 const MOST_BYTES = 1 << 30;
 const SLACK_SECONDS = 0.01;
 const [LOWEST_RATE, USUAL_RATE] = [8000, 48000];
+
+/** @param {string} name */
+export const mono = (name) => new Error(`${name}: is mono, so it has no directions. Record in stereo, with a microphone at each ear.`);
 
 /**
  * A decoder resamples without saying from what, and passes over a missing end. WAV and FLAC state both rate and length.
@@ -22,18 +24,18 @@ function headerOf(content) {
     // A program that writes to a pipe cannot know the size, and puts a huge one.
     if (tag(at) === "data" && view.getUint32(at + 4, true) <= MOST_BYTES) seconds = view.getUint32(at + 4, true) / bytesPerSecond;
   }
-  return { rate: rate >= LOWEST_RATE && rate < USUAL_RATE ? rate : USUAL_RATE, seconds };
+  return { rate: rate >= LOWEST_RATE && rate < USUAL_RATE ? rate : USUAL_RATE, seconds, isWav: bytesPerSecond > 0 };
 }
 
-/** From the header, since decoding hours of sound would end the page. Zero if it does not say. @param {File} file */
-async function statedSeconds(file) {
-  const audio = Object.assign(new Audio(), { preload: "metadata", src: URL.createObjectURL(file) });
+/** From the header, since decoding hours of sound would end the page. Zero seconds if it does not say. @param {File} file */
+async function stated(file) {
+  const audio = Object.assign(document.createElement("video"), { preload: "metadata", src: URL.createObjectURL(file) });
   await new Promise((resolve) => {
     audio.onloadedmetadata = audio.onerror = resolve;
     setTimeout(resolve, 5000); // an iPhone loads nothing until it is played
   });
   URL.revokeObjectURL(audio.src);
-  return Number.isFinite(audio.duration) ? audio.duration : 0;
+  return { seconds: Number.isFinite(audio.duration) ? audio.duration : 0, hasPicture: audio.videoWidth > 0 };
 }
 
 /** @param {File} file */
@@ -43,12 +45,17 @@ export async function readRecording(file) {
   const checkLength = (seconds) => {
     if (seconds >= 60 * MOST_MINUTES + 1) throw new Error(`${file.name}: lasts ${clock(seconds)}, and this page takes up to ${MOST_MINUTES} minutes. ${elsewhere}`);
   };
-  if (!file.size) throw new Error(`${file.name}: the file is empty. Copy or save it again.`);
-  checkLength(await statedSeconds(file));
+  const bytesOf = (/** @type {Blob} */ part) =>
+    part.arrayBuffer().catch(() => Promise.reject(new Error(`${file.name}: is a folder, or cannot be read. Choose one recording.`)));
+  if (!file.size) throw (await bytesOf(file), new Error(`${file.name}: the file is empty. Copy or save it again.`));
+  const { seconds: statedSeconds, hasPicture } = await stated(file);
+  checkLength(statedSeconds);
   if (file.size > MOST_BYTES) throw new Error(`${file.name}: is over the 1 GB that this page takes. ${elsewhere}`);
-  const content = await file.arrayBuffer().catch(() => new ArrayBuffer(0));
-  const { rate, seconds } = headerOf(content);
+  const content = await bytesOf(file);
+  const { rate, seconds, isWav } = headerOf(content);
   const sound = await new OfflineAudioContext(2, 1, rate).decodeAudioData(content).catch(() => {
+    if (isWav && seconds) throw new Error(`${file.name}: this browser cannot read that kind of WAV. Save it with 16 or 24 bits, or use \`regionsep separate\`.`);
+    if (hasPicture) throw new Error(`${file.name}: is a video with no sound that this browser can read. Check that it has sound, or use \`regionsep separate\`.`);
     throw new Error(`${file.name}: not audio in a known format, or cut off before its index. Copy it again, or convert it to WAV.`);
   });
   checkLength(sound.duration);
@@ -58,7 +65,7 @@ export async function readRecording(file) {
   }
   const cut = `${file.name}: is cut off or has gaps, and only ${sound.duration.toFixed(2)} s of its ${seconds.toFixed(2)} s could be read. Copy it again if you need the rest.`;
   const warnings = sound.duration < seconds - SLACK_SECONDS ? [cut] : [];
-  return { rate: sound.sampleRate, ears: [0, 1].map((ear) => sound.getChannelData(ear).slice()), warnings };
+  return { name: file.name, rate: sound.sampleRate, ears: [0, 1].map((ear) => sound.getChannelData(ear).slice()), warnings };
 }
 
 /** @param {Blob[]} parts Interleaved stereo floats. @param {number} rate */

@@ -1,7 +1,9 @@
-// To a model's rate and back, as regionsep/live/stream.py does it.
+// To a model's rate and back, with the filter that regionsep/dsp/live_resample.py and the C library have.
 import { joined } from "./rows.js";
 
-const SHARE_SECONDS = 0.008;
+const [SHARE_SECONDS, KAISER_BETA, CUTOFF_MARGIN] = [0.008, 7, 1.12];
+/** @type {(x: number, k?: number) => number} */
+const besselI0 = (x, k = 1) => (k > 30 ? 1 : 1 + (x / (2 * k)) ** 2 * besselI0(x, k + 1));
 /** @type {(a: number, b: number) => number} */
 const gcd = (a, b) => (b ? gcd(b, a % b) : a);
 
@@ -17,12 +19,13 @@ export function resampler(rate, newRate, halfWidth) {
   const stride = Math.max(up, down);
   const reach = halfWidth * stride;
   const width = Math.ceil((2 * reach + 1) / up);
-  const cutoff = (1 - 1.5 / halfWidth) / stride;
+  const cutoff = (1 - CUTOFF_MARGIN / halfWidth) / stride;
   const phases = Array.from({ length: up }, (_, phase) =>
     Float32Array.from({ length: width }, (_, lag) => {
       const angle = Math.PI * (phase + lag * up - reach);
-      const blackman = 0.42 + 0.5 * Math.cos(angle / reach) + 0.08 * Math.cos((2 * angle) / reach);
-      return up * blackman * (angle ? Math.sin(cutoff * angle) / angle : cutoff);
+      const inside = 1 - (angle / Math.PI / reach) ** 2;
+      const kaiser = inside < 0 ? 0 : besselI0(KAISER_BETA * Math.sqrt(inside)) / besselI0(KAISER_BETA);
+      return up * kaiser * (angle ? Math.sin(cutoff * angle) / angle : cutoff);
     }),
   );
   /** @type {Float32Array[]} */

@@ -1,15 +1,15 @@
 // The links to a result's files: its stems, their remix, and who spoke when.
 import { wavFile } from "./audio-file.js";
-import { sortedBy, sum } from "./numbers.js";
+import { labelsOf, save } from "./editor.js";
+import { sum } from "./numbers.js";
+import { find } from "./player.js";
 import { peakOf } from "./rows.js";
 
 /** @typedef {import("./file-worker.js").Part} Part */
 /** @typedef {{name: string, rate: number, parts: Part[], player: import("./player.js").Player}} Result */
 
-const KEPT_MILLISECONDS = 60_000;
-
 /** @type {(blob: Blob) => Promise<Float32Array<ArrayBuffer>>} */
-export const floats = async (blob) => new Float32Array(await blob.arrayBuffer());
+const floats = async (blob) => new Float32Array(await blob.arrayBuffer());
 
 /** @param {Result} result @param {(note: string) => void} say */
 async function remix({ parts, rate, player }, say) {
@@ -27,12 +27,25 @@ async function remix({ parts, rate, player }, say) {
   return wavFile(blobs, rate);
 }
 
+/** The form of each name that suits a file and an RTTM field, as regionsep/system/names.py makes it. @param {string[]} names */
+function safeNames(names) {
+  const used = new Set();
+  return names.map((name) => {
+    const safe = name.replace(/[^\p{L}\p{M}\p{N}_-]+/gu, " ").trim().replaceAll(" ", "_").replace(/^-+/, "") || "_";
+    let unique = safe;
+    for (let copy = 2; used.has(unique.toLowerCase()); copy++) unique = `${safe}-${copy}`;
+    used.add(unique.toLowerCase());
+    return unique;
+  });
+}
+
 /** The files that the command writes, which docs/formats.md describes. @param {string} name @param {import("./player.js").Source} source */
 function turnFiles(name, { stems, talkers = [] }) {
-  const recording = name.replace(/[\s;]+/g, "_");
-  const turns = sortedBy(talkers.flatMap((one, i) => one.turns.map(([start, end]) => ({ start, end, who: stems[i] }))), ({ start }) => start);
+  const [recording, tracks] = [name.replace(/[\s;]+/g, "_"), safeNames(stems)];
+  const turns = talkers.flatMap((one, i) => one.turns.map(([start, end]) => ({ start, end, who: tracks[i] }))).sort((a, b) => a.start - b.start);
   const entries = talkers.map((one, i) => ({
     name: stems[i],
+    track: tracks[i],
     is_wearer: one.isWearer,
     speaking_seconds: Number(sum(one.turns.map(([start, end]) => end - start)).toFixed(3)),
     turns: one.turns.map(([start, end]) => ({ start, end })),
@@ -40,30 +53,24 @@ function turnFiles(name, { stems, talkers = [] }) {
   }));
   return {
     "turns.rttm": turns.map(({ start, end, who }) => `SPEAKER ${recording} 1 ${start.toFixed(3)} ${(end - start).toFixed(3)} <NA> <NA> ${who} <NA> <NA>\n`),
-    "turns.txt": turns.map(({ start, end, who }) => `${start.toFixed(3)}\t${end.toFixed(3)}\t${who}\n`),
-    "talkers.json": [JSON.stringify({ format_version: 1, recording, talkers: entries }, undefined, 1), "\n"],
+    "turns.txt": labelsOf(talkers.map(({ turns }, i) => ({ name: stems[i], turns }))),
+    "talkers.json": [JSON.stringify({ format_version: 2, recording, talkers: entries }, undefined, 1), "\n"],
   };
 }
 
-/** Each file is made when it is asked for, and named after the recording. @param {Result} result @param {(note: string) => void} say */
-export function downloadLinks(result, say) {
-  const [recording, { source }] = [result.name.replace(/(?<=.)\.[^.]*$/, ""), result.player];
-  /** @type {(name: string, make: () => Blob | Promise<Blob>) => HTMLAnchorElement} */
-  const link = (name, make) =>
-    Object.assign(document.createElement("a"), {
-      href: "#",
-      textContent: name,
-      onclick: async (/** @type {Event} */ event) => {
-        event.preventDefault();
-        const href = URL.createObjectURL(await make());
-        Object.assign(document.createElement("a"), { href, download: `${recording}-${name}` }).click();
-        setTimeout(() => URL.revokeObjectURL(href), KEPT_MILLISECONDS);
-      },
-    });
-  const turns = source.talkers ? Object.entries(turnFiles(recording, source)) : [];
-  return [
-    ...source.stems.map((stem, i) => link(`${stem}.wav`, () => wavFile(result.parts.map((part) => part.sounds[i]), result.rate))),
-    ...turns.map(([name, lines]) => link(name, () => new Blob(lines, { type: "application/octet-stream" }))),
-    link("remix.wav", () => remix(result, say)),
+/** Each file is made when it is asked for. Links are reused, so that a click that is under way keeps its target. @param {HTMLElement} root @param {Result} result */
+export function showDownloads(root, result) {
+  const [recording, { source }, bar] = [result.name.replace(/(?<=.)\.[^.]*$/, ""), result.player, find(root, "#downloads")];
+  /** @type {(name: string, make: () => Blob | Promise<Blob>) => {name: string, make: typeof make}} */
+  const file = (name, make) => ({ name, make });
+  const files = [
+    ...safeNames(source.stems).map((stem, i) => file(`${stem}.wav`, () => wavFile(result.parts.map((part) => part.sounds[i]), result.rate))),
+    ...Object.entries(source.talkers ? turnFiles(recording, source) : {}).map(([name, lines]) => file(name, () => new Blob(lines, { type: "application/octet-stream" }))),
+    file("remix.wav", () => remix(result, (note) => (find(root, "#note").textContent = note))),
   ];
+  if (bar.children.length !== files.length) bar.replaceChildren("Download:", ...files.map(() => Object.assign(document.createElement("a"), { href: "#" })));
+  files.forEach(({ name, make }, i) => {
+    if (bar.children[i].textContent !== name) bar.children[i].textContent = name;
+    bar.children[i].onclick = async (/** @type {Event} */ event) => (event.preventDefault(), save(await make(), `${recording}-${name}`));
+  });
 }

@@ -14,13 +14,12 @@ ort.env.wasm.wasmPaths = { wasm: new URL("ort.wasm", import.meta.url).href };
 
 /** @param {string} name @param {unknown} error @param {string} otherwise */
 function explained(name, error, otherwise) {
-  const cause = String(error).split("\n")[0];
-  if (!OUT_OF_MEMORY.test(cause)) return new Error(`${name}: ${otherwise} (${cause}). Export it again, or use another browser.`);
+  if (!OUT_OF_MEMORY.test(String(error))) return new Error(`${name}: ${otherwise}. Make it again with \`regionsep export\`, or use another browser.`);
   return new RangeError(`${name}: this browser would not give it enough memory. Close other tabs and try again, or use a computer.`);
 }
 
 /** It fails with a `RangeError` if, and only if, memory is the cause. @param {Model} model @returns {Promise<Run>} */
-export async function startSession({ name, bytes }) {
+export async function startSession({ name, bytes, facts }) {
   // Fetched here, since the runtime's own error would not tell a lost connection from a bad model.
   ort.env.wasm.wasmBinary ??= await (await fetchFile("ort.wasm")).arrayBuffer();
   const session = await ort.InferenceSession.create(bytes).catch((error) => {
@@ -29,8 +28,12 @@ export async function startSession({ name, bytes }) {
   return async (inputs) => {
     const tensors = Object.entries(inputs).map(([key, { data, dims }]) => [key, new ort.Tensor("float32", data, dims)]);
     const outputs = await session.run(Object.fromEntries(tensors)).catch((error) => {
-      throw explained(name, error, "failed to run");
+      throw explained(name, error, "does not run as a regionsep model");
     });
+    const wanted = 2 * facts.stems.length * (facts.hop || facts.piece);
+    if (wanted && (outputs.stems?.size !== wanted || (facts.hop && !outputs.next_state))) {
+      throw new Error(`${name}: does not give the stems that it names. Make it again with \`regionsep export\`.`);
+    }
     return Object.fromEntries(Object.entries(outputs).map(([key, { data }]) => [key, /** @type {Float32Array} */ (data)]));
   };
 }

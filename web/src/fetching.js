@@ -2,7 +2,9 @@
 
 /** @param {string} path */
 export async function fetchFile(path) {
-  const content = await fetch(path).then((response) => (response.ok ? response.blob() : undefined)).catch(() => undefined);
+  // A login page, or a host's own page for a missing file, comes as HTML and says that all is well.
+  const isFile = (/** @type {Response} */ response) => response.ok && !response.headers.get("content-type")?.includes("html");
+  const content = await fetch(path).then((response) => (isFile(response) ? response.blob() : undefined)).catch(() => undefined);
   if (!content) throw new Error(`${path}: did not load. Check the connection, and try again.`);
   return new File([content], path.replace(/.*\//, ""));
 }

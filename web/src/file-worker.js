@@ -1,18 +1,24 @@
 // Checks and separates one recording, and sends back its stems part by part.
 import { resampler, trebleSharer } from "./bridge.js";
-import { checkEars } from "./ears.js";
-import { RATE as CHECKING_RATE } from "./lag.js";
-import { dot, mean, sum, times } from "./numbers.js";
+import { dot, sum, times } from "./numbers.js";
+import { python } from "./python.js";
 import { interleaved, joined, peakOf } from "./rows.js";
 import { byRegion, byTalker } from "./separations.js";
 import { spectrogram } from "./spectrogram.js";
 
 /** @typedef {{frames: number, sounds: Blob[], pictures: Blob[], powers: number[][], gain: number}} Part */
-/** @typedef {{name: string, rate: number, ears: Float32Array[], model: import("./onnx-file.js").Model, count?: number}} Job With a count, or zero, it goes by talker. */
+/** @typedef {{name: string, rate: number, ears: Float32Array[], warnings: string[]}} Recording */
+/** @typedef {{recording?: Recording, model: import("./onnx-file.js").Model, count?: number, turns?: import("./editor.js").People}} Job With a count, or zero, it goes by talker. */
 
 const HALF_WIDTH = 48;
 const LEVELS_PER_SECOND = 10;
 const FIRST_PASS_SHARE = 0.45;
+const CHECKING_RATE = 16000;
+/** Of all the stems together. docs/browser.md says where this comes from. */
+const MOST_GIGABYTES = 2;
+
+/** The recording, at the model's rate too, for the jobs that follow. @type {Recording & {heard: Float32Array[], track?: Awaited<ReturnType<typeof byTalker>>}} */
+let held;
 
 /** @param {Float32Array[]} rows */
 const pairs = (rows) => rows.flatMap((row, i) => (i % 2 ? [] : [[row, rows[i + 1]]]));
@@ -30,15 +36,31 @@ function atRate(ears, rate, newRate) {
   return ears.map((ear) => resampler(rate, newRate, HALF_WIDTH)([joined([ear, silence])])[0]);
 }
 
+/** It gets the refusals and the warnings that the commands give. @param {Recording} recording @param {number} modelRate */
+async function checked({ name, rate, ears, warnings }, modelRate) {
+  if (!Number.isFinite(peakOf(ears))) throw new Error(`${name}: holds NaN or infinite samples. Export it again from its source.`);
+  const [page, heard] = await Promise.all([python(), atRate(ears, rate, modelRate)]);
+  const found = JSON.parse(page.ear_problems(name, ...(modelRate === CHECKING_RATE ? heard : atRate(ears, rate, CHECKING_RATE))));
+  if (found.refusal) throw new Error(found.refusal);
+  return { name, rate, ears, heard, warnings: [...warnings, ...found.warnings] };
+}
+
+/** @param {Recording} recording @param {number} stems */
+function checkSize({ name, ears }, stems) {
+  const gigabytes = (stems * 2 * ears[0].byteLength) / 2 ** 30;
+  if (gigabytes <= MOST_GIGABYTES) return;
+  throw new Error(`${name}: its ${stems} tracks would take ${gigabytes.toFixed(1)} GB, and a browser may hold only ${MOST_GIGABYTES}. Cut it, or use \`regionsep separate\`.`);
+}
+
 /** @param {Job} job */
-async function separate({ name, rate, ears, model, count }) {
-  const [modelRate, length, offsets] = [model.facts.sample_rate, ears[0].length, ears.map((ear) => mean(ear))];
-  const heard = atRate(ears, rate, modelRate);
-  const moments = [[0, 0], [1, 1], [0, 1]].map(([a, b]) => dot(ears[a], ears[b]) / length - offsets[a] * offsets[b]);
-  const warnings = checkEars(name, moments, modelRate === CHECKING_RATE ? heard : atRate(ears, rate, CHECKING_RATE));
-  const early = count === undefined ? 0 : FIRST_PASS_SHARE;
-  const { blocks, doubts = [], ...stems } =
-    count === undefined ? byRegion(model, heard) : await byTalker(model, heard, count, (share) => postMessage({ share: early * share }));
+async function separate({ recording, model, count, turns }) {
+  checkSize(recording ?? held, count === undefined ? model.facts.stems.length : count + 1);
+  if (recording) held = await checked(recording, model.facts.sample_rate);
+  const [{ name, rate, ears, heard, warnings }, modelRate, length] = [held, model.facts.sample_rate, held.ears[0].length];
+  const early = count === undefined || held.track ? 0 : FIRST_PASS_SHARE;
+  if (early) held.track = await byTalker(model, heard, length / rate, (share) => postMessage({ share: early * share }));
+  const { blocks, doubts = [], ...stems } = held.track?.(count ?? 0, turns ?? []) ?? byRegion(model, heard);
+  checkSize(held, stems.stems.length);
   const [restore, shareTreble] = [resampler(modelRate, rate, HALF_WIDTH), trebleSharer(rate, stems.stems.length)];
   const gain = 0.7 / Math.max(peakOf(ears), 1e-9);
   let done = 0;
@@ -58,7 +80,7 @@ async function separate({ name, rate, ears, model, count }) {
     };
     postMessage({ part, share: early + ((1 - early) * done) / length });
   }
-  postMessage({ stems, warnings: [...warnings, ...doubts.map((line) => `${name}: ${line}`)] });
+  postMessage({ stems, rate, warnings: [...warnings, ...doubts.map((line) => `${name}: ${line}`)] });
 }
 
 onmessage = ({ data }) => separate(data).catch((error) => postMessage({ problem: error.message }));

@@ -27,6 +27,13 @@ function deviceSeconds(track, context) {
   return (Reflect.get(track.getSettings(), "latency") ?? 0) + context.baseLatency + output;
 }
 
+/** The worker's own, and those of the audio thread, which only some browsers count. @param {Engine} engine @param {number} own */
+function dropoutsText({ node, modelSeconds }, own) {
+  const [current, earlier] = ["playbackStats", "playoutStats"].map((name) => Reflect.get(node.context, name));
+  const counted = current?.underrunEvents ?? earlier?.fallbackFramesEvents;
+  return counted === undefined && !modelSeconds ? " This browser does not count dropouts." : ` Dropouts: ${own + (counted ?? 0)}.`;
+}
+
 /** @param {HTMLElement} root */
 export function startLiveTab(root) {
   /** What the running session has opened, as the functions that close it. @type {(() => unknown)[] | undefined} */
@@ -41,7 +48,7 @@ export function startLiveTab(root) {
 
   /** @param {number} angleDeg */
   function aim(angleDeg) {
-    if (!running?.engine.views.focus) return;
+    if (!running?.engine.views.focus) return panel.say("This model's directions are fixed. Go back to the shipped one for a focus that you can move.");
     if (viewName() === "focus") return apply(angleDeg);
     find(root, "#on-one").checked = true;
     showView();
@@ -78,21 +85,23 @@ export function startLiveTab(root) {
     session?.splice(0).forEach((close) => close());
     session = running = undefined;
     find(root, "#start").textContent = "Start";
-    find(root, "#figures").textContent = find(root, ".status").textContent = "";
+    find(root, "#figures").textContent = panel.standing = "";
+    panel.say("");
     find(root, "#view").hidden = true;
   }
 
   /** What to do with each report from the audio thread. @param {Engine} engine @param {() => number} outsideSeconds */
   function reporter(engine, outsideSeconds) {
     const watch = earWatch();
-    let before = "";
-    return (/** @type {any} */ { moments, activity = [], focusDeg, seconds = 0, dropouts, modelSeconds = engine.modelSeconds ?? 0 }) => {
+    return (/** @type {any} */ { moments, activity = [], focusDeg, seconds = 0, dropouts = 0, modelSeconds = engine.modelSeconds ?? 0 }) => {
       root.querySelectorAll("meter").forEach((meter, ear) => (meter.value = 10 * Math.log10(Math.max(moments[ear], 1e-12))));
       compass.draw([...activity].map((total) => (total * engine.hopSeconds) / REPORT_SECONDS), focusDeg);
       const [whole, ours] = [seconds + outsideSeconds(), modelSeconds].map((one) => Math.round(1000 * one));
-      find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms.${dropouts === undefined ? "" : ` Dropouts: ${dropouts}.`}`;
+      find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms.${dropoutsText(engine, dropouts)}`;
       const fault = watch(moments);
-      if (fault !== before) panel.say(fault ? "" : LISTENING, [(before = fault)]);
+      if (fault === panel.standing) return;
+      panel.standing = fault;
+      panel.say(fault ? "" : LISTENING);
     };
   }
 
@@ -123,6 +132,8 @@ export function startLiveTab(root) {
       context.createMediaStreamSource(microphones).connect(engine.node).connect(running.volume).connect(context.destination);
       find(root, "#view").hidden = false;
       find(root, "#steering").hidden = !engine.views.focus;
+      find(root, "#fixed").hidden = Boolean(engine.views.focus);
+      compass.root.ariaDisabled = String(!engine.views.focus);
       showView();
       panel.say(LISTENING);
     } catch (error) {
@@ -133,5 +144,7 @@ export function startLiveTab(root) {
   find(root, "#start").onclick = () => (session ? stop() : start());
   find(root, "#sliders").oninput = () => apply();
   find(root, "#steering").onchange = showView;
+  // With a focus, these keys steer wherever the keyboard is, and so never raise the volume by mistake.
+  root.onkeydown = (event) => void ((viewName() === "focus" || event.target === compass.root) && compass.press(event));
   return { panel, hush: stop };
 }

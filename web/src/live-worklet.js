@@ -2,7 +2,7 @@
 import { Library } from "./library.js";
 import { dot, sum } from "./numbers.js";
 
-const REPORT_SECONDS = 0.1;
+const [REPORT_SECONDS, FADE_SECONDS] = [0.1, 0.03];
 const FIRST_CUSHION_SECONDS = 0.02;
 const MOST_CUSHION_SECONDS = 0.2;
 const GROWTH = 1.3;
@@ -29,21 +29,29 @@ class Metered extends AudioWorkletProcessor {
 
 class Direct extends Metered {
   /** @type {Library | undefined} */ library;
+  /** @type {Library | undefined} */ wanted;
+  /** From zero to one. It starts below zero, to wait for a library's first sound. */
+  fade = 0;
 
   /** @param {{processorOptions: Record<string, ArrayBuffer>}} options The library's builds, by name. */
   constructor({ processorOptions: builds }) {
     super();
     const libraries = Object.fromEntries(Object.entries(builds).map(([name, bytes]) => [name, new Library(bytes, sampleRate)]));
     this.port.onmessage = ({ data: { build, gainsDb, focusDeg } }) => {
-      if (this.library !== libraries[build]) (this.library = libraries[build]).reset();
-      this.library.set(gainsDb, focusDeg);
+      if (this.wanted !== libraries[build] && this.library !== libraries[build]) libraries[build].reset();
+      (this.wanted = libraries[build]).set(gainsDb, focusDeg);
     };
   }
 
-  /** @param {Float32Array[][]} inputs @param {Float32Array[][]} outputs */
+  /** One view fades out before the next fades in, since a device may not manage to run both. @param {Float32Array[][]} inputs @param {Float32Array[][]} outputs */
   process([ears], [out]) {
-    const { library } = this;
+    if (this.wanted && this.library !== this.wanted && this.fade <= 0) [this.library, this.fade] = [this.wanted, -this.wanted.seconds / FADE_SECONDS];
+    const [{ library }, step] = [this, (this.library === this.wanted ? 1 : -1) / (FADE_SECONDS * sampleRate)];
     if (ears.length === 2) library?.process(ears, out);
+    for (let i = 0; i < out[0].length; i++) {
+      this.fade = Math.min(this.fade + step, 1);
+      for (const row of out) row[i] *= Math.sin((Math.PI / 2) * Math.max(this.fade, 0)) ** 2;
+    }
     this.meter(ears, out[0].length, () => ({ seconds: library?.seconds, modelSeconds: library?.seconds, ...library?.locate() }));
     return true;
   }

@@ -3,13 +3,13 @@ import { fetchFile } from "./fetching.js";
 
 /**
  * A live model has `hop`, `delay` and `state_size`, and any other has `piece` and `overlap`.
- * Only the page's own files for tracking have `frames`, `step` and `cells_deg`.
- * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap" | "frames" | "step", number>} Sizes
- * @typedef {Sizes & {stems: string[], spans_deg?: Record<string, number[][]>, width_deg?: number, cells_deg: number[]}} Facts
+ * Only the page's own files for tracking have `frames`.
+ * @typedef {Record<"format_version" | "sample_rate" | "hop" | "delay" | "state_size" | "piece" | "overlap" | "frames", number>} Sizes
+ * @typedef {Sizes & {stems: string[], spans_deg?: Record<string, number[][]>, width_deg?: number}} Facts
  * @typedef {{name: string, bytes: Uint8Array, facts: Facts}} Model
  */
 
-const FORMAT_VERSION = 2;
+const FORMAT_VERSION = 3;
 const METADATA_FIELD = 14;
 const MOST_BYTES = 1 << 29;
 

@@ -4,15 +4,14 @@ import { times } from "./numbers.js";
 import { shippedModel, spansOf } from "./onnx-file.js";
 import { Pieces } from "./pieces.js";
 import { Pool, inOrder } from "./pool.js";
+import { python, taken } from "./python.js";
 import { rowsOf } from "./rows.js";
-import { SLOTS, localTalkers } from "./segments.js";
-import { ownersOf, talkersOf } from "./talkers.js";
 
 /** @typedef {import("./onnx-file.js").Model} Model */
 /** @typedef {Pick<import("./player.js").Source, "stems" | "spans" | "talkers">} Stems */
 /** @typedef {Stems & {blocks: AsyncIterable<Float32Array[]>, doubts?: string[]}} Separation */
 
-const LIVE_MODEL_SECONDS = 8;
+const [LIVE_MODEL_SECONDS, SLOTS, VOICE_BANDS] = [8, 16, 112];
 
 /** @param {Model} model @param {Float32Array[]} ears */
 async function* streamed(model, ears) {
@@ -36,34 +35,35 @@ export function byRegion(model, ears) {
 }
 
 /**
- * Two passes: one finds the talkers, and the other renders them.
- * @param {Model} detect @param {Float32Array[]} ears @param {number} count @param {(share: number) => void} onFirstPass
- * @returns {Promise<Separation>}
+ * The first pass, which finds the local talkers. It gives the second, which renders them for a count or for a user's turns.
+ * @param {Model} detect @param {Float32Array[]} ears @param {number} seconds @param {(share: number) => void} onProgress
+ * @returns {Promise<(count: number, turns: import("./editor.js").People) => Separation>}
  */
-export async function byTalker(detect, ears, count, onFirstPass) {
+export async function byTalker(detect, ears, seconds, onProgress) {
   const [{ facts }, pieces] = [detect, new Pieces(ears, detect.facts)];
-  const [pool, render, voice] = await Promise.all([new Pool().start(detect, pieces.count), shippedModel("render"), shippedModel("voice")]);
-  /** @type {(power: Float32Array, bands: number) => Promise<Float32Array>} */
-  const voiceOf = async (data, bands) => (await pool.run(voice, { power: { data, dims: [1, bands, data.length / bands] } })).voice;
-  const windows = [];
-  const listen = async (/** @type {number} */ i) => {
-    const found = /** @type {import("./segments.js").Detections} */ (await pool.run(detect, { mixture: pieces.mixture(i) }));
-    const places = [pieces.starts[i], pieces.edges[i], Math.min(pieces.edges[i + 1] + facts.overlap, ears[0].length)];
-    return localTalkers(found, facts, places.map((place) => place / facts.sample_rate), voiceOf);
-  };
-  for await (const window of inOrder(pieces.count, listen)) onFirstPass(windows.push(window) / pieces.count);
-  const { stems, talkers, slotStems, doubts } = talkersOf(windows, ears[0].length / facts.sample_rate, count);
+  const [pool, render, voice, page] = await Promise.all([new Pool().start(detect, pieces.count), shippedModel("render"), shippedModel("voice"), python()]);
+  const voiceOf = async (/** @type {Float32Array} */ data) => (await pool.run(voice, { power: { data, dims: [1, VOICE_BANDS, data.length / VOICE_BANDS] } })).voice;
+  const tracker = page.Tracker(seconds, facts.frames);
+  let done = 0;
+  for await (const found of inOrder(pieces.count, (i) => pool.run(detect, { mixture: pieces.mixture(i) }))) {
+    const places = [pieces.starts[done], pieces.edges[done], Math.min(pieces.edges[++done] + facts.overlap, ears[0].length)];
+    tracker.keep(await Promise.all(taken(tracker.cut(found, ...places.map((place) => place / facts.sample_rate))).map(voiceOf)));
+    onProgress(done / pieces.count);
+  }
 
-  const blocks = pieces.crossFaded(async (i) => {
-    const { present, owners } = ownersOf(slotStems[i], facts.frames);
-    const inputs = { mixture: pieces.mixture(i), owners: { data: owners, dims: [present.length, SLOTS, facts.frames] } };
-    const rows = times(2 * stems.length, () => new Float32Array(facts.piece));
-    // What passes for a voice while nobody speaks joins `ambient`, which is the last stem.
-    rowsOf((await pool.run(render, inputs)).stems, 2 * present.length + 2).forEach((row, n) => {
-      const total = rows[2 * (present[n >> 1] ?? talkers.length) + (n % 2)];
-      row.forEach((sample, at) => (total[at] += sample));
+  return (count, turns) => {
+    const { stems, talkers, doubts } = JSON.parse(tracker.diarize(count, JSON.stringify(turns.map((one) => [one.name, one.turns]))));
+    const blocks = pieces.crossFaded(async (i) => {
+      const [present, data] = taken(tracker.owners(i));
+      const inputs = { mixture: pieces.mixture(i), owners: { data, dims: [present.length, SLOTS, facts.frames] } };
+      const rows = times(2 * stems.length, () => new Float32Array(facts.piece));
+      // What passes for a voice while nobody speaks joins `ambient`, which is the last stem.
+      rowsOf((await pool.run(render, inputs)).stems, 2 * present.length + 2).forEach((row, n) => {
+        const total = rows[2 * (present[n >> 1] ?? talkers.length) + (n % 2)];
+        row.forEach((sample, at) => (total[at] += sample));
+      });
+      return rows;
     });
-    return rows;
-  });
-  return { stems, talkers, spans: stems.map(() => []), doubts, blocks };
+    return { stems, talkers, spans: stems.map(() => []), doubts, blocks };
+  };
 }

@@ -1,12 +1,28 @@
-"""The model of the table, on segments that are made up with no sound."""
+"""Clustering, on segments that are made up with no sound."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from regionsep.diarization.local import Segment
-from regionsep.diarization.tracks import find_tracks
+from regionsep.diarization.clustering import Hints, cluster
+from regionsep.diarization.local import LocalTalkers, Segment, Window
+from regionsep.diarization.naming import Known
+
+
+def find_tracks(segments, count=None, **hints):
+    """Each segment's talker is the one who has a direction at its middle."""
+    found = cluster(LocalTalkers([Window(0, segments, None)], 1e6), Hints(count, **hints))
+    whose = {time: k for k, one in enumerate(found.talkers) for time, _ in one.directions}
+    return SimpleNamespace(
+        talker_of=np.array(
+            [whose[round((x.start_seconds + x.stop_seconds) / 2, 2)] for x in segments]
+        ),
+        wearer=next((k for k, one in enumerate(found.talkers) if one.is_wearer), None),
+        doubts=" ".join(found.doubts),
+        names=found.stems[:-1],
+    )
 
 
 def table(seed, seats_deg, turn_deg=0.0, voice_noise=0.1, turns=16, wearer=False, moved_deg=None):
@@ -33,7 +49,7 @@ def table(seed, seats_deg, turn_deg=0.0, voice_noise=0.1, turns=16, wearer=False
             )
             segments.append(
                 Segment(
-                    start, start + 1.3, angle, 0.9, level, dryness, voice / np.linalg.norm(voice)
+                    start, start + 1.3, angle, 0, 0.9, level, dryness, voice / np.linalg.norm(voice)
                 )
             )
             truth.append(who)
@@ -74,7 +90,7 @@ def test_a_talker_who_changes_seats_keeps_their_track():
 def test_ten_seconds_in_ten_minutes_are_found():
     segments, _ = table(0, [40, -40], turn_deg=25, turns=200)
     voice = np.eye(96)[0]
-    brief = [Segment(300.1 + 1.4 * i, 301.5 + 1.4 * i, 0.0, 0.9, 0, 0, voice) for i in range(7)]
+    brief = [Segment(300.1 + 1.4 * i, 301.5 + 1.4 * i, 0.0, 0, 0.9, 0, 0, voice) for i in range(7)]
     found = find_tracks(segments + brief).talker_of
     assert len(set(found)) == 3 and len(set(found[-7:])) == 1 and found[-1] not in found[:-7]
 
@@ -84,13 +100,63 @@ def test_a_count_is_followed_downward_and_never_met_by_cutting_someone_in_two():
     for count, made in [(2, 2), (3, 3), (5, 3)]:
         found = find_tracks(segments, count)
         assert len(set(found.talker_of)) == made
-        assert found.heard_count == (None if count == 3 else 3)
+        assert ("suggests 3 talker" in found.doubts) == (count != 3)
 
 
-def test_two_people_in_one_direction_are_named_as_hard_to_tell_apart():
-    found = find_tracks(table(0, [40, 43, -40], voice_noise=0.05)[0])
-    assert set(found.alike) == {found.talker_of[0], found.talker_of[2]}
-    assert find_tracks(table(0, [40, 0, -40])[0]).alike is None
+def test_two_people_in_one_direction_are_told_apart_by_voice():
+    segments, truth = table(0, [40, 43, -40], voice_noise=0.05)
+    found = find_tracks(segments)
+    assert agreement(found.talker_of, truth) == 1 and len(found.names) == 3
+
+
+def test_the_warning_names_the_pair_that_is_in_doubt():
+    segments, truth = table(0, [40, 40, -40], voice_noise=0.05)
+    first, doubts = (
+        np.mean([x.voice for x, k in zip(segments, truth, strict=True) if k == 0], 0),
+        set(),
+    )
+    for share in np.linspace(0, 0.9, 19):  # the second voice becomes more and more like the first
+        blend = [
+            (1 - share * (k == 1)) * x.voice + share * (k == 1) * first
+            for x, k in zip(segments, truth, strict=True)
+        ]
+        alike = [
+            replace(x, voice=y / np.linalg.norm(y)) for x, y in zip(segments, blend, strict=True)
+        ]
+        doubts.add(find_tracks(alike).doubts.partition(" are hard")[0])
+    assert doubts == {"", "talker-1 and talker-2"}
+
+
+def test_a_looped_minute_has_the_people_of_the_minute():
+    segments, _ = table(0, [40, 0, -40], turn_deg=25, turns=20)
+    looped = [
+        replace(x, start_seconds=x.start_seconds + 60 * i, stop_seconds=x.stop_seconds + 60 * i)
+        for i in range(30)
+        for x in segments
+    ]
+    assert len(find_tracks(looped).names) == 3
+
+
+def test_a_reflection_is_no_person():
+    segments, _ = table(0, [40, -10])
+    echoes = [
+        replace(
+            x, start_seconds=x.start_seconds + 0.2, angle_deg=-60.0, confidence=0.6, level_db=-8.0
+        )
+        for x in segments[::4]
+    ]
+    assert len(cluster(LocalTalkers([Window(0, segments + echoes, None)], 99)).talkers) == 2
+
+
+def test_a_known_voice_finds_someone_who_says_too_little_to_be_counted():
+    segments, _ = table(0, [40, -40])
+    segments.append(Segment(60, 60.7, 0.0, 0, 0.9, 0, 0, np.eye(96)[0]))
+    assert len(find_tracks(segments).names) == 2
+    assert find_tracks(segments, voices=Known(["Bo"], np.eye(96)[:1], np.eye(96))).names == (
+        "talker-1",
+        "talker-2",
+        "Bo",
+    )
 
 
 def test_a_long_file_does_not_cut_a_talker_in_two_over_a_small_change_of_voice():

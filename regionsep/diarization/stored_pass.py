@@ -1,0 +1,58 @@
+"""A first pass on disk, so that another count, a correction or a new voice need not repeat it."""
+
+import hashlib
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+
+from regionsep import __version__
+from regionsep.diarization.local import LocalTalkers, Segment, Window
+from regionsep.diarization.networks import KINDS, talker_network
+from regionsep.models.steered.offline.network import WienerNet
+
+FORMAT_VERSION = 1
+NAME = "first-pass.npz"
+
+
+def key_of(network: WienerNet, sound_checksum: str) -> str:
+    """It changes with the release, the sound, and any weight that the first pass depends on."""
+    digest = hashlib.sha256(f"{__version__} {sound_checksum} {network.calibration}".encode())
+    for part in (network, *(talker_network(network, name) for name in KINDS)):
+        for value in part.state_dict().values():
+            digest.update(value.cpu().numpy().tobytes())
+    return digest.hexdigest()
+
+
+def write_pass(path: Path, local: LocalTalkers, key: str) -> None:
+    windows, segments = local.windows, local.segments
+    with path.open("wb") as file:
+        np.savez_compressed(
+            file,
+            format_version=FORMAT_VERSION,
+            key=key,
+            seconds=local.seconds,
+            windows=[(x.start_seconds, len(x.segments), len(x.slot_cells)) for x in windows],
+            slot_cells=np.concatenate([one.slot_cells for one in windows]),
+            segments=[astuple(one)[:-1] for one in segments],
+            voices=[one.voice for one in segments],
+        )
+
+
+def read_pass(path: Path, key: str) -> LocalTalkers | None:
+    """None unless it is whole, and of this sound and these weights. It is then made again."""
+    try:
+        with np.load(path) as stored:
+            if (stored["format_version"], stored["key"]) != (FORMAT_VERSION, key):
+                return None
+            rows = zip(stored["segments"].tolist(), stored["voices"], strict=True)
+            segments = (Segment(*facts, voice) for facts, voice in rows)  # type: ignore[call-arg]
+            starts, counts, steps = stored["windows"].T
+            cells = np.split(stored["slot_cells"], steps.astype(int).cumsum()[:-1])
+            windows = [
+                Window(start, [next(segments) for _ in range(int(count))], own)
+                for start, count, own in zip(starts.tolist(), counts, cells, strict=True)
+            ]
+            return LocalTalkers(windows, float(stored["seconds"]))
+    except Exception:  # numpy and zipfile report a missing or bad file in many ways
+        return None

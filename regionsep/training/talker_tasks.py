@@ -1,0 +1,99 @@
+"""Training for the talker detector and the voice encoder. The separator stays as it is.
+
+A run's checkpoints are those of the separator, and bring the retrained network with them.
+"""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.diarization.networks import talker_network, tracking_network
+from regionsep.diarization.voice_encoder import EMBEDDING_SIZE
+from regionsep.training.talker_data import VoiceData
+from regionsep.training.task import SeparationTask
+
+_DRYNESS_WEIGHT, _MARGIN, _SCALE, _SHRINKAGE = 0.3, 0.15, 24.0, 0.2
+
+
+class _TalkerTask(SeparationTask):
+    name: str
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.network.requires_grad_(False)
+        self.part = talker_network(tracking_network(self.network), self.name).train()
+
+    def trainable(self) -> nn.Module:
+        return self
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.network.talker_weights[self.name] = self.part.state_dict()
+        super().on_save_checkpoint(checkpoint)
+
+
+class DetectorTask(_TalkerTask):
+    name = "detector"
+
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        loss = self._loss(batch)
+        self.log("train/loss", loss, prog_bar=True)
+        return loss
+
+    def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
+        self._means.add({"loss": float(loss := self._loss(batch))})
+        return loss
+
+    def _loss(self, grids: Tensor) -> Tensor:
+        logits, dryness = self.part(grids[:, :-2]).unbind(1)
+        presence, truth = grids[:, -2:].unbind(1)
+        errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=0.2)
+        detection = nn.functional.binary_cross_entropy_with_logits(logits, presence)
+        return detection + _DRYNESS_WEIGHT * (presence * errors).mean()
+
+
+class VoiceTask(_TalkerTask):
+    """It learns to name the training speakers, with an additive margin (Wang et al., 2018)."""
+
+    name = "voice-encoder"
+
+    def setup(self, stage: str) -> None:
+        data: VoiceData = self.trainer.datamodule  # type: ignore[attr-defined]
+        with torch.no_grad():  # a start at each person's mean keeps what the encoder knows
+            self.part.eval()
+            means = [self.part(power[None, :, :500].float())[0] for power in data.clean]
+        self.part.train()
+        self.centroids = nn.Embedding(len(means), EMBEDDING_SIZE, _weight=torch.stack(means))
+
+    def on_validation_start(self) -> None:
+        power, people = self.trainer.datamodule.sessions  # type: ignore[attr-defined]
+        self.part.get_buffer("session_whitening").copy_(session_whitening(self.part, power, people))
+
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        power, people = batch
+        cosines = self.part(power) @ nn.functional.normalize(self.centroids.weight, dim=1).T
+        margins = _MARGIN * nn.functional.one_hot(people, cosines.shape[1])
+        loss = nn.functional.cross_entropy(_SCALE * (cosines - margins), people)
+        self.log("train/loss", loss, prog_bar=True)
+        return loss
+
+    def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
+        """Its loss is the equal error rate, between a second of each of two voices."""
+        voices, people = self.part(batch[0]), batch[1]
+        first, second = torch.triu_indices(len(people), len(people), 1)
+        same = (people[first] == people[second])[(voices @ voices.T)[first, second].argsort()]
+        missed, refused = (x.cumsum(0) / x.sum().clamp_min(1) for x in (same, ~same))
+        rate = torch.maximum(missed, 1 - refused).min()
+        self._means.add({"loss": float(rate)})
+        return rate
+
+
+@torch.no_grad()
+def session_whitening(encoder: nn.Module, power: Tensor, people: Tensor) -> Tensor:
+    """From (session, excerpt, band, frame) power, in which each person has several sessions."""
+    device = next(encoder.parameters()).device
+    voices = torch.stack([encoder(one.to(device).float()).mean(0).cpu() for one in power])
+    same = (people[:, None] == people).float()
+    residues = voices - same @ voices / same.sum(1, keepdim=True)
+    variances, axes = torch.linalg.eigh(residues.T @ residues)
+    return torch.as_tensor(axes * (variances / (variances.mean() + 1e-12) + _SHRINKAGE).rsqrt())

@@ -1,0 +1,74 @@
+"""What the page asks of the package's own Python, which runs there in Pyodide."""
+
+import json
+
+import numpy as np
+
+from regionsep.diarization.clustering import Hints, cluster
+from regionsep.diarization.grid import CELLS, STEP_SECONDS
+from regionsep.diarization.local import Detections, LocalTalkers, cut_window
+from regionsep.diarization.owners import Owners
+from regionsep.dsp.ears import check_ears
+from regionsep.dsp.survey import RATE
+from regionsep.errors import InputError
+from regionsep.spatial.slots import SLOTS
+
+FIX = "Regions will be wrong; use `regionsep separate --fix-ears`."
+
+
+def array_of(floats):
+    return np.frombuffer(floats.to_bytes(), np.float32)
+
+
+def ear_problems(name, left, right):
+    """As JSON: a refusal, or else any warnings."""
+
+    def blocks():
+        for start in range(0, left.length, RATE):
+            yield np.stack([array_of(x.subarray(start, start + RATE)) for x in (left, right)])
+
+    try:
+        return json.dumps({"warnings": check_ears(blocks, RATE, name)[1].warnings(name, FIX)})
+    except InputError as error:
+        return json.dumps({"refusal": str(error)})
+
+
+class Tracker:
+    def __init__(self, seconds, frames):
+        self.local, self.frames = LocalTalkers([], seconds), frames
+
+    def cut(self, found, start_seconds, own_from, own_to):
+        """Each segment's power. The page's pieces overlap, so each covers only its own span."""
+        odds, dryness, cells, power, gain = (
+            array_of(getattr(found, x)) for x in Detections._fields
+        )
+        odds, dryness = odds.reshape(-1, CELLS), dryness.reshape(-1, CELLS)
+        times = start_seconds + STEP_SECONDS * np.arange(len(odds))[:, None]
+        odds = odds * ((own_from <= times) & (times < own_to))
+        cells, power = cells.reshape(-1, SLOTS, CELLS), power.reshape(-1, self.frames, SLOTS)
+        self.window, powers = cut_window(
+            Detections(odds, dryness, cells, power, gain), start_seconds
+        )
+        return [one.ravel() for one in powers]
+
+    def keep(self, voices):
+        self.local.windows.append(self.window.with_voices([*map(array_of, voices)]))
+
+    def diarize(self, count, turns):
+        """`turns` and the result are JSON."""
+        given = {name: [*map(tuple, own)] for name, own in json.loads(turns)}
+        found = cluster(self.local, Hints(count or None, given))
+        self._owners = Owners(found)
+        talkers = [
+            {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer}
+            for x in found.talkers
+        ]
+        doubts = [
+            x.replace("the count with --talkers", "the number of talkers") for x in found.doubts
+        ]
+        return json.dumps({"stems": found.stems, "talkers": talkers, "doubts": doubts})
+
+    def owners(self, number):
+        window = self.local.windows[number]
+        present, shares = self._owners(window.start_seconds, window.slot_cells)
+        return [present, shares[..., : self.frames].ravel()]
