@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regionsep.diarization.first_pass import first_pass
 from regionsep.diarization.local import LocalTalkers
 from regionsep.diarization.stored_pass import key_of, read_pass, write_pass
 from regionsep.dsp.turns import seconds_within
+from regionsep.separation.first_pass import first_pass
 from regionsep.system.files import write_text
 
 RATE = 16_000

@@ -22,22 +22,22 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
 
 import regionsep
-from regionsep.diarization.first_pass import voice_of
 from regionsep.diarization.networks import talker_network
 from regionsep.diarization.voice_encoder import speech_power
 from regionsep.dsp.turns import turns_of
 from regionsep.evaluation.talker_scores import diarization_errors
 from regionsep.io.read import read_audio
 from regionsep.io.rttm import read_rttm, rttm_text
+from regionsep.separation.first_pass import voice_of
 from regionsep.system.files import write_text
 
 RATE, FRAME, WINDOW, STEP_FRAMES, FRAME_DELAY = 16_000, 270, 160_000, 197, 360
 POWERSET = np.array([[0, 1, 0, 0, 1, 1, 0], [0, 0, 1, 0, 1, 0, 1], [0, 0, 0, 1, 0, 1, 1]])
 GRID = {
-    "distance": np.arange(0.2, 1.11, 0.1).round(1),
-    "least_share": (0.0, 0.03, 0.06, 0.1),
-    "centring": (0.0, 0.5),
-    "onset": (0.3, 0.5, 0.7),
+    "distance": np.arange(0.4, 1.01, 0.1).round(1),
+    "least_share": (0.03, 0.06, 0.1, 0.15, 0.2),
+    "centring": (0.0, 0.5, 0.75, 1.0),
+    "onset": (0.5, 0.7, 0.85),
 }
 
 

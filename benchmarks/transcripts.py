@@ -15,6 +15,7 @@ import numpy as np
 import torch
 
 from regionsep.diarization.result import Talker
+from regionsep.dry.stems import dried
 from regionsep.dsp.turns import turns_by_level
 from regionsep.evaluation.systems import tracked
 from regionsep.evaluation.word_errors import cp_word_error, words_by_speaker
@@ -57,8 +58,11 @@ def words():
         truth = [
             x for one in joined for x in read(judge, [[(0, len(one) / RATE)]], one[None, None])
         ]
+        stems = np.concatenate([tracks, [talk.mixture - tracks.sum(0)]])
+        dry = np.concatenate([*dried(load(), [stems], RATE)], -1)[:-1]
         readings = {
             "transcribe": ([x.turns for x in talkers], tracks),
+            "the dry tracks": ([x.turns for x in talkers], dry),
             "the plain mixture": ([turns_by_level(talk.mixture, RATE, 20)], talk.mixture[None]),
             "each true talker, in the room": (talk.turns, talk.images),
         }

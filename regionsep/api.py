@@ -86,6 +86,7 @@ def separate(
     regions: Mapping[str, Sequence[float]] | None = None,
     focus_deg: float | None = None,
     width_deg: float | None = None,
+    dry: bool = False,
     device: str = "auto",
     out: PathLike | None = None,
     **files: Any,
@@ -101,12 +102,14 @@ def separate(
         focus_deg: follow the talker nearest to this angle. The stems are `focus`, `rest` and, if
             the model has it, `ambient`.
         width_deg: the focus's whole width; 30 by default.
+        dry: keep only the direct sound in each stem. The room and the noise go to `ambient`.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
         out: write the stems into `out/<the input's name>` as the command does, in flat memory,
             and return their paths. Samples go by the name `audio`.
         **files: with `out`, the command's `format`, `bits`, `mono` and `report`.
     """
-    splitter = Splitter(model, device=device, grouping=grouping_of(regions, focus_deg, width_deg))
+    grouping = grouping_of(regions, focus_deg, width_deg)
+    splitter = Splitter(model, device=device, grouping=grouping, dry=dry)
     return _separated(splitter, _recording(audio, sample_rate), out, files).stems
 
 
@@ -128,6 +131,7 @@ def talkers(
     names: Mapping[str, str] | None = None,
     turns: PathLike | None = None,
     voices: PathLike | None = None,
+    dry: bool = False,
     model: Model | None = None,
     device: str = "auto",
     out: PathLike | None = None,
@@ -140,12 +144,14 @@ def talkers(
         names: for the tracks, as in `{"talker-1": "Host"}`.
         turns: a file that says who speaks when, for all of the audio or for a part.
         voices: a folder from `regionsep voices add`. Those people's tracks take their names.
+        dry: as for `separate`.
         model: `general`, which is the default, or a model trained or personalized from it.
         out: as for `separate`, like `files`. The files of turns are written too.
     """
     splitter = Splitter(
-        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices)
-    )
+        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices),
+        dry=dry,
+    )  # fmt: skip
     tracks, diarization = _separated(splitter, _recording(audio, sample_rate), out, files)
     found = diarization.talkers if diarization else []
     return Talkers(tracks, {x.name: x.turns for x in found}, {x.name: x.directions for x in found})
@@ -166,6 +172,8 @@ def remix(
     names: Mapping[str, str] | None = None,
     turns: PathLike | None = None,
     voices: PathLike | None = None,
+    dry: bool = False,
+    mono: bool = False,
     even: bool = False,
     loudness_lufs: float | None = None,
     stems: PathLike | None = None,
@@ -180,7 +188,8 @@ def remix(
         gains_db: by stem, as in `{"left": -20}`. The others stay as they are. With a focus
             and no gains, all but the focus go down by 20 dB.
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
-        regions: as for `separate`, like `focus_deg` and `width_deg`.
+        regions: as for `separate`, like `focus_deg`, `width_deg` and `dry`.
+        mono: give (1, time) audio, with the ears of each voice aligned before they are summed.
         by: `region` or `talker`. `count`, `names`, `turns` and `voices` are as for `talkers`.
         even: bring the talkers to one loudness. Unless told otherwise, it then goes by talker.
         loudness_lufs: of the whole, such as -16, with true peaks limited to -1 dB.
@@ -193,11 +202,13 @@ def remix(
     """
     grouping = grouping_of(regions, focus_deg, width_deg)
     splitter = Splitter(
-        model, hrtf, None, device, grouping, by, count, names or {}, _path(turns), _path(voices)
-    )
+        model, hrtf, None, device, grouping, by, count, names or {}, _path(turns), _path(voices),
+        dry=dry,
+    )  # fmt: skip
     mix = Mix(
-        splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, _path(stems)
-    )
+        splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, _path(stems),
+        mono,
+    )  # fmt: skip
     if out is None:
         return mix.array(_recording(audio, sample_rate))
     mix.save(_recording(audio, sample_rate), Path(out))

@@ -16,7 +16,7 @@ from regionsep.models.shipped import LIVE_MODEL, shipped_onnx
 from regionsep.pipelines.export import export_model
 
 RUNTIME = Path(__file__).parents[1] / "runtime"
-FUNCTIONS = ("create", "process", "set_gains", "set_focus", "locate", "reset", "latency")
+FUNCTIONS = "create process set_gains set_focus steer last_hop hop locate reset latency".split()
 COMPILE = [
     *(sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi", "-mexec-model=reactor"),
     *("-O3", "-s", "-msimd128", "-fno-math-errno", "-fno-trapping-math", f"-I{RUNTIME / 'src'}"),

@@ -17,7 +17,8 @@ NUMPY = [
 MODULES = """
     errors dsp/ears dsp/lag dsp/pieces dsp/resample dsp/survey dsp/turns spatial/regions
     spatial/slots system/names diarization/clustering diarization/grid diarization/linking
-    diarization/local diarization/naming diarization/owners diarization/result diarization/table
+    diarization/local diarization/naming diarization/online diarization/owners diarization/people
+    diarization/result diarization/table
 """
 
 

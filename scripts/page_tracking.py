@@ -1,19 +1,21 @@
-"""The three ONNX files from which the browser's page makes a track per talker.
+"""The ONNX files from which the browser's page makes a track per talker.
 
 `detect` is the first pass over a piece and `render` the second. Both start with the same analysis,
-so they are traced once, as one graph, and then cut apart. `voice` is the voice encoder.
+so they are traced once, as one graph, and then cut apart. `voice` is the shipped voice encoder.
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import onnx
 import torch
 
 import regionsep
-from regionsep.diarization import local, voice_encoder
+from regionsep.diarization import local
 from regionsep.diarization.networks import detections, talker_network
 from regionsep.exporters.onnx_file import tidied, traced
+from regionsep.models.shipped import shipped_onnx
 from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.spatial.slots import SLOTS
 
@@ -48,13 +50,11 @@ def export_tracking(folder: Path) -> None:
         "frames": frames,
     }
     cutter = onnx.utils.Extractor(model)
-    encoder = talker_network(network, "voice-encoder")
-    power = {"power": torch.ones(1, voice_encoder.BANDS.count, 48)}
     parts = {
         "detect": cutter.extract_model(["mixture"], found),
         "render": cutter.extract_model([*inputs], ["stems"]),
-        "voice": tidied(traced(encoder, power, ["voice"], [{2: "frames"}]), scratch),
     }
     for name, part in parts.items():
         onnx.helper.set_model_props(part, {key: json.dumps(x) for key, x in facts.items()})
         onnx.save(part, folder / f"{name}.onnx")
+    shutil.copyfile(shipped_onnx("voice-encoder"), scratch)

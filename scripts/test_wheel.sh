@@ -17,7 +17,7 @@ venv/bin/pip install -q --no-compile dist/*.whl pytest
 
 cp -r "$checkout"/{tests,pyproject.toml} .
 export OMP_NUM_THREADS=1
-venv/bin/pytest -q tests/audio
+venv/bin/pytest -q tests/io
 venv/bin/python - << 'PYTHON'
 from pathlib import Path
 

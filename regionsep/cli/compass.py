@@ -1,4 +1,4 @@
-"""A line in the terminal that shows where the voices are, and arrow keys that move the focus."""
+"""A line in the terminal that shows where the voices are, and keys that move or lock the focus."""
 
 import os
 import re
@@ -8,11 +8,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from regionsep.grouping.focus import FocusTracker
+from regionsep.errors import InputError
 from regionsep.live.stream import Stream
 from regionsep.spatial.slots import SLOTS
 
@@ -52,10 +52,12 @@ def _run(stream: Stream, read_keys: Callable[[], bytes], done: threading.Event) 
 
 
 def steer(stream: Stream, keys: bytes) -> None:
+    if (lock := stream.focus_lock) and keys.count(b" ") % 2:
+        with suppress(InputError):  # a model that cannot lock goes on as it is
+            stream.unlock() if lock.follower else stream.lock()
     for arrow in _ARROW.findall(keys):
-        if isinstance(stream.steering, FocusTracker) and (asked := stream.focus_deg) is not None:
+        if (found := stream.talker_deg) is not None and (asked := stream.focus_deg) is not None:
             # Steps add up from the angle that was asked for, so that two of them leave a talker.
-            found = stream.steering.angle_deg
             start = asked if abs(found - asked) < _DRIFT_DEG else round(found)
             step = _STEP_DEG if b"".join(arrow) in b"DK" else -_STEP_DEG
             stream.focus_deg = float(np.clip(start + step, -90, 90))
@@ -64,13 +66,16 @@ def steer(stream: Stream, keys: bytes) -> None:
 def _line(stream: Stream, activity: np.ndarray) -> str:
     heights = np.sqrt(activity / _FULL_BAR_ACTIVITY).clip(0, 1) * (len(_BARS) - 1)
     cells = [2 * _BARS[round(height)] for height in heights]
-    if not isinstance(stream.steering, FocusTracker):
+    if not (lock := stream.focus_lock):
         return f"left |{''.join(cells)}| right   Start with --focus 0 to steer."
-    inside = np.flatnonzero(stream.steering.owners[0] >= stream.steering.owners[0].max() / 2)
+    inside = np.flatnonzero(lock.tracker.owners[0] >= lock.tracker.owners[0].max() / 2)
     cells[inside[0]] = "[" + cells[inside[0]]
     cells[inside[-1]] += "]"
-    angle = stream.steering.angle_deg
-    return f"left |{''.join(cells)}| right   focus {angle:+3.0f}; arrow keys steer"
+    state = f"focus {lock.angle_deg:+3.0f}; arrow keys steer, space locks"
+    if lock.follower:
+        state = f"locked {lock.angle_deg:+3.0f}; space unlocks"
+        state = state if lock.has_talker else "unsure, so all speech is on"
+    return f"left |{''.join(cells)}| right   {state}"
 
 
 @contextmanager

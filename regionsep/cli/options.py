@@ -155,6 +155,9 @@ def add_by(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by", choices=("region", "talker"), help="what each stem holds (default: region)"
     )
+    parser.add_argument(
+        "--dry", action="store_true", help="keep each stem's direct sound; the room goes to ambient"
+    )
     add_talkers(parser)
 
 
@@ -201,7 +204,7 @@ def splitter(options: argparse.Namespace) -> "Splitter":
     return Splitter(
         options.model, options.hrtf, options.directions, options.device, grouping(options),
         options.by, options.talkers, names, options.turns, options.voices,
-        usual_voices=voices_folder(options),
+        usual_voices=voices_folder(options), dry=getattr(options, "dry", False),
     )  # fmt: skip
 
 

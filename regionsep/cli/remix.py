@@ -4,6 +4,7 @@
   regionsep remix talk.wav --out focus.flac --gain left=-20 right=-20
   regionsep remix talk.wav --out calm.wav --by talker --gain talker-2=-15
   regionsep remix dinner.mp4 --out better.mp4 --even --gain ambient=-10 --loudness -16
+  regionsep remix talk.wav --out podcast.mp3 --by talker --dry --gain ambient=-20 --mono
   regionsep remix talk.wav --out moved.wav --move center=30
 
 The name of --out picks the format: .wav, .flac, .aiff, .ogg, .opus, .mp3 or .m4a.
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--even", action="store_true", help="bring the talkers to one loudness")
     parser.add_argument("--loudness", type=float, metavar="LUFS", help="of the whole, such as -16")
     parser.add_argument("--stems", type=Path, metavar="DIR", help="reuse what `separate` wrote")
+    parser.add_argument("--mono", action="store_true", help="write one channel, as for a podcast")
     add_by(parser)
     add_model(parser)
     add_reading(parser, pair=True, join=True)
@@ -57,7 +59,7 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.out, source=path)
     mix = Mix(
         splitter(options), dict(options.gain), dict(options.move), options.tolerance, options.even,
-        options.loudness, options.stems,
+        options.loudness, options.stems, options.mono,
     )  # fmt: skip
     gain_db = mix.save(open_recording(path, reading), options.out).gain_db
     note = f", turned down by {-gain_db:.1f} dB so that it does not clip" * (gain_db < -0.05)

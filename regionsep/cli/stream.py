@@ -1,6 +1,8 @@
 """Selective hearing, live: from microphones to earphones, along pipes, or on a file.
 
-  regionsep stream --focus 0                  the arrow keys steer
+  regionsep stream --focus 0                  the arrow keys steer, and the space bar locks
+  regionsep stream --voices people --follow Mara
+  regionsep stream talk.wav --out one.wav --focus 20 --yaw head.csv
   regionsep stream --gain left=-20 right=-20 ambient=-20
   regionsep stream --list-devices
   arecord -f S16_LE -c 2 -r 48000 -t raw | regionsep stream - --out - --rate 48000 | aplay ...
@@ -12,15 +14,26 @@ A dash stands for raw stereo samples on standard input or output. The input may 
 import argparse
 import os
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_gain, add_grouping, add_hrtf, add_reading, grouping, reading
+from regionsep.cli.options import (
+    add_gain,
+    add_grouping,
+    add_hrtf,
+    add_reading,
+    add_voices,
+    grouping,
+    reading,
+    voices_folder,
+)
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
     from regionsep.live.mix import LiveMix
+    from regionsep.live.stream import Stream
 
 _PIPE = "-"
 _UNKNOWN_FRAMES = 1 << 40
@@ -31,6 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FILE")
     add_gain(parser)
     add_grouping(parser)
+    parser.add_argument(
+        "--follow", metavar="NAME", help="keep this known person, wherever they are"
+    )
+    add_voices(parser)
+    parser.add_argument(
+        "--yaw", type=Path, metavar="FILE", help="a sensor's log: CSV with seconds and yaw_deg"
+    )
     parser.add_argument(
         "--ceiling", type=float, metavar="DB",
         help="the highest peak, against full scale (default: -20 on a sound device, else 0)",
@@ -53,6 +73,12 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.live.mix import play_live
     from regionsep.live.sound_devices import choose_devices, list_devices
 
+    if options.follow and options.focus is None:
+        options.focus = 0.0
+    if (options.voices and not options.follow) or (options.follow and not voices_folder(options)):
+        raise InputError("--follow and --voices go together. Give both, or neither.")
+    if options.yaw and options.input is None:
+        raise InputError("--yaw replays a log beside a recording. Give INPUT and --out.")
     if options.list_devices:
         print("\n".join(map(printable, list_devices())))
     elif (options.input is None) != (options.out is None):
@@ -69,15 +95,17 @@ def run(options: argparse.Namespace) -> None:
 def _convert(options: argparse.Namespace) -> None:
     from regionsep.cli.compass import compass
     from regionsep.io.pcm import PipeReader, write_pcm
+    from regionsep.live.yaw_log import read_yaw_log, with_yaw
     from regionsep.system.files import refuse_overwrite
 
+    log = read_yaw_log(options.yaw) if options.yaw else None
     stdin: Any = sys.stdin
     stdout: Any = sys.stdout
     if options.out != _PIPE:  # pipes work in a light install, which lacks what files need
         from regionsep.io.encode import check_format, save_unclipped
 
         check_format(Path(options.out))
-        refuse_overwrite(Path(options.out), [options.input])
+        refuse_overwrite(Path(options.out), [options.input, *filter(None, [options.yaw])])
     if options.input != _PIPE:
         from regionsep.io.recording import open_recording
 
@@ -89,8 +117,13 @@ def _convert(options: argparse.Namespace) -> None:
         pipe = PipeReader(stdin.buffer, options.format, options.rate)
         rate, frames, blocks = pipe.sample_rate, _UNKNOWN_FRAMES, pipe.blocks()
     source = None if options.input == _PIPE else Path(options.input)
-    mix = _mix(options, rate, live=options.input == _PIPE)
+    mix = _mix(options, rate, live=options.input == _PIPE or log is not None)
+    if log is not None:
+        mix.stream.yaw_deg = log[1, 0]  # refuses a stream with no focus, before any work
+        blocks = with_yaw(mix.stream, blocks, log)
     _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
+    if options.follow:
+        blocks = _telling(mix.stream, blocks, options.follow)
     if options.out != _PIPE:
         with compass(mix.stream):
             save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames, source)
@@ -115,6 +148,8 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
 
     def mix_of(source: Any) -> LiveMix:
         stream = Stream(source, rate, **(wanted.arguments if wanted else {}))
+        if options.follow:
+            stream.lock(options.follow, voices_folder(options))
         gains_db = dict(options.gain) or default_gains_db(stream.grouping, stream.stems)
         return LiveMix(stream, gains_db, ceiling_db, fade_seconds)
 
@@ -132,6 +167,18 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     separator = load(model, hrtf=options.hrtf)
     mix = mix_of(separator)  # refuses a mistake before the slow export
     return mix_of(cached_export(separator, _say)) if live else mix
+
+
+def _telling(stream: "Stream", blocks: Iterable[Any], name: str) -> Iterator[Any]:
+    """Without a terminal too, a user learns whether the person was ever found."""
+    is_found = False
+    for block in blocks:
+        yield block
+        if stream.has_talker and not is_found:
+            is_found = True
+            _say(printable(f"Found {name}."))
+    if not is_found:
+        _say(printable(f"{name} was never found for sure, so all speech was let through."))
 
 
 def _device(text: str) -> int | str:

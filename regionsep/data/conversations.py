@@ -81,6 +81,16 @@ class Conversation:
     def mixture(self) -> np.ndarray:
         return np.asarray(self.images.sum(0) + self.noise)
 
+    def direct(self, rate: int) -> np.ndarray:
+        """The images without their room: each response ends 4 ms after its strongest tap."""
+        images = []
+        for voice, (responses, path) in zip(self.dry, self.routes, strict=True):
+            ends = np.abs(responses).sum(1).argmax(-1) + round(_DIRECT_SECONDS * rate)
+            early = responses[..., : ends.max()]
+            early = early * (np.arange(early.shape[-1]) < ends[:, None, None])
+            images.append(_heard(voice, early, path, rate))
+        return np.array(images)
+
 
 def read_worn_room(folder: Path, sample_rate: int) -> tuple[Head, np.ndarray]:
     """Three seats and the wearer's (2, tap) mouth, from left, front, right and mouth.wav."""

@@ -82,6 +82,7 @@ def raised(speech: np.ndarray, factor: float, rate: int) -> np.ndarray:
     """Speech at `factor` times its pitch and pace, with its formants where they were."""
     size = 2 * round(_WINDOW_SECONDS * rate / 2)
     quicker = resample(np.pad(speech, (0, size)), rate * factor, rate)
+    quicker = fit_length(quicker, max(len(quicker), size))
     spectra = stft(quicker, nperseg=size, noverlap=3 * size // 4)[2]
     cepstra = fft.irfft(np.log(np.abs(spectra) + 1e-3 * np.abs(spectra).max() + 1e-20), axis=0)
     kept = round(_ENVELOPE_SECONDS * rate)

@@ -27,10 +27,10 @@ class Sounds:
         weights = np.array([sizes[path.parent] ** -0.5 for path in files])
         self._odds = weights / weights.sum()
 
-    def music(self) -> "Sounds":
-        """Those in a folder named `music`, as they are."""
+    def music(self, generate: bool = False) -> "Sounds":
+        """Those in a folder named `music`."""
         files = [path for path in self.files if path.parent.name == "music"]
-        return Sounds(files, self._cache, generate=False)
+        return Sounds(files, self._cache, generate)
 
     def draw(self, rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
         """(samples,) at an RMS of one."""

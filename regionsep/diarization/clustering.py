@@ -48,6 +48,7 @@ class Hints:
 
 class _Found(NamedTuple):
     posteriors: np.ndarray
+    yaws_deg: np.ndarray
     logits: np.ndarray
     heard_count: int
     """What the sound suggests, where that is clearly not the count that was given."""
@@ -88,15 +89,25 @@ def _diarization(talkers: list[Talker], doubts: list[str], hints: Hints) -> Diar
     return Diarization(people, doubts, nobody, _SLACK_SECONDS * bool(hints.turns))
 
 
-def _search(table: Table, covered: np.ndarray, hints: Hints) -> _Found:
+def regroup(table: Table, labels: np.ndarray, most: int) -> tuple[Fit, np.ndarray]:
+    """From earlier labels, with the log odds that any two of the new clusters are one person."""
+    labels = first_clusters(table, np.unique(labels, return_inverse=True)[1], most)
+    found = _search(table, np.zeros((len(labels), 0)), Hints(), labels)
+    return Fit(found.posteriors, found.yaws_deg), found.logits
+
+
+def _search(
+    table: Table, covered: np.ndarray, hints: Hints, labels: np.ndarray | None = None
+) -> _Found:
     """`covered` is the share of each segment in each given person's turns. They come first."""
     fixed, is_free = covered.shape[1], np.asarray(~covered.any(1))
     is_person = np.array([name != AMBIENT for name in hints.turns], bool)
     most = fixed - is_person.sum() + (hints.count or MOST_TALKERS)
-    labels = np.where(is_free, fixed + is_free.cumsum() - 1, np.c_[covered, is_free].argmax(1))
-    labels = first_clusters(
-        table, labels, fixed + max(_FIRST_CLUSTERS, (hints.count or 0) + 3), fixed
-    )
+    if labels is None:
+        labels = np.where(is_free, fixed + is_free.cumsum() - 1, np.c_[covered, is_free].argmax(1))
+        labels = first_clusters(
+            table, labels, fixed + max(_FIRST_CLUSTERS, (hints.count or 0) + 3), fixed
+        )
     fit, heard_count = Fit(np.eye(max(labels.max() + 1, fixed))[labels], np.zeros(len(labels))), 0
     # A reflection has a direction too, but it is doubtful, and never heard without its talker.
     is_echo = table.echoes(0 * labels) & (table.confidence < _SURE_UNDER_ANOTHER)
@@ -115,12 +126,12 @@ def _search(table: Table, covered: np.ndarray, hints: Hints) -> _Found:
         spoken[:fixed], (kept, gone) = np.inf, likeliest_pair(logits)
         is_crowded = len(used) > most
         if logits.max() == -np.inf:
-            return _Found(posteriors, logits, heard_count)
+            return _Found(posteriors, fit.yaws_deg, logits, heard_count)
         if logits.max() <= (_SURE if hints.count and not is_crowded else _SAME):
             if spoken.min() < _LEAST_SPEECH_SECONDS and (is_crowded or not hints.count):
                 kept, gone = int(logits[spoken.argmin()].argmax()), int(spoken.argmin())
             elif not is_crowded:
-                return _Found(posteriors, logits, heard_count)
+                return _Found(posteriors, fit.yaws_deg, logits, heard_count)
             elif logits.max() < -_SURE:
                 heard_count = heard_count or len(used)
         posteriors[:, kept] += posteriors[:, gone]

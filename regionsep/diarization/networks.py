@@ -1,15 +1,13 @@
 """The two small networks that find talkers, and what they make of a separator's analysis."""
 
-from functools import cache
-from pathlib import Path
-
-import torch
 from torch import Tensor, nn
 
 from regionsep.diarization import voice_encoder
 from regionsep.diarization.angular import BANDS, angular
 from regionsep.diarization.detector import DRYNESS_UNIT_DB, Detector
-from regionsep.errors import InputError, first_line
+from regionsep.diarization.grid import SAMPLE_RATE, VOICE_HOP, VOICE_STFT_SIZE
+from regionsep.errors import InputError
+from regionsep.models.companions import companion
 from regionsep.models.steered.offline.network import Analysis, WienerNet
 from regionsep.separator import Separator
 
@@ -21,7 +19,7 @@ def can_track(separator: Separator) -> bool:
     if not (isinstance(separator, WienerNet) and separator.speech_noise_split):
         return False
     shape = separator.sample_rate, separator.stft_size, separator.hop, separator.bands.count
-    return shape == (voice_encoder.SAMPLE_RATE, voice_encoder.STFT_SIZE, voice_encoder.HOP, BANDS)
+    return shape == (SAMPLE_RATE, VOICE_STFT_SIZE, VOICE_HOP, BANDS)
 
 
 def tracking_network(separator: Separator) -> WienerNet:
@@ -34,22 +32,7 @@ def tracking_network(separator: Separator) -> WienerNet:
 
 
 def talker_network(network: WienerNet, name: str) -> nn.Module:
-    """A new copy of the one that the model's checkpoint brings, or else of the shipped one."""
-    with torch.random.fork_rng(devices=[]):  # which leaves the caller's random state alone
-        part: nn.Module = KINDS[name]()
-    try:
-        part.load_state_dict(network.talker_weights.get(name) or _shipped_weights(name))
-    except RuntimeError as error:
-        raise InputError(
-            f"This model's {name} is damaged ({first_line(error)}). Use another copy."
-        ) from error
-    return part.eval()
-
-
-@cache
-def _shipped_weights(name: str) -> dict[str, Tensor]:
-    path = Path(__file__).parents[1] / "weights" / f"{name}.pt"
-    return dict(torch.load(path, weights_only=True)["weights"])
+    return companion(network, name, KINDS[name])
 
 
 def slot_power(network: WienerNet, analysis: Analysis) -> Tensor:

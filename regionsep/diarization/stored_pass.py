@@ -2,11 +2,11 @@
 
 import hashlib
 from dataclasses import astuple
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
-from regionsep import __version__
 from regionsep.diarization.local import LocalTalkers, Segment, Window
 from regionsep.diarization.networks import KINDS, talker_network
 from regionsep.models.steered.offline.network import WienerNet
@@ -17,7 +17,9 @@ NAME = "first-pass.npz"
 
 def key_of(network: WienerNet, sound_checksum: str) -> str:
     """It changes with the release, the sound, and any weight that the first pass depends on."""
-    digest = hashlib.sha256(f"{__version__} {sound_checksum} {network.calibration}".encode())
+    digest = hashlib.sha256(
+        f"{version('regionsep')} {sound_checksum} {network.calibration}".encode()
+    )
     for part in (network, *(talker_network(network, name) for name in KINDS)):
         for value in part.state_dict().values():
             digest.update(value.cpu().numpy().tobytes())

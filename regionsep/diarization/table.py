@@ -13,7 +13,7 @@ import numpy as np
 
 from regionsep.diarization.local import Segment
 
-_YAWS_DEG = np.arange(-60.0, 61.0, 3.0)
+YAWS_DEG = np.arange(-60.0, 61.0, 3.0)
 FARTHEST_DEG = 78.0
 """Two ears hardly tell the angles past this one apart."""
 _NEIGHBOURS, _STEPS = 8, 3
@@ -27,6 +27,13 @@ _TRUSTED_LIKENESS, _COPY_LIKENESS, _CALM_DEG = 0.3, 0.93, 1.0
 _AHEAD_DEG, _WEARER_LEAD_DB, _WORTH_OF_LEVEL = 7.0, 4.2, 0.25
 
 
+def yaw_steps() -> tuple[np.ndarray, np.ndarray]:
+    """How likely each yaw is at first, and the (from, to) chances of a turn."""
+    usual = np.exp(-0.5 * (YAWS_DEG / _YAW_SPREAD_DEG) ** 2)
+    steps = usual / (1 + np.square((YAWS_DEG - YAWS_DEG[:, None]) / _TURN_DEG))
+    return usual, steps / steps.sum(1, keepdims=True)
+
+
 class Fit(NamedTuple):
     posteriors: np.ndarray
     """(segment, talker)"""
@@ -37,7 +44,9 @@ class Fit(NamedTuple):
 class Table:
     """The segments as arrays, in the order of their middles."""
 
-    def __init__(self, segments: Sequence[Segment]) -> None:
+    def __init__(
+        self, segments: Sequence[Segment], voice_precision: float = _VOICE_PRECISION
+    ) -> None:
         facts = [
             (x.start_seconds, x.stop_seconds, x.angle_deg, x.level_db, x.dryness_db, x.confidence)
             for x in segments
@@ -80,7 +89,7 @@ class Table:
         spreads = _ANGLE_SPREAD_DEG + _SIDE_SPREAD_DEG * (self.angles_deg / FARTHEST_DEG) ** 2
         self._spreads_deg = (spreads * np.sqrt(1 + _BRIEF_SECONDS / self.seconds))[:, None, None]
         cues = np.c_[self.levels_db / _LEVEL_SPREAD_DB, self.dryness_db / _DRYNESS_SPREAD_DB]
-        self._traits = np.c_[np.sqrt(_VOICE_PRECISION) * self.voices, cues - cues.mean(0)]
+        self._traits = np.c_[np.sqrt(voice_precision) * self.voices, cues - cues.mean(0)]
 
     def means(self, values: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
         """(..., segment) → (..., talker)"""
@@ -95,11 +104,11 @@ class Table:
             fit = found if step else found._replace(posteriors=fit.posteriors)
         return fit
 
-    def wearer(self, posteriors: np.ndarray) -> int | None:
+    def wearer(self, posteriors: np.ndarray, level_worth: float = _WORTH_OF_LEVEL) -> int | None:
         """The wearer speaks from straight ahead, and is drier and louder than everyone else."""
         cues = np.stack([np.abs(self.angles_deg), self.levels_db, self.dryness_db])
         off_deg, levels_db, dryness_db = self.means(cues, posteriors)
-        closeness_db = dryness_db + _WORTH_OF_LEVEL * levels_db
+        closeness_db = dryness_db + level_worth * levels_db
         best = int(np.where(off_deg < _AHEAD_DEG, closeness_db, -np.inf).argmax())
         if len(off_deg) < 2 or off_deg[best] >= _AHEAD_DEG:
             return None
@@ -122,7 +131,7 @@ class Table:
     def _step(self, fit: Fit, odds: np.ndarray) -> Fit:
         moves = np.arange(odds.shape[1]) != self.wearer(fit.posteriors)
         seats = self.means(np.stack([self.angles_deg, fit.yaws_deg]), fit.posteriors)
-        expected = seats[0, :, None] + (seats[1, :, None] - _YAWS_DEG) * moves[:, None]
+        expected = seats[0, :, None] + (seats[1, :, None] - YAWS_DEG) * moves[:, None]
         errors = self.angles_deg[:, None, None] - expected.clip(-FARTHEST_DEG, FARTHEST_DEG)
         # Student's t with five degrees of freedom, since an overlap can pull an angle far off.
         tails = 1 / (1 + np.square(errors / self._spreads_deg) / 5)
@@ -131,7 +140,7 @@ class Table:
         emissions = joint.sum(1)
         yaws, turns = self._smooth(emissions, fit.turns_per_second)
         posteriors = (joint @ (yaws / emissions)[..., None])[..., 0]
-        return Fit(posteriors, yaws @ _YAWS_DEG, (turns + 0.3) / (self._gaps_seconds.sum() + 4))
+        return Fit(posteriors, yaws @ YAWS_DEG, (turns + 0.3) / (self._gaps_seconds.sum() + 4))
 
     def _talker_odds(self, posteriors: np.ndarray) -> np.ndarray:
         """By their voice and level, how much they speak, and who speaks before and after."""
@@ -149,9 +158,7 @@ class Table:
     def _smooth(self, emissions: np.ndarray, turns_per_second: float) -> tuple[np.ndarray, float]:
         """Forward-backward: the yaw's posteriors, and the number of turns."""
         jumps = -np.expm1(-turns_per_second * self._gaps_seconds)[:, None]
-        belief = np.exp(-0.5 * (_YAWS_DEG / _YAW_SPREAD_DEG) ** 2)
-        steps = belief / (1 + np.square((_YAWS_DEG - _YAWS_DEG[:, None]) / _TURN_DEG))
-        steps /= steps.sum(1, keepdims=True)
+        belief, steps = yaw_steps()
         stays, fresh = (1 - jumps) * emissions, jumps * emissions
         forward, backward, turns = np.empty_like(stays), np.ones_like(stays), np.empty_like(stays)
         scales = np.empty((len(stays), 1))

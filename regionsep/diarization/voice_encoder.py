@@ -7,12 +7,11 @@ It reads the power that the separator has already given to a talker, so no track
 import torch
 from torch import Tensor, nn
 
+from regionsep.diarization.grid import VOICE_BANDS, VOICE_HOP, VOICE_STFT_SIZE
 from regionsep.dsp.stft import Stft
 from regionsep.models.steered.bands import Bands
 
-SAMPLE_RATE, STFT_SIZE, HOP = 16_000, 1024, 384
-BANDS = Bands([(64, 1), (16, 4), (16, 8), (16, 16)], STFT_SIZE // 2 + 1)
-"""Single bins below 1 kHz, where they resolve the harmonics."""
+BANDS = Bands(VOICE_BANDS, VOICE_STFT_SIZE // 2 + 1)
 EMBEDDING_SIZE = 96
 _CHANNELS, _POOLED_CHANNELS, _DILATIONS = 160, 320, (1, 2, 3)
 _POWER_FLOOR = 3e-4
@@ -22,7 +21,7 @@ _LOG_SCALE, _WEIGHT_EXPONENT, _PAUSE_SHARE = 0.35, 0.25, 0.02
 
 def speech_power(audio: Tensor) -> Tensor:
     """(channel, time) speech of one person → (band, frame) power at unit level, without pauses."""
-    spectra = Stft(STFT_SIZE, HOP)(audio / audio.abs().max())
+    spectra = Stft(VOICE_STFT_SIZE, VOICE_HOP)(audio / audio.abs().max())
     power = BANDS.sum(spectra.abs().square().sum(0, keepdim=True))[0]
     level = nn.functional.max_pool1d(power.mean(0)[None], 9, 1, 4)[0]
     power = power[:, level > _PAUSE_SHARE * level.mean()]

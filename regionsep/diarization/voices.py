@@ -4,7 +4,7 @@ A profile holds a coarse power spectrogram of the person's speech, and no embedd
 any voice encoder, and one that was retrained too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from regionsep.diarization.grid import FRAMES_PER_STEP, STEP_SECONDS
+from regionsep.diarization.naming import Known
 from regionsep.diarization.result import check_names, is_automatic, tidy_name
 from regionsep.errors import InputError
 from regionsep.system.files import atomic, locked, make_folder
@@ -21,6 +22,7 @@ FORMAT_VERSION = 1
 SUFFIX, FRAME_SECONDS = ".voice", STEP_SECONDS / FRAMES_PER_STEP
 MOST_SECONDS, MOST_PEOPLE, _MOST_SOURCES, _BANDS = 120, 500, 10, 112
 """Of each source, a profile keeps `MOST_SECONDS`. It keeps the latest sources."""
+_EXCERPT_FRAMES = 48
 _OWNER_ONLY_FILE, _OWNER_ONLY_FOLDER, _MOST_BYTES = 0o600, 0o700, 32 << 20
 
 
@@ -87,6 +89,18 @@ class Voices:
         if len(taken) >= MOST_PEOPLE:
             raise InputError(f"{self.folder}: holds {MOST_PEOPLE} people, the limit. Remove some.")
         return self.folder / f"{distinct([safe_name(name)], taken)[0]}{SUFFIX}"
+
+
+def known_people(
+    folder: Path, encode: Callable[[np.ndarray], np.ndarray], whitening: np.ndarray
+) -> Known:
+    """Each person's mean embedding, over excerpts as long as the segments that it will meet."""
+    known = {}
+    for profile in Voices(folder):
+        powers = (10 ** (source.astype(np.float32) / 10) for source in profile.sources)
+        parts = (np.array_split(x, -(-x.shape[1] // _EXCERPT_FRAMES), 1) for x in powers)
+        known[profile.name] = np.mean([encode(x) for own in parts for x in own], 0)
+    return Known([*known], np.array([*known.values()]), whitening)
 
 
 def check_voice_name(name: str) -> None:

@@ -159,6 +159,8 @@ def _fix_sizes(model: onnx.ModelProto, engine: OnnxEngine) -> None:
             one.type.tensor_type.shape.dim[0].dim_value = lengths[one.name]
     for default in [one for one in graph.initializer if one.name == "owners"]:
         graph.initializer.remove(default)
+    for yaw in [one for one in graph.input if one.name == "yaw_deg"]:
+        graph.input.remove(yaw)  # it stays at its default, since the library turns the owners
 
 
 def _suits_fft(rows: list[int], size: int) -> bool:

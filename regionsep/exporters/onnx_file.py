@@ -66,6 +66,9 @@ def export_onnx(separator: Separator, path: PathLike) -> None:
             facts |= grouped.grouping.arguments if grouped else {}
             # An input that is also an initializer has that as its default.
             model.graph.initializer.append(onnx.numpy_helper.from_array(owners, "owners"))
+            if network.is_causal:
+                still = onnx.numpy_helper.from_array(np.zeros(1, np.float32), "yaw_deg")
+                model.graph.initializer.append(still)
         onnx.helper.set_model_props(model, {key: json.dumps(x) for key, x in facts.items()})
         draft.write_bytes(model.SerializeToString())
 
@@ -83,7 +86,8 @@ def _graph(network: Network, groups: int | None) -> tuple[Any, dict[str, int]]:
         return traced(Piece(network), inputs, ["stems", *activity], groups and free), sizes
     state_size = Hop(network, torch.ones(groups, SLOTS) if groups else None).state_size
     sizes = {"hop": network.hop, "delay": network.delay, "state_size": state_size}
-    hop, free = Hop(network, owners), [None, {0: "state_size"}, {0: "groups"}]
+    hop, free = Hop(network, owners), [None, {0: "state_size"}, {0: "groups"}, None]
+    grouping |= {"yaw_deg": torch.zeros(1)} if groups else {}
     inputs = {"samples": torch.zeros(2, network.hop), "state": torch.zeros(hop.state_size)}
     return traced(
         hop, inputs | grouping, ["stems", "next_state", *activity], groups and free

@@ -1,5 +1,6 @@
 """What an exported file computes: a hop of a live network, or a piece for any other."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +8,7 @@ from regionsep.models.causal import Causal, State
 from regionsep.models.network import Network
 from regionsep.models.steered.live.network import LiveNet
 from regionsep.models.steered.offline.network import WienerNet
+from regionsep.spatial.slots import SLOT_DEG, SLOTS
 
 _TAIL = "output"
 """The one part of the state that has a row per stem and ear."""
@@ -24,8 +26,14 @@ class Hop(nn.Module):
         self.tail_shape, self.state_size = state[_TAIL].shape, sum(map(torch.numel, state.values()))
 
     def forward(
-        self, samples: Tensor, state: Tensor, owners: Tensor | None = None
+        self,
+        samples: Tensor,
+        state: Tensor,
+        owners: Tensor | None = None,
+        yaw_deg: Tensor | None = None,
     ) -> tuple[Tensor, ...]:
+        if owners is not None and yaw_deg is not None:
+            owners = owners @ _turning(yaw_deg)
         # The tail comes last, so that any number of groups fits.
         fixed, tail = state[: sum(self.sizes)], state[sum(self.sizes) :]
         parts = zip(self.shapes.items(), fixed.split(self.sizes), strict=True)
@@ -46,6 +54,15 @@ class Hop(nn.Module):
             return owners
 
         return *self.network.one_hop(samples, state, group), activity
+
+
+def _turning(yaw_deg: Tensor) -> Tensor:
+    """(slot before, slot now): each slot takes the owners of the direction that it now faces."""
+    radians = torch.from_numpy(np.radians(SLOT_DEG)).float()
+    before, now = radians.sin()[:, None], (radians + np.pi / 180 * yaw_deg).sin()
+    # How far each new direction has come from one slot to the next, in sines, which fold at 90°.
+    passed = ((before[:-1] - now) / (before[:-1] - before[1:])).clamp(0, 1)
+    return torch.eye(SLOTS)[:, :1] + (torch.eye(SLOTS)[:, 1:] - torch.eye(SLOTS)[:, :-1]) @ passed
 
 
 class Piece(nn.Module):

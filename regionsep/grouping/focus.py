@@ -4,15 +4,19 @@ A user knows an angle only roughly, and heads differ by more than a slot. So the
 peak of the slots' activity. It keeps track of the other peaks too, for two reasons. A peak that
 belongs to a neighbour is never taken for the chosen talker. And a turn of the head moves everyone
 alike, so whoever speaks shows where the silent ones have gone.
+
+A motion sensor tells it of each turn at once. The peaks then only correct the sensor's drift.
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from regionsep.spatial.slots import SLOT_DEG, SLOTS
 
+_KEPT_STEPS = 256
 _STEP_SECONDS = 0.048
 """How often it looks at the peaks. Between steps it only adds up the activity."""
 _RECENT_SECONDS, _FOLLOW_SECONDS, _FADE_SECONDS, _FORGET_SECONDS = 0.4, 0.3, 0.03, 60.0
@@ -22,24 +26,39 @@ _REACH_DEG = 16.0
 """How far from a talker's last angle a peak still counts as theirs."""
 _SAME_TALKER_DEG, _MARGIN_DEG = 12.0, 3.0
 _LEAST_ACTIVITY, _LEAST_PEAK_SHARE = 0.01, 0.2
+# With a sensor. Chosen on validation conversations.
+_SURE_ACTIVITY, _SURE_PEAK_SHARE, _SENSOR_MARGIN_DEG = 0.1, 0.5, 12.0
+_TRUST_SECONDS, _CORRECT_SECONDS, _DRIFT_SECONDS, _LOST_SECONDS = 0.3, 2.0, 60.0, 25.0
+_MOST_DRIFT_DEG_PER_SECOND = 1.0
+_OWN_VOICE_DEG, _SIDE_DEG = 3.0, 65.0
+"""Peaks correct nothing within the first, where the wearer's voice is, or past the second."""
 
 
-def activity_peaks_deg(activity: np.ndarray) -> list[float]:
+def activity_peaks_deg(activity: np.ndarray, least: float, least_share: float) -> list[float]:
     """The angles at which (slot,) activity peaks, each the centroid of three slots."""
-    values, least = [0.0, *activity.tolist(), 0.0], _LEAST_PEAK_SHARE * float(activity.max())
+    values, least = [0.0, *activity.tolist(), 0.0], max(least, least_share * float(activity.max()))
     angles = [0.0, *SLOT_DEG.tolist(), 0.0]
     return [
         sum(values[j] * angles[j] for j in (i - 1, i, i + 1)) / sum(values[i - 1 : i + 2])
         for i in range(1, SLOTS + 1)
-        if values[i] > max(least, _LEAST_ACTIVITY) and values[i - 1] < values[i] >= values[i + 1]
+        if values[i] > least and values[i - 1] < values[i] >= values[i + 1]
     ]
+
+
+def _lateral_deg(azimuth_deg: float) -> float:
+    """A direction behind is heard as its mirror image in front."""
+    return azimuth_deg if abs(azimuth_deg) <= 90 else abs((azimuth_deg - 90) % 360 - 180) - 90
 
 
 @dataclass(eq=False)
 class _Talker:
-    angle_deg: float
+    azimuth_deg: float
     heard_seconds: float = 0.0
     silent_seconds: float = 0.0
+
+    @property
+    def angle_deg(self) -> float:
+        return _lateral_deg(self.azimuth_deg)
 
 
 class FocusTracker:
@@ -48,12 +67,19 @@ class FocusTracker:
         self._step_seconds = self._frames_per_step * frame_seconds
         self._fade = 1 - math.exp(-frame_seconds / _FADE_SECONDS)
         self._sum, self._frames = np.zeros(SLOTS), 0
-        self.recent = np.zeros(SLOTS)
-        """Each slot's activity of late."""
+        self._recent = np.zeros(SLOTS)
+        self.steps: deque[np.ndarray] = deque(maxlen=_KEPT_STEPS)
+        """The mean activity of the latest steps, for a slow loop to take."""
+        self.shares: np.ndarray | None = None
+        """(slot,): what a slow loop wants kept. With a sensor, that adds to the focus."""
         self.width_deg, self._talkers = width_deg, [_Talker(angle_deg)]
         self._asked_deg: float | None = None
         self._aim_deg = angle_deg
         """The angle that was asked for, as the head's turns have moved it since."""
+        self.yaw_deg: float | None = None
+        """The sensor's latest reading. Another thread may set it."""
+        self._last_yaw_deg: float | None = None
+        self._drift_deg_per_second = self._unconfirmed_seconds = 0.0
         self.owners = self._wanted = self._owners()
 
     @property
@@ -65,6 +91,15 @@ class FocusTracker:
     def is_settled(self) -> bool:
         return self._talkers[0].heard_seconds > 0
 
+    @property
+    def has_talker(self) -> bool:
+        return self.is_settled and not self._is_lost
+
+    @property
+    def _is_lost(self) -> bool:
+        """The sensor may have drifted out of reach."""
+        return self._unconfirmed_seconds > _LOST_SECONDS
+
     def aim(self, angle_deg: float) -> None:
         """Move to whoever is nearest to this angle. Another thread may call it."""
         self._asked_deg = angle_deg
@@ -72,18 +107,33 @@ class FocusTracker:
     def hear(self, activity: np.ndarray) -> None:
         self._sum += activity
         self._frames += 1
+        if (yaw_deg := self.yaw_deg) is not None:
+            self._turn(yaw_deg)
         if self._asked_deg is not None:
             asked_deg, self._asked_deg = self._asked_deg, None
-            self._aim_deg = asked_deg
+            self._aim_deg, self._unconfirmed_seconds = asked_deg, 0.0
             self._choose(asked_deg)
             self._wanted = self._owners()
         if self._frames == self._frames_per_step:
             rate = 1 - math.exp(-self._step_seconds / _RECENT_SECONDS)
-            self.recent = self.recent + rate * (self._sum / self._frames - self.recent)
+            now = self._sum / self._frames
+            self._recent = self._recent + rate * (now - self._recent)
+            self.steps.append(now)
             self._sum, self._frames = np.zeros(SLOTS), 0
-            self._follow(activity_peaks_deg(self.recent))
+            if self._last_yaw_deg is None:
+                self._follow(activity_peaks_deg(self._recent, _LEAST_ACTIVITY, _LEAST_PEAK_SHARE))
+            else:  # what is recent has been smeared by the turns
+                self._follow(activity_peaks_deg(now, _SURE_ACTIVITY, _SURE_PEAK_SHARE))
             self._wanted = self._owners()
         self.owners = self.owners + self._fade * (self._wanted - self.owners)
+
+    def _turn(self, yaw_deg: float) -> None:
+        """Only the reading's changes count, and each is taken the short way round."""
+        before, self._last_yaw_deg = self._last_yaw_deg, yaw_deg
+        turn = 0.0 if before is None else (yaw_deg - before + 180) % 360 - 180
+        for talker in self._talkers:
+            talker.azimuth_deg -= turn
+        self._aim_deg -= turn
 
     def _choose(self, angle_deg: float) -> None:
         known = [one for one in self._talkers if one.heard_seconds]
@@ -91,42 +141,48 @@ class FocusTracker:
         self._talkers = [chosen, *(one for one in known if one is not chosen)]
 
     def _follow(self, peaks_deg: list[float]) -> None:
-        claims: dict[_Talker, float] = {}
+        has_sensor, step = self._last_yaw_deg is not None, self._step_seconds
+        moves: dict[_Talker, float] = {}
         # Of two peaks near one talker, the nearer is theirs, and the other is someone else.
         for peak in sorted(
             peaks_deg, key=lambda x: min(abs(x - y.angle_deg) for y in self._talkers)
         ):
+            if has_sensor and abs(peak) > _SIDE_DEG:
+                continue
             talker = _nearest(self._talkers, peak)
-            if talker is None or talker in claims:
-                talker = _Talker(peak)
-                self._talkers.append(talker)
-            claims[talker] = peak
-        # A talker's angle starts as the plain mean of their peaks, and later forgets the old ones.
-        step = self._step_seconds
-        moves = {
-            talker: (peak - talker.angle_deg)
-            * step
-            / (step + min(talker.heard_seconds, _FOLLOW_SECONDS))
-            for talker, peak in claims.items()
-        }
+            if talker is None or talker in moves:
+                self._talkers.append(talker := _Talker(peak))
+            # A talker's angle starts as the plain mean of their peaks, and later forgets the old.
+            move, memory = peak - talker.angle_deg, min(talker.heard_seconds, _FOLLOW_SECONDS)
+            if has_sensor:
+                is_behind = math.cos(math.radians(talker.azimuth_deg)) < 0
+                move *= (-1 if is_behind else 1) * (abs(peak) > _OWN_VOICE_DEG)
+                memory = _TRUST_SECONDS + min(talker.heard_seconds, _CORRECT_SECONDS)
+            moves[talker] = move * step / (step + memory)
         turns = [move for one, move in moves.items() if one.heard_seconds > _SETTLE_SECONDS]
         turn = sum(turns) / max(len(turns), 1)
+        if has_sensor:
+            drift = self._drift_deg_per_second + turn / _DRIFT_SECONDS
+            self._drift_deg_per_second = _clipped(drift, _MOST_DRIFT_DEG_PER_SECOND)
         for talker in self._talkers:
-            talker.angle_deg = min(max(talker.angle_deg + moves.get(talker, turn), -90), 90)
-            talker.heard_seconds += self._step_seconds * (talker in claims)
-            talker.silent_seconds = (talker.silent_seconds + self._step_seconds) * (
-                talker not in claims
-            )
+            talker.azimuth_deg += moves.get(talker, turn) + step * self._drift_deg_per_second
+            if not has_sensor:
+                talker.azimuth_deg = _clipped(talker.azimuth_deg, 90)
+            talker.heard_seconds += step * (talker in moves)
+            talker.silent_seconds = (talker.silent_seconds + step) * (talker not in moves)
         chosen = self._talkers[0]
-        self._aim_deg += moves.get(chosen, turn) if chosen.heard_seconds > _SETTLE_SECONDS else turn
+        is_confirmed = not has_sensor or chosen in moves or (bool(turns) and not self._is_lost)
+        self._unconfirmed_seconds = 0.0 if is_confirmed else self._unconfirmed_seconds + step
+        is_known = chosen.heard_seconds > _SETTLE_SECONDS
+        self._aim_deg += moves.get(chosen, turn) if is_known else turn
         self._forget()
-        # A neighbour within reach may have spoken before the talker who was meant.
-        rival = _nearest(
-            [x for x in self._talkers if x.heard_seconds > _FOLLOW_SECONDS], self._aim_deg
-        )
-        if rival and abs(rival.angle_deg - self._aim_deg) + _MARGIN_DEG < abs(
-            chosen.angle_deg - self._aim_deg
-        ):
+        if not (has_sensor and is_known):
+            self._reconsider(_lateral_deg(self._aim_deg) if has_sensor else self._aim_deg)
+
+    def _reconsider(self, aim_deg: float) -> None:
+        """A neighbour within reach may have spoken before the talker who was meant."""
+        rival = _nearest([x for x in self._talkers if x.heard_seconds > _FOLLOW_SECONDS], aim_deg)
+        if rival and abs(rival.angle_deg - aim_deg) + _MARGIN_DEG < abs(self.angle_deg - aim_deg):
             self._choose(rival.angle_deg)
 
     def _forget(self) -> None:
@@ -134,14 +190,16 @@ class FocusTracker:
         kept = self._talkers[:1]
         for one in self._talkers[1:]:
             patience = _FORGET_SECONDS if one.heard_seconds > _SETTLE_SECONDS else one.heard_seconds
-            is_apart = all(abs(one.angle_deg - x.angle_deg) > _SAME_TALKER_DEG for x in kept)
+            is_apart = all(abs(one.azimuth_deg - x.azimuth_deg) > _SAME_TALKER_DEG for x in kept)
             if one.silent_seconds <= patience and is_apart:
                 kept.append(one)
         self._talkers = kept
 
     def _owners(self) -> np.ndarray:
         """The slots within the width, less those that are nearer to a talker outside it."""
-        left, right = self.width_deg / 2, -self.width_deg / 2
+        has_sensor = self._last_yaw_deg is not None
+        left = self.width_deg / 2 + _SENSOR_MARGIN_DEG * has_sensor
+        right = -left
         for one in self._talkers[1:]:
             offset = one.angle_deg - self.angle_deg
             if abs(offset) > self.width_deg / 2:
@@ -149,9 +207,14 @@ class FocusTracker:
                     (min(left, offset / 2), right) if offset > 0 else (left, max(right, offset / 2))
                 )
         offsets = SLOT_DEG - self.angle_deg
-        inside = (right <= offsets) & (offsets <= left)
+        inside = (right <= offsets) & (offsets <= left) | self._is_lost
         inside[np.abs(offsets).argmin()] = True
-        return np.array([inside, ~inside], dtype=np.float32)
+        kept = inside if self.shares is None else np.maximum(inside * has_sensor, self.shares)
+        return np.array([kept, 1.0 - kept], dtype=np.float32)
+
+
+def _clipped(value: float, most: float) -> float:
+    return min(max(value, -most), most)
 
 
 def _nearest(talkers: list[_Talker], angle_deg: float) -> _Talker | None:

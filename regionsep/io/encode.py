@@ -52,11 +52,12 @@ def save_unclipped(
     frames: int,
     source: Path | None = None,
     target_lufs: float | None = None,
+    channels: int = 2,
 ) -> Saved:
-    """Write (2, time) blocks, with the tags, timecode and picture of the recording `source`."""
+    """Write (channel, time) blocks, with the tags, timecode and picture of `source`."""
     with atomic(path) as draft, scratch_beside(path, ".wav") as scratch:
         peak, written, lufs, is_lossy = 0.0, 0, None, path.suffix.lower() not in _LOSSLESS
-        with sound_writer(scratch, sample_rate, 2, frames) as write:
+        with sound_writer(scratch, sample_rate, channels, frames) as write:
             for block in blocks:
                 peak, written = (
                     max(peak, float(np.abs(block).max(initial=0))),
@@ -75,7 +76,7 @@ def save_unclipped(
         gain = 1 / max(peak, 1.0)
         while True:
             scaled = (np.clip(gain * block, -1, 1) for block in sound())  # rounding only
-            _encode(draft, scaled, sample_rate, written, source)
+            _encode(draft, scaled, sample_rate, written, source, channels)
             # Lossy codecs overshoot, by an amount that only decoding can tell.
             if not is_lossy or (peak := _peak(draft, target_lufs is not None)) <= 1:
                 break
@@ -105,7 +106,12 @@ def _peak(path: Path, is_true: bool) -> float:
 
 
 def _encode(
-    path: Path, blocks: Iterable[np.ndarray], rate: int, frames: int, source: Path | None
+    path: Path,
+    blocks: Iterable[np.ndarray],
+    rate: int,
+    frames: int,
+    source: Path | None,
+    channels: int,
 ) -> None:
     suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
     if suffix not in _SNDFILE:
@@ -114,13 +120,15 @@ def _encode(
         if suffix in (".mp4", ".mov", ".m4a") and "moov_size" not in options:
             options["movflags"] = "faststart"  # the index comes first, so it plays as it downloads
         place = f"file:{path.absolute()}"
-        _write_with_ffmpeg(place, blocks, rate, suffix, _BIT_RATE, metadata.tags, options, film)
+        _write_with_ffmpeg(
+            place, blocks, rate, suffix, _BIT_RATE, metadata.tags, options, film, channels
+        )
         if film:
             film.finish(path)
         return
     if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
-        blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, 2), _VORBIS_MOST_HZ
-    with sound_writer(path, rate, 2, frames, _SNDFILE[suffix], metadata) as write:
+        blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, channels), _VORBIS_MOST_HZ
+    with sound_writer(path, rate, channels, frames, _SNDFILE[suffix], metadata) as write:
         for block in blocks:
             write(block)
 
@@ -134,9 +142,11 @@ def _write_with_ffmpeg(
     tags: dict[str, str],
     options: dict[str, str],
     film: Film | None = None,
+    channels: int = 2,
 ) -> None:
     import av
 
+    layout = ("mono", "stereo")[channels - 1]
     container, codec = (_FFMPEG | CONTAINERS)[suffix]
     rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
     allowed = next((one for one in rates if one >= rate), rates[-1])
@@ -144,15 +154,15 @@ def _write_with_ffmpeg(
         av.open(place, "w", format=container, container_options=options) as output,
         film.copying(output) if film else nullcontext() as picture,
     ):
-        stream = output.add_stream(codec, rate=allowed, layout="stereo")
+        stream = output.add_stream(codec, rate=allowed, layout=layout)
         assert isinstance(stream, av.AudioStream)
-        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed)
+        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed) * channels // 2
         if codec == "flac":
             stream.codec_context.format = "s32"
         output.metadata.update(tags)
         done = 0
         for block in (x[:, i : i + rate] for x in blocks for i in range(0, x.shape[1], rate)):
-            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", "stereo")
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", layout)
             frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
             done += block.shape[1]
             with interrupts_held():

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -37,16 +37,20 @@ class Engine(Protocol):
     def start(self, steering: Steering | None) -> Advance: ...
 
 
+def onnx_session(content: bytes) -> Any:
+    runtime = require("onnxruntime", "Running an ONNX file")
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    options.add_session_config_entry("session.set_denormal_as_zero", "1")
+    return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
 class OnnxEngine:
     def __init__(self, path: Path, grouping: Grouping | None) -> None:
-        runtime = require("onnxruntime", "Running an ONNX file")
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        options.add_session_config_entry("session.set_denormal_as_zero", "1")
         content = require_file(path, "an ONNX file", _MAX_FILE_BYTES).read_bytes()
         try:
-            self.session = runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            self.session = onnx_session(content)
             facts = self.session.get_modelmeta().custom_metadata_map
             if "piece" in facts:
                 raise InputError(f"{path}: {NOT_LIVE}")

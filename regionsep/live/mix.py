@@ -2,6 +2,7 @@
 
 import copy
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -12,11 +13,12 @@ import numpy as np
 from regionsep.dsp.ears import refuse_one_signal
 from regionsep.errors import InputError
 from regionsep.grouping.gains import stem_gains
+from regionsep.live.lock import Lock
 from regionsep.live.sound_devices import SLOW_HOST_APIS, Devices, sound_library
 from regionsep.live.stream import Stream, at_rate
 
 _RELEASE_DB_PER_SECOND = 20.0
-_WATCH_SECONDS = 2.0
+_WATCH_SECONDS, _BOOST_SECONDS, _SWITCH_SECONDS = 2.0, 0.1, 2e-4
 DEVICE_CEILING_DB, DEVICE_FADE_SECONDS = -20.0, 1.0
 _RATE_STEP_HZ = 1000
 
@@ -36,7 +38,7 @@ class LiveMix:
             raise InputError(f"The ceiling is {ceiling_db:g} dB. Give 0 (full scale) or less.")
         self.stream, self._gains, self._limit = stream, stem_gains(stream.stems, gains_db), 1.0
         self.ceiling_db, self._ceiling = ceiling_db, 10 ** (ceiling_db / 20)
-        self._fade_seconds, self._done = fade_seconds, 0
+        self._fade_seconds, self._done, self._held = fade_seconds, 0, 0.0
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         return self._mix(self.stream.process(block))
@@ -47,6 +49,8 @@ class LiveMix:
 
     def _mix(self, stems: np.ndarray) -> np.ndarray:
         mix = (self._gains[:, None, None] * stems).sum(0)
+        if self._gains[0] > 1 and (lock := self.stream.focus_lock) and mix.size:
+            mix -= self._held_back(lock, mix.shape[1]) * (self._gains[0] - 1) * stems[0]
         release = 10 ** (
             _RELEASE_DB_PER_SECOND / 20 * min(mix.shape[1] / self.stream.sample_rate, 9)
         )
@@ -57,6 +61,16 @@ class LiveMix:
             shares = (self._done + np.arange(mix.shape[1], dtype=np.float32)) / fade_frames
             mix, self._done = mix * shares.clip(max=1) ** 3, self._done + mix.shape[1]
         return np.asarray(self._limit * mix)
+
+    def _held_back(self, lock: Lock, frames: int) -> np.ndarray:
+        """The share of the focus's boost. A lock boosts its person alone, and never the wearer."""
+        slope = 1 if lock.follower and not lock.verdict.is_speaking else -1
+        steps = np.arange(1, frames + 1, dtype=np.float32) / (
+            _BOOST_SECONDS * self.stream.sample_rate
+        )
+        shares = (self._held + slope * steps).clip(0, 1)
+        self._held = float(shares[-1])
+        return shares
 
 
 class SteadyMix:
@@ -69,6 +83,8 @@ class SteadyMix:
         rate = true_rate if _in_step(mix.stream) else true_rate - true_rate % _RATE_STEP_HZ
         self._mix = copy.copy(mix)
         stream = self.stream = self._mix.stream = at_rate(mix.stream, rate)
+        if stream.focus_lock:
+            stream.focus_lock.waits = False
         self.block_size = round(stream.hop_seconds * rate)
         # Silence as long as the first resampler's delay makes each block end with a hop.
         lead = round(stream.resampling_seconds / 2 * rate)
@@ -123,6 +139,7 @@ def play_live(
     """Run until Ctrl-C, or until the device goes away. `show` gets the stream while it plays."""
     steady, finished, dropouts = SteadyMix(mix), threading.Event(), 0
     watch = EarWatch(mix.stream.sample_rate)
+    sys.setswitchinterval(_SWITCH_SECONDS)  # or another thread could hold up a block for 5 ms
 
     def on_block(heard: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
         nonlocal dropouts

@@ -5,8 +5,9 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from regionsep.errors import InputError
 from regionsep.grouping.focus import FocusTracker
 from regionsep.grouping.groups import Focus, Grouping, grouping_of
 from regionsep.live.engines import Engine, OnnxEngine
+from regionsep.live.lock import Lock
 from regionsep.models.shipped import LIVE_MODEL, is_shipped_live, shipped_onnx
 from regionsep.system.files import PathLike
 
@@ -66,10 +68,52 @@ class Stream:
 
     @focus_deg.setter
     def focus_deg(self, angle_deg: float) -> None:
-        if not (isinstance(self.grouping, Focus) and isinstance(self.steering, FocusTracker)):
-            raise InputError("This stream has no focus to move. Make it with focus_deg.")
-        self.grouping = replace(self.grouping, angle_deg=angle_deg)
-        self.steering.aim(float(angle_deg))
+        lock = self._focus_lock("move")
+        self.grouping = replace(cast(Focus, self.grouping), angle_deg=angle_deg)
+        lock.release()
+        lock.tracker.aim(float(angle_deg))
+
+    @property
+    def yaw_deg(self) -> float | None:
+        """The head's yaw from a motion sensor; + is a turn to the left. Set it between any blocks.
+
+        The focus then stays with its talker. Only changes count, so the reading may drift or wrap.
+        """
+        return self.focus_lock.tracker.yaw_deg if self.focus_lock else None
+
+    @yaw_deg.setter
+    def yaw_deg(self, yaw_deg: float) -> None:
+        if not (isinstance(yaw_deg, Real) and math.isfinite(yaw_deg)):
+            raise InputError(f"The yaw is {yaw_deg!r}. Give degrees, or keep the last reading.")
+        self._focus_lock("turn").tracker.yaw_deg = float(yaw_deg)
+
+    @property
+    def talker_deg(self) -> float | None:
+        """Where the focus is now."""
+        return self.focus_lock.angle_deg if self.focus_lock else None
+
+    @property
+    def has_talker(self) -> bool:
+        """Whether the focus has found its talker. A lock that has not lets all speech through."""
+        return bool(self.focus_lock and self.focus_lock.has_talker)
+
+    def lock(self, name: str | None = None, voices: PathLike | None = None) -> None:
+        """Keep whoever is speaking in the focus, or next does, by voice and direction together.
+
+        Args:
+            name: keep this known person instead, wherever they are.
+            voices: the folder from `regionsep voices add` that has them.
+        """
+        self._focus_lock("lock").hold(name, voices)
+
+    def unlock(self) -> None:
+        """Go back to a plain focus, at the place where the person is now."""
+        self._focus_lock("unlock").release()
+
+    def _focus_lock(self, verb: str) -> Lock:
+        if self.focus_lock is None:
+            raise InputError(f"This stream has no focus to {verb}. Make it with focus_deg.")
+        return self.focus_lock
 
     def _set_rate(self, sample_rate: int) -> None:
         engine, self.sample_rate = self._engine, check_rate(sample_rate)
@@ -103,6 +147,8 @@ class Stream:
     def _restart(self) -> None:
         engine = self._engine
         self.steering = self.grouping.start(self.hop_seconds) if self.grouping else None
+        is_focus = isinstance(self.steering, FocusTracker)
+        self.focus_lock = Lock(cast(FocusTracker, self.steering), engine) if is_focus else None
         self._advance, self._early, self._owed = engine.start(self.steering), engine.delay, 0
         self._glitches = GlitchFilter(self.sample_rate)
         self._held = np.zeros((2, 0), dtype=np.float32)
@@ -115,7 +161,8 @@ class Stream:
         self._held = held[:, whole:]
         if whole == 0:
             return np.zeros((len(self.stems), 2, 0), dtype=np.float32)
-        stems = self._advance(held[:, :whole])[..., self._early :]
+        advance, lock, hops = self._advance, self.focus_lock, held[:, :whole]
+        stems = (lock.around(advance, hops) if lock else advance(hops))[..., self._early :]
         self._early = 0
         return stems
 
@@ -127,6 +174,8 @@ def at_rate(stream: Stream, sample_rate: int) -> Stream:
     """A new stream of the same model."""
     other = copy.copy(stream)
     other._set_rate(sample_rate)
+    if stream.focus_lock and stream.focus_lock.follower and other.focus_lock:
+        other.focus_lock.follower = stream.focus_lock.follower
     return other
 
 

@@ -43,7 +43,7 @@ class Network(Separator):
         self.provenance: dict[str, Any] = {}
         self.calibration = Calibration()
         self.talker_weights: dict[str, dict[str, Tensor]] = {}
-        """Of a detector or a voice encoder that was trained for it, in place of the shipped one."""
+        """Of companions that were trained for it, such as a detector, in place of shipped ones."""
 
     @property
     def core(self) -> nn.Module:

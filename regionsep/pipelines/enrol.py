@@ -1,22 +1,24 @@
 """`voices add`: from a talker's track, or from clips of one person, to their profile."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from regionsep.diarization import files as talker_files
-from regionsep.diarization.first_pass import voice_of
+from regionsep.diarization.grid import SAMPLE_RATE
 from regionsep.diarization.naming import Known
 from regionsep.diarization.networks import talker_network
-from regionsep.diarization.voice_encoder import SAMPLE_RATE, speech_power
+from regionsep.diarization.voice_encoder import speech_power
 from regionsep.diarization.voices import (
     FRAME_SECONDS,
     MOST_SECONDS,
     Profile,
     Voices,
     check_voice_name,
+    known_people,
 )
 from regionsep.dsp.pieces import regroup
 from regionsep.dsp.resample import resampled_blocks
@@ -24,8 +26,9 @@ from regionsep.dsp.turns import Turn
 from regionsep.errors import InputError
 from regionsep.io.read import AudioFile, audio_files_under
 from regionsep.models.steered.offline.network import WienerNet
+from regionsep.separation.first_pass import voice_of
 
-_LEAST_SECONDS, _BLOCK_SECONDS, _EXCERPT_FRAMES, _FLOOR = 3.0, 30, 48, 1e-6
+_LEAST_SECONDS, _BLOCK_SECONDS, _FLOOR = 3.0, 30, 1e-6
 
 
 def add_clips(voices: Voices, name: str, clips: Sequence[Path]) -> Profile:
@@ -54,14 +57,9 @@ def add_track(voices: Voices, name: str, folder: Path, track: str) -> Profile:
 
 
 def known_voices(folder: Path, network: WienerNet) -> Known:
-    """Each person's mean embedding, over excerpts as long as the segments that it will meet."""
-    encoder, known = talker_network(network, "voice-encoder"), {}
-    for profile in Voices(folder):
-        powers = (10 ** (source.astype(np.float32) / 10) for source in profile.sources)
-        parts = (np.array_split(x, -(-x.shape[1] // _EXCERPT_FRAMES), 1) for x in powers)
-        known[profile.name] = np.mean([voice_of(encoder, x) for own in parts for x in own], 0)
+    encoder = talker_network(network, "voice-encoder")
     whitening = encoder.get_buffer("session_whitening").numpy()
-    return Known([*known], np.array([*known.values()]), whitening)
+    return known_people(folder, partial(voice_of, encoder), whitening)
 
 
 def _speech(

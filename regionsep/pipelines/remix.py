@@ -22,6 +22,7 @@ from regionsep.pipelines.splitting import Splitter
 from regionsep.pipelines.stored_stems import find_stems
 from regionsep.separation.even import evened
 from regionsep.separation.mixing import Remixer
+from regionsep.separation.mono import aligned_mono
 from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
 from regionsep.system.files import make_folder, naming_full_disk, refuse_overwrite
@@ -29,7 +30,7 @@ from regionsep.system.files import make_folder, naming_full_disk, refuse_overwri
 _CLOSE_ENOUGH_LU = 0.5
 _FOR_SEPARATING = {
     "model": "model", "grouping": "regions or --focus", "directions": "directions",
-    "count": "talkers", "names": "name", "turns": "turns", "voices": "voices",
+    "count": "talkers", "names": "name", "turns": "turns", "voices": "voices", "dry": "dry",
 }  # fmt: skip
 
 
@@ -43,12 +44,15 @@ class Mix:
     loudness_lufs: float | None = None
     stems: Path | None = None
     """A folder that `separate` wrote, to use in place of separating."""
+    mono: bool = False
 
     def __post_init__(self) -> None:
+        if self.mono and self.moves_deg:
+            raise InputError("One channel has no directions. Leave out --move or --mono.")
         if self.loudness_lufs is not None:
             check_target(self.loudness_lufs)
         for name, flag in _FOR_SEPARATING.items() if self.stems else ():
-            if getattr(self.splitter, name) not in (None, {}):
+            if getattr(self.splitter, name) != getattr(Splitter(), name):
                 raise InputError(
                     f"--stems reuses a separation, so --{flag} has no effect. Give that to "
                     "`separate`."
@@ -80,7 +84,9 @@ class Mix:
                 )
             check_film(source, out)
         blocks, rate = self._blocks(recording, out), recording.sample_rate
-        saved = save_unclipped(out, blocks, rate, recording.frames, source, self.loudness_lufs)
+        saved = save_unclipped(
+            out, blocks, rate, recording.frames, source, self.loudness_lufs, 2 - self.mono
+        )
         self._warn_if_short(out, saved.lufs)
         return saved
 
@@ -100,9 +106,11 @@ class Mix:
             splitter = replace(splitter, model=model, hrtf=None, directions=None, by=by)
         split = splitter(recording)
         head = registry.head_of(splitter.separator)
-        remixer = self._remixer([*split.separator.stems], split.diarization, head)
-        if not self.even:
+        remixer = self._remixer([*split.stems], split.diarization, head)
+        if not (self.even or self.mono or split.is_dry):
             return remixer.separated(split.separator, read_with_progress(recording), rate)
+        if not self.even:
+            return self._mixed(remixer, split.blocks, split.diarization, rate)
 
         def through_a_file() -> Iterator[np.ndarray]:
             """The gains depend on all of each track, so the tracks wait in one that has no name."""
@@ -129,9 +137,8 @@ class Mix:
         self, remixer: Remixer, stems: Blocks, diarization: Diarization | None, rate: int
     ) -> Iterator[np.ndarray]:
         turns = {one.name: one.turns for one in diarization.talkers} if diarization else {}
-        return remixer.mixed(
-            evened(stems, remixer.stems, turns, rate) if self.even else stems(), rate
-        )
+        blocks = evened(stems, remixer.stems, turns, rate) if self.even else stems()
+        return remixer.mixed(aligned_mono(blocks, rate) if self.mono else blocks, rate)
 
     def _warn_if_short(self, name: object, lufs: float | None) -> None:
         if lufs is not None and abs(lufs - (self.loudness_lufs or 0)) > _CLOSE_ENOUGH_LU:

@@ -42,7 +42,7 @@ def separate_files(
 ) -> Iterator[Outcome[Separated]]:
     splitter.refuse_naming_several([*inputs])
     separator = splitter.separator
-    starts_ahead = splitter.by != "talker" and goes_to_workers(separator)
+    starts_ahead = splitter.by != "talker" and not splitter.dry and goes_to_workers(separator)
 
     def start(recording: Recording, folder: Path) -> Started[Separated]:
         finish = partial(separate_into, recording, folder, splitter, form, [*inputs])
@@ -76,7 +76,7 @@ def separate_into(
         ]
         folder.claim([*[REPORT] * form.report, *texts, *[stored_pass.NAME] * is_by_talker], given)
         split = splitter(recording, path)
-        stems, diarization = split.separator.stems, split.diarization
+        stems, diarization = split.stems, split.diarization
         tracks = [*diarization.tracks, AMBIENT] if diarization else stems
         names = [f"{track}.{form.format}" for track in tracks]
         folder.claim(names)

@@ -16,12 +16,12 @@ from regionsep import registry
 from regionsep.diarization import stored_pass
 from regionsep.diarization.clustering import Hints, cluster
 from regionsep.diarization.corrections import read_turns
-from regionsep.diarization.first_pass import first_pass
 from regionsep.diarization.local import LocalTalkers
 from regionsep.diarization.naming import Known
 from regionsep.diarization.networks import tracking_network
 from regionsep.diarization.render import TalkerTracks
 from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, check_names
+from regionsep.dry.stems import dried
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.groups import Grouping
 from regionsep.grouping.regrouped import regrouped
@@ -29,7 +29,9 @@ from regionsep.io.recording import Recording
 from regionsep.pipelines.enrol import known_voices
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.separation.any_rate import separate_blocks
+from regionsep.separation.first_pass import first_pass
 from regionsep.separator import Separator
+from regionsep.spatial.regions import AMBIENT
 from regionsep.system.files import PathLike, files_under
 
 Diarizer = Callable[[LocalTalkers, Hints], Diarization]
@@ -40,14 +42,21 @@ class Split(NamedTuple):
     separator: Separator
     diarization: Diarization | None = None
     local: LocalTalkers | None = None
+    is_dry: bool = False
+
+    @property
+    def stems(self) -> tuple[str, ...]:
+        own = self.separator.stems
+        return (*own, AMBIENT) if self.is_dry and own[-1] != AMBIENT else own
 
     def blocks(self) -> Iterator[np.ndarray]:
         """(stem, 2, time)"""
-        recording = self.recording
-        return separate_blocks(self.separator, read_with_progress(recording), recording.sample_rate)
+        rate = self.recording.sample_rate
+        blocks = separate_blocks(self.separator, read_with_progress(self.recording), rate)
+        return dried(self.separator, blocks, rate) if self.is_dry else blocks
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.separator.stems, np.concatenate([*self.blocks()], -1), strict=True))
+        return dict(zip(self.stems, np.concatenate([*self.blocks()], -1), strict=True))
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,7 @@ class Splitter:
     voices: Path | None = None
     usual_voices: Path | None = None
     """They stand in for `voices`, but do not make a job go by talker."""
+    dry: bool = False
     diarizer: Diarizer = field(default=cluster, repr=False)
 
     def __post_init__(self) -> None:
@@ -137,7 +147,7 @@ class Splitter:
     def __call__(self, recording: Recording, folder: Path | None = None) -> Split:
         """A first pass that lies in `folder`, or beside the turns, is used again if it fits."""
         if self.by != "talker":
-            return Split(recording, self.separator)
+            return Split(recording, self.separator, is_dry=self.dry)
         network = tracking_network(self.separator)
         turns = read_turns(self.turns, recording.path.stem, recording.seconds) if self.turns else {}
         hints = Hints(self.count and int(self.count), turns, self._known)
@@ -147,7 +157,8 @@ class Splitter:
             network, read_with_progress(recording, "finding talkers in "), recording.sample_rate
         )
         diarization = self.named(self.diarizer(local, hints), recording)
-        return Split(recording, TalkerTracks(network, local, diarization), diarization, local)
+        tracks = TalkerTracks(network, local, diarization)
+        return Split(recording, tracks, diarization, local, self.dry)
 
     def agrees_with(self, diarization: Diarization, recording: Recording, folder: Path) -> bool:
         """Whether the turns and the voices that it was given leave these talkers as they are."""

@@ -1,6 +1,6 @@
 """Batches for the talker detector and the voice encoder, from examples that are kept on disk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ from torch import Tensor
 from tqdm import tqdm
 
 from regionsep import registry
+from regionsep.data.conversations import Conversation
 from regionsep.data.module import SupervisedData
 from regionsep.data.voices import Corpus
 from regionsep.diarization.networks import tracking_network
 from regionsep.errors import InputError
+from regionsep.models.steered.offline.network import WienerNet
 from regionsep.system.files import atomic, make_folder
 from regionsep.training import talker_examples
 from regionsep.training.talker_examples import SPEEDS, Cast, Example
@@ -64,17 +66,23 @@ class TalkerData(lightning.LightningDataModule):
             meetings = catalog.meetings(split, self.turns) if self.turns and catalog.root else None
             for number, path in tqdm(missing, f"Analysing ({split})", disable=None, leave=False):
                 talk = talker_examples.training_conversation(self.source, cast, meetings, number)
-                example = talker_examples.example_of(network, talk, cast.people)
+                example = self.example_of(network, talk, cast.people, number)
                 with (
                     atomic(make_folder(self.folder) / path.name) as draft,
                     draft.open("wb") as file,
                 ):
-                    torch.save(tuple(example), file)
+                    torch.save(example, file)
+
+    def example_of(
+        self, network: WienerNet, talk: Conversation, people: Sequence[int], number: int
+    ) -> tuple[Any, ...]:
+        return tuple(talker_examples.example_of(network, talk, people))
+
+    def stored(self, split: str) -> Iterator[tuple[Any, ...]]:
+        return (torch.load(path, weights_only=True) for path in self._paths(split).values())
 
     def examples(self, split: str) -> Iterator[Example]:
-        return (
-            Example(*torch.load(path, weights_only=True)) for path in self._paths(split).values()
-        )
+        return (Example(*one) for one in self.stored(split))
 
     def train_dataloader(self) -> Any:
         def batch() -> Any:

@@ -18,9 +18,14 @@ from regionsep.data.turn_taking import Meetings
 from regionsep.data.voices import ClipCache, Corpus
 from regionsep.diarization import angular, owners
 from regionsep.diarization.detector import DRYNESS_UNIT_DB
-from regionsep.diarization.grid import CELLS, FRAMES_PER_STEP, SPREAD_CELLS, STEP_SECONDS
+from regionsep.diarization.grid import (
+    CELLS,
+    FRAMES_PER_STEP,
+    SAMPLE_RATE,
+    SPREAD_CELLS,
+    STEP_SECONDS,
+)
 from regionsep.diarization.networks import slot_power
-from regionsep.diarization.voice_encoder import SAMPLE_RATE
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.turns import runs
 from regionsep.models.steered.offline.network import WienerNet

@@ -16,13 +16,16 @@ from regionsep.training.task import SeparationTask
 _DRYNESS_WEIGHT, _MARGIN, _SCALE, _SHRINKAGE = 0.3, 0.15, 24.0, 0.2
 
 
-class _TalkerTask(SeparationTask):
+class CompanionTask(SeparationTask):
     name: str
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.network.requires_grad_(False)
-        self.part = talker_network(tracking_network(self.network), self.name).train()
+        self.part = self.make_part().train()
+
+    def make_part(self) -> nn.Module:
+        return talker_network(tracking_network(self.network), self.name)
 
     def trainable(self) -> nn.Module:
         return self
@@ -31,28 +34,31 @@ class _TalkerTask(SeparationTask):
         self.network.talker_weights[self.name] = self.part.state_dict()
         super().on_save_checkpoint(checkpoint)
 
-
-class DetectorTask(_TalkerTask):
-    name = "detector"
-
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
-        loss = self._loss(batch)
+        loss = self.batch_loss(batch)
         self.log("train/loss", loss, prog_bar=True)
         return loss
 
     def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
-        self._means.add({"loss": float(loss := self._loss(batch))})
+        self._means.add({"loss": float(loss := self.batch_loss(batch))})
         return loss
 
-    def _loss(self, grids: Tensor) -> Tensor:
-        logits, dryness = self.part(grids[:, :-2]).unbind(1)
-        presence, truth = grids[:, -2:].unbind(1)
+    def batch_loss(self, batch: Any) -> Tensor:
+        raise NotImplementedError
+
+
+class DetectorTask(CompanionTask):
+    name = "detector"
+
+    def batch_loss(self, batch: Any) -> Tensor:
+        logits, dryness = self.part(batch[:, :-2]).unbind(1)
+        presence, truth = batch[:, -2:].unbind(1)
         errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=0.2)
         detection = nn.functional.binary_cross_entropy_with_logits(logits, presence)
         return detection + _DRYNESS_WEIGHT * (presence * errors).mean()
 
 
-class VoiceTask(_TalkerTask):
+class VoiceTask(CompanionTask):
     """It learns to name the training speakers, with an additive margin (Wang et al., 2018)."""
 
     name = "voice-encoder"

@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from regionsep.diarization.voice_encoder import BANDS, HOP, SAMPLE_RATE, STFT_SIZE, speech_power
+from regionsep.diarization.grid import SAMPLE_RATE, VOICE_HOP, VOICE_STFT_SIZE
+from regionsep.diarization.voice_encoder import BANDS, speech_power
 from regionsep.dsp.resample import resample
 from regionsep.dsp.stft import Stft
 
-_STFT = Stft(STFT_SIZE, HOP)
+_STFT = Stft(VOICE_STFT_SIZE, VOICE_HOP)
 _OCTAVES = (BANDS.mean(_STFT.frequencies_hz(SAMPLE_RATE)[None, :, None]) + 40).log2()
 _BINS_PER_BAND = BANDS.summing.sum(1, keepdim=True)
 _SINGLE_BINS, _ENVELOPE_BINS, _PITCH_SEMITONES = int((_BINS_PER_BAND == 1).sum()), 6.0, 1.5

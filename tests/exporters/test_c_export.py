@@ -87,3 +87,25 @@ def test_c_export_refuses_an_offline_model_and_a_users_own_file(cli):
     assert code and "only a live model" in errors[-1] and not Path("model.c").exists()
     Path("main.c").write_text("int main(void) {}\n")
     assert cli("export", "--out", "main.c")[0] and "int main" in Path("main.c").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")
+def test_cmake_installs_a_library_that_a_project_finds_and_that_knows_its_version():
+    Path("model.c").write_bytes(lzma.decompress((FORMATS / "c-1/model.c.xz").read_bytes()))
+    Path("main.c").write_text(
+        "#include <regionsep.h>\n#include <stdio.h>\n"
+        "int main(void) { puts(regionsep_version()); }\n"
+    )
+    Path("CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.16)\nproject(app C)\nfind_package(regionsep REQUIRED)\n"
+        "add_executable(app main.c)\ntarget_link_libraries(app regionsep::regionsep)\n"
+    )
+    for arguments in (
+        [f"-S{ROOT}/runtime", "-Bown", "-DREGIONSEP_MODEL=model.c", "-DCMAKE_BUILD_TYPE=None"],
+        ["--build", "own"],
+        ["--install", "own", "--prefix", "installed"],
+        ["-S.", "-Bapp", f"-DCMAKE_PREFIX_PATH={Path.cwd()}/installed"],
+        ["--build", "app"],
+    ):
+        subprocess.run(["cmake", *arguments], check=True)
+    assert subprocess.check_output(["app/app"], text=True).strip() == regionsep.__version__

@@ -13,7 +13,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import regionsep
 from regionsep.config.composition import CONF_DIR, build, compose
-from regionsep.diarization.networks import talker_network
+from regionsep.diarization.networks import KINDS
+from regionsep.dry.network import Dereverberator
+from regionsep.models.companions import companion
 from tests.helpers import SHORT_RUN, TINY_TASNET, TINY_WIENER
 
 TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
@@ -72,9 +74,10 @@ def test_every_experiment_takes_steps(cli, experiment, bank):
     code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
     assert code == 0, errors
     assert regionsep.load("run").provenance["steps"] == 2
-    if config.task:  # the model brings its own network for talkers, and the same separator
+    if config.task:  # the model brings its own companion, and the same separator
         ((name, own),) = regionsep.load("run").talker_weights.items()
-        used, shipped = (talker_network(regionsep.load(x), name) for x in ("run", "general"))
+        kind = KINDS.get(name, Dereverberator)
+        used, shipped = (companion(regionsep.load(x), name, kind) for x in ("run", "general"))
         torch.testing.assert_close(dict(used.state_dict()), own)
         assert not torch.equal(*(next(x.parameters()) for x in (used, shipped)))
         torch.testing.assert_close(weights("run/model.ckpt"), weights("general"))

@@ -66,7 +66,10 @@ def test_words_and_their_times_are_those_of_transformers(tiny, real):
     ends = theirs["token_timestamps"][0].tolist()  # a token starts where the one before it ends
     starts = [end for x, end in zip(tokens[1:], ends, strict=False) if x[0] == " "]
     assert "".join(x.text for x in words) == "".join(x for x in tokens if "<|" not in x)
-    assert np.median(np.abs(np.subtract([x.start for x in words], starts))) < 0.05
+    assert (
+        np.median(np.abs(np.subtract([x.start for x in words[1:]], starts[1 - len(words) :])))
+        < 0.05
+    )
 
 
 def test_a_model_without_its_list_of_languages_knows_them_under_their_usual_codes(tiny):

@@ -178,3 +178,18 @@ def test_every_change_of_view_fades(visit):
     )
     # The steepest step of the tone itself is its level times its radians a sample.
     assert level == pytest.approx(0.5, abs=0.05) and steps < 1.2 * level * 2 * np.pi * 97 / 48_000
+
+
+def test_a_click_locks_on_to_a_voice_and_the_marker_follows_a_turn_of_the_head(visit):
+    """The jump is too far for a plain focus. The lock follows it either way, as the sound loops."""
+    turns = [example_scene([angle], seconds=5).mixture for angle in (30.0, -15.0)]
+    page = go_live(visit, np.concatenate(turns, 1))
+    page.wait_for_selector("#figures:not(:empty)")
+    page.click("#compass", position={"x": 65, "y": 40})
+    assert "all speech is on" in page.inner_text("#locked")
+    page.wait_for_selector("#locked:has-text('Locked')")
+    for side in ("right", "left"):
+        page.wait_for_selector(f"#compass[aria-valuetext*='listening'][aria-valuetext$='{side}']")
+    assert page.evaluate("level()") > 0.05 * soundfile.read("heard.wav")[0].mean(1).std()
+    page.click("#lock")
+    assert not page.text_content("#locked") and not page.text_content("#live .problem")

@@ -29,11 +29,15 @@ async function separate(name) {
 /** The output's level, and then with the talker's own stem turned down. */
 async function listen(name) {
   const audio = new page.AudioContext();
-  await audio.resume();
-  const source = new page.AudioBufferSourceNode(audio, { buffer: await audio.decodeAudioData(await (await fetch(name)).arrayBuffer()), loop: true });
-  const { stream } = source.connect(audio.createMediaStreamDestination());
-  source.start();
+  const buffer = await audio.decodeAudioData(await (await fetch(name)).arrayBuffer());
+  const { stream } = audio.createMediaStreamDestination();
   Object.defineProperty(page.navigator, "mediaDevices", { value: { getUserMedia: async () => stream } });
+  // The sound goes straight in, since WebKitGTK does not carry two channels through a made-up stream.
+  page.AudioContext.prototype.createMediaStreamSource = function () {
+    const source = new page.AudioBufferSourceNode(this, { buffer, loop: true });
+    source.start();
+    return source;
+  };
   let tap;
   const { connect } = page.AudioNode.prototype;
   page.AudioNode.prototype.connect = function (next) {

@@ -16,8 +16,8 @@ export class Compass {
   levels = SLOTS_DEG.map(() => 0);
   /** @type {number | undefined} */ widthDeg;
 
-  /** @param {HTMLElement} root @param {(angleDeg: number) => void} onAim */
-  constructor(root, onAim) {
+  /** @param {HTMLElement} root @param {(angleDeg: number) => void} onAim @param {() => void} onChoose */
+  constructor(root, onAim, onChoose) {
     this.root = root;
     const aim = (this.aim = (/** @type {number} */ angle) => (onAim((this.askedDeg = this.foundDeg = Math.round(clamp(angle, -90, 90)))), this.#showAim()));
     const follow = (/** @type {PointerEvent} */ event) => {
@@ -26,6 +26,7 @@ export class Compass {
       aim((Math.atan2(left + width / 2 - event.clientX, Math.abs(top + height / 2 - event.clientY)) * 180) / Math.PI);
     };
     root.onpointerdown = (event) => (root.setPointerCapture(event.pointerId), follow(event));
+    root.onpointerup = onChoose;
     root.onpointermove = (event) => root.hasPointerCapture(event.pointerId) && follow(event);
   }
 

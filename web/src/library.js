@@ -2,10 +2,12 @@
 import { resampler } from "./bridge.js";
 import { interleaved } from "./rows.js";
 
-const [RATES, HALF_WIDTH, SLOTS] = [[48000, 16000], 16, 16];
+const [RATES, HALF_WIDTH, SLOTS] = [[48000, 44100, 32000, 24000, 16000], 16, 16];
 const [MOST_FRAMES, FADE_SECONDS, WARM_UP_SECONDS] = [4096, 0.05, 0.3];
 
 export class Library {
+  hops = 0;
+
   /** @param {BufferSource} bytes @param {number} rate */
   constructor(bytes, rate) {
     const { exports } = new WebAssembly.Instance(new WebAssembly.Module(bytes));
@@ -50,6 +52,18 @@ export class Library {
       this.ready[ear].push(...row);
       out[ear].set(this.ready[ear].splice(0, out[ear].length));
     });
+  }
+
+  /** @param {number[] | undefined} shares Of each slot, or none for the plain focus. */
+  steer(shares) {
+    this.floats.set(shares ?? []);
+    this.c.regionsep_steer(this.stream, shares ? this.address : 0);
+  }
+
+  /** The latest hop's activity and then both ears of its speech, if there is a new one. */
+  lastHop() {
+    const [before, hops] = [this.hops, (this.hops = Number(this.c.regionsep_last_hop(this.stream, this.address + 4 * SLOTS, this.address)))];
+    return hops > 0 && hops !== before ? [this.floats.slice(0, SLOTS + 2 * this.c.regionsep_hop())] : [];
   }
 
   locate() {

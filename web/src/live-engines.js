@@ -9,7 +9,7 @@ import { spansOf } from "./onnx-file.js";
  * @property {{regions: View, focus?: View}} views
  * @property {number} hopSeconds
  * @property {number} [modelSeconds]
- * @property {(view: string, gainsDb: number[], focusDeg?: number) => void} set
+ * @property {(view: string, gainsDb: number[], focusDeg?: number, shares?: number[]) => void} set
  */
 
 /** @type {AudioWorkletNodeOptions} */
@@ -31,7 +31,7 @@ export async function direct(context) {
     node,
     views: { regions: viewOf(facts.regions), focus: viewOf(facts.focus) },
     hopSeconds: facts.regions.hop / facts.regions.sample_rate,
-    set: (build, gainsDb, focusDeg) => node.port.postMessage({ build, gainsDb, focusDeg }),
+    set: (build, gainsDb, focusDeg, shares) => node.port.postMessage({ build, gainsDb, focusDeg, shares }),
   };
 }
 

@@ -1,6 +1,7 @@
 import { Compass } from "./compass.js";
 import { colourOf } from "./head.js";
 import { direct, relayed } from "./live-engines.js";
+import { Lock } from "./lock.js";
 import { earWatch, openMicrophones } from "./microphones.js";
 import { Panel } from "./panel.js";
 import { find } from "./player.js";
@@ -43,27 +44,43 @@ export function startLiveTab(root) {
   const slidersByView = new Map();
   const volumeSlider = slider("volume", FIRST_VOLUME_DB, 0, "gray");
   const panel = new Panel(root, "streaming", true, () => session && (stop(), start()));
-  const compass = new Compass(find(root, "#compass"), aim);
+  const compass = new Compass(find(root, "#compass"), aim, hold);
+  const lock = new Lock(apply, (problem) => (lock.close(), apply(), panel.fail(problem)));
   const viewName = () => (running?.engine.views.focus && find(root, "#on-one").checked ? "focus" : "regions");
 
   /** @param {number} angleDeg */
   function aim(angleDeg) {
     if (!running?.engine.views.focus) return panel.say("This model's directions are fixed. Go back to the shipped one for a focus that you can move.");
+    lock.release();
     if (viewName() === "focus") return apply(angleDeg);
     find(root, "#on-one").checked = true;
     showView();
+  }
+
+  function hold() {
+    if (!running?.engine.views.focus) return;
+    aim(compass.foundDeg);
+    lock.hold(compass.foundDeg, compass.widthDeg ?? 0);
+    apply();
   }
 
   /** @param {number} [focusDeg] */
   function apply(focusDeg) {
     const [level, ...gainsDb] = [...root.querySelectorAll("#sliders input")].map((one) => Number(Reflect.get(one, "value")));
     running?.volume.gain.setTargetAtTime(10 ** (level / 20), running.volume.context.currentTime, 0.02);
-    running?.engine.set(viewName(), gainsDb, focusDeg);
+    const { verdict } = lock;
+    // A lock boosts its person alone, and never the wearer.
+    if (verdict && !verdict.isSpeaking) gainsDb[0] = Math.min(gainsDb[0], 0);
+    running?.engine.set(viewName(), gainsDb, focusDeg, verdict?.shares);
+    const state = !verdict ? "" : verdict.isSure ? "Locked." : "Not sure where they are, so all speech is on.";
+    if (find(root, "#locked").textContent !== state) find(root, "#locked").textContent = state;
+    find(root, "#lock").textContent = verdict ? "Unlock" : "Lock";
   }
 
   function showView() {
     const view = running?.engine.views[viewName()];
     if (!view) return;
+    lock.release();
     const [key, follows] = [JSON.stringify([viewName(), view.stems]), viewName() === "focus"];
     const sliders = slidersByView.get(key) ?? view.stems.map((stem, i) => slider(stem, follows && i ? OTHERS_DB : 0, 12, colourOf(stem, i)));
     slidersByView.set(key, sliders);
@@ -84,6 +101,7 @@ export function startLiveTab(root) {
   function stop() {
     session?.splice(0).forEach((close) => close());
     session = running = undefined;
+    lock.close();
     find(root, "#start").textContent = "Start";
     find(root, "#figures").textContent = panel.standing = "";
     panel.say("");
@@ -93,9 +111,10 @@ export function startLiveTab(root) {
   /** What to do with each report from the audio thread. @param {Engine} engine @param {() => number} outsideSeconds */
   function reporter(engine, outsideSeconds) {
     const watch = earWatch();
-    return (/** @type {any} */ { moments, activity = [], focusDeg, seconds = 0, dropouts = 0, modelSeconds = engine.modelSeconds ?? 0 }) => {
+    return (/** @type {any} */ { moments, activity = [], hops = [], focusDeg, seconds = 0, dropouts = 0, modelSeconds = engine.modelSeconds ?? 0 }) => {
       root.querySelectorAll("meter").forEach((meter, ear) => (meter.value = 10 * Math.log10(Math.max(moments[ear], 1e-12))));
-      compass.draw([...activity].map((total) => (total * engine.hopSeconds) / REPORT_SECONDS), focusDeg);
+      lock.hear(hops, engine.hopSeconds);
+      compass.draw([...activity].map((total) => (total * engine.hopSeconds) / REPORT_SECONDS), lock.verdict?.angleDeg ?? focusDeg);
       const [whole, ours] = [seconds + outsideSeconds(), modelSeconds].map((one) => Math.round(1000 * one));
       find(root, "#figures").textContent = `Latency about ${whole} ms, of which the model ${ours} ms.${dropoutsText(engine, dropouts)}`;
       const fault = watch(moments);
@@ -143,6 +162,7 @@ export function startLiveTab(root) {
 
   find(root, "#start").onclick = () => (session ? stop() : start());
   find(root, "#sliders").oninput = () => apply();
+  find(root, "#lock").onclick = () => (lock.verdict ? aim(compass.foundDeg) : hold());
   find(root, "#steering").onchange = showView;
   // With a focus, these keys steer wherever the keyboard is, and so never raise the volume by mistake.
   root.onkeydown = (event) => void ((viewName() === "focus" || event.target === compass.root) && compass.press(event));

@@ -32,14 +32,16 @@ class Direct extends Metered {
   /** @type {Library | undefined} */ wanted;
   /** From zero to one. It starts below zero, to wait for a library's first sound. */
   fade = 0;
+  /** For the lock. @type {Float32Array[]} */ hops = [];
 
   /** @param {{processorOptions: Record<string, ArrayBuffer>}} options The library's builds, by name. */
   constructor({ processorOptions: builds }) {
     super();
     const libraries = Object.fromEntries(Object.entries(builds).map(([name, bytes]) => [name, new Library(bytes, sampleRate)]));
-    this.port.onmessage = ({ data: { build, gainsDb, focusDeg } }) => {
+    this.port.onmessage = ({ data: { build, gainsDb, focusDeg, shares } }) => {
       if (this.wanted !== libraries[build] && this.library !== libraries[build]) libraries[build].reset();
       (this.wanted = libraries[build]).set(gainsDb, focusDeg);
+      this.wanted.steer(shares);
     };
   }
 
@@ -48,11 +50,12 @@ class Direct extends Metered {
     if (this.wanted && this.library !== this.wanted && this.fade <= 0) [this.library, this.fade] = [this.wanted, -this.wanted.seconds / FADE_SECONDS];
     const [{ library }, step] = [this, (this.library === this.wanted ? 1 : -1) / (FADE_SECONDS * sampleRate)];
     if (ears.length === 2) library?.process(ears, out);
+    this.hops.push(...(library?.lastHop() ?? []));
     for (let i = 0; i < out[0].length; i++) {
       this.fade = Math.min(this.fade + step, 1);
       for (const row of out) row[i] *= Math.sin((Math.PI / 2) * Math.max(this.fade, 0)) ** 2;
     }
-    this.meter(ears, out[0].length, () => ({ seconds: library?.seconds, modelSeconds: library?.seconds, ...library?.locate() }));
+    this.meter(ears, out[0].length, () => ({ seconds: library?.seconds, modelSeconds: library?.seconds, hops: this.hops.splice(0), ...library?.locate() }));
     return true;
   }
 }

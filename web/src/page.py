@@ -7,6 +7,7 @@ import numpy as np
 from regionsep.diarization.clustering import Hints, cluster
 from regionsep.diarization.grid import CELLS, STEP_SECONDS
 from regionsep.diarization.local import Detections, LocalTalkers, cut_window
+from regionsep.diarization.online import Follower
 from regionsep.diarization.owners import Owners
 from regionsep.dsp.ears import check_ears
 from regionsep.dsp.survey import RATE
@@ -72,3 +73,16 @@ class Tracker:
         window = self.local.windows[number]
         present, shares = self._owners(window.start_seconds, window.slot_cells)
         return [present, shares[..., : self.frames].ravel()]
+
+
+class Lock(Follower):
+    def hear_hops(self, floats, count, hops_per_step):
+        """Each hop is its activity, and then both ears of its speech."""
+        activity, speech = np.split(array_of(floats).reshape(count, -1), [SLOTS], 1)
+        speech = np.concatenate(speech.reshape(count, 2, -1), 1)
+        powers = self.hear(speech, activity.reshape(-1, hops_per_step, SLOTS).mean(1))
+        return [one.ravel() for one in powers]
+
+    def verdict(self, voices):
+        shares, angle_deg, *flags = self.decide([*map(array_of, voices)])
+        return [shares.tolist(), angle_deg, *flags]

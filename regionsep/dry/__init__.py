@@ -1,0 +1,1 @@
+"""Takes the room out of separated voices, and leaves their direct sound."""

@@ -1,0 +1,93 @@
+"""Takes out what prediction leaves in a voice: late echoes, and the noise and music under it.
+
+Each bin of the voice is split into three parts that sum to it: the predicted echoes, what then
+comes from the direction that the voice has around that time, and what comes from anywhere else.
+The network gives each part a gain. So it can also undo a prediction that a dry room did not need.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from regionsep.models.steered.bands import Bands
+from regionsep.models.steered.offline.voice_net import VoiceNet
+
+NAME = "dereverberator"
+HOP_SECONDS, BINS = 0.016, 257
+"""The window is two hops long, so these bins reach 8 kHz at any sample rate."""
+_BANDS = ((80, 1), (24, 2), (24, 5))
+_PARTS, _FEATURES, _CHANNELS, _MOST_GAIN = 3, 9, 32, 1.2
+_DIRECTION_FRAMES, _DIRECTION_BINS = 32, 4
+"""The standard deviations of the Gaussian over which a direction is averaged."""
+_POWER_FLOOR, _LOG_SCALE = 1e-6, 0.25
+
+
+class Dereverberator(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.bands = Bands(_BANDS, BINS)
+        self.net = VoiceNet(self.bands.count, _FEATURES, _CHANNELS, _PARTS)
+
+    def forward(self, voice: Tensor, echoes: Tensor, mixture: Tensor) -> Tensor:
+        """All are complex (batch, bin, ear, frame), scaled to the mixture's mean power."""
+        left = voice - echoes
+        own = _covariance(left)
+        direction = _direction(own)
+        along = _projected(left, direction)
+        heard, others = _covariance(voice), _covariance(mixture - voice)
+        powers = [
+            *_split_power(own, direction), *_split_power(heard, direction),
+            *_split_power(others, direction), _power(echoes),
+        ]  # fmt: skip
+        levels = _LOG_SCALE * (self.bands.mean(torch.stack(powers, -1)) + _POWER_FLOOR).log()
+        level = levels[..., :1]
+        contrasts = [level + 1, level - level.mean(2, keepdim=True), 2 * (levels[..., 1:] - level)]
+        features = torch.cat([*contrasts, _LOG_SCALE * self._coherence(own, direction)], -1)
+        gains = self.bands.interpolate(_MOST_GAIN * self.net(features).sigmoid())
+        for_along, for_across, for_echoes = gains[:, :, None].unbind(-1)
+        return (for_along - for_across) * along + for_across * left + for_echoes * echoes
+
+    def _coherence(self, own: Tensor, direction: Tensor) -> Tensor:
+        """(batch, band, frame, 1): how much of each band lies in the voice's direction, in all."""
+        along, across = (
+            self.bands.mean(x.mean(-1, keepdim=True)) for x in _split_power(own, direction)
+        )
+        ratio = ((along + _POWER_FLOOR) / (across + _POWER_FLOOR)).log()
+        return ratio[..., None].expand(-1, -1, own.shape[-1], -1)
+
+
+def _power(spectra: Tensor) -> Tensor:
+    return (spectra.real.square() + spectra.imag.square()).sum(-2)
+
+
+def _covariance(spectra: Tensor) -> Tensor:
+    """(4, batch, bin, frame), as `regionsep.spatial.covariance` defines them."""
+    power = spectra.real.square() + spectra.imag.square()
+    left, right, cross = power[:, :, 0], power[:, :, 1], spectra[:, :, 0] * spectra[:, :, 1].conj()
+    return torch.stack([left + right, left - right, 2 * cross.real, 2 * cross.imag])
+
+
+def _direction(covariance: Tensor) -> Tensor:
+    """(3, batch, bin, frame) unit points. Reflections ripple over the bins, and so average out."""
+    points = covariance[1:] * (covariance[0] + _POWER_FLOOR).rsqrt()
+    bins, frames = points.shape[-2:]
+    coarse = _gaussian(frames, _DIRECTION_FRAMES, points.device)[:: _DIRECTION_FRAMES // 2]
+    mean = _gaussian(bins, _DIRECTION_BINS, points.device) @ (points @ coarse.T) @ coarse
+    return mean * (mean.square().sum(0) + 1e-20).rsqrt()
+
+
+def _gaussian(count: int, spread: float, device: torch.device) -> Tensor:
+    places = torch.arange(count, device=device) / spread
+    return (-0.5 * (places[:, None] - places).square().clamp_max(30)).exp()
+
+
+def _split_power(covariance: Tensor, direction: Tensor) -> tuple[Tensor, Tensor]:
+    """What lies along the direction, and what lies across it."""
+    lean = (covariance[1:] * direction).sum(0)
+    return (covariance[0] + lean).clamp_min(0) / 2, (covariance[0] - lean).clamp_min(0) / 2
+
+
+def _projected(spectra: Tensor, direction: Tensor) -> Tensor:
+    left, right = spectra.unbind(2)
+    level, cross = direction[0], torch.complex(direction[1], direction[2])
+    ears = (1 + level) * left + cross * right, (1 - level) * right + cross.conj() * left
+    return torch.stack(ears, 2) / 2
