@@ -42,6 +42,7 @@ nav:
       - talkers.md
       - people.md
       - dinner.md
+      - dry.md
       - personalize.md
       - live.md
       - embed.md
@@ -72,6 +73,7 @@ nav:
   - Results:
       - results/models.md
       - results/talkers.md
+      - results/dry.md
       - results/speed.md
       - results/personalization.md
       - results/papers.md

@@ -19,6 +19,5 @@ power = {"power": torch.ones(1, BANDS.count, 48)}
 with torch.no_grad():
     model = tidied(traced(encoder, power, ["voice"], [{2: "frames"}]), path)
 whitening = encoder.session_whitening.double().numpy().round(6).tolist()
-facts = {"format_version": 1, "sample_rate": 16_000, "stems": [], "whitening": whitening}
-onnx.helper.set_model_props(model, {key: json.dumps(x) for key, x in facts.items()})
+onnx.helper.set_model_props(model, {"whitening": json.dumps(whitening)})
 onnx.save(model, path)

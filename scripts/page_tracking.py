@@ -5,7 +5,6 @@ so they are traced once, as one graph, and then cut apart. `voice` is the shippe
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import onnx
@@ -53,8 +52,8 @@ def export_tracking(folder: Path) -> None:
     parts = {
         "detect": cutter.extract_model(["mixture"], found),
         "render": cutter.extract_model([*inputs], ["stems"]),
+        "voice": onnx.load(shipped_onnx("voice-encoder")),
     }
     for name, part in parts.items():
         onnx.helper.set_model_props(part, {key: json.dumps(x) for key, x in facts.items()})
         onnx.save(part, folder / f"{name}.onnx")
-    shutil.copyfile(shipped_onnx("voice-encoder"), scratch)

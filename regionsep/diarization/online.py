@@ -62,7 +62,8 @@ class Follower:
         Returns the (band, frame) power of each segment that needs a voice.
         """
         audio = np.c_[np.broadcast_to(self._samples, (2, self._samples.shape[-1])), speech]
-        frames = np.lib.stride_tricks.sliding_window_view(audio, VOICE_STFT_SIZE, 1)[:, ::VOICE_HOP]
+        starts = np.arange(0, speech.shape[1], VOICE_HOP)
+        frames = audio[:, starts[:, None] + np.arange(VOICE_STFT_SIZE)]
         power = np.add.reduceat(np.abs(np.fft.rfft(frames * _WINDOW)) ** 2, _EDGES, -1).sum(0)
         self._samples = audio[:, speech.shape[1] :]
         for own, heard in zip(np.split(power, len(activity)), activity, strict=True):
