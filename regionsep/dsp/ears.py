@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regionsep.dsp.lag import Lag, find_lag, rough_lag_seconds, without_lag
-from regionsep.dsp.survey import Survey, spectra, survey
+from regionsep.dsp.survey import RATE, Survey, spectra, survey
 from regionsep.errors import InputError
 
 Blocks = Callable[[], Iterable[np.ndarray]]
@@ -121,14 +121,21 @@ def _lag(seen: Survey, blocks: Blocks, sample_rate: int) -> Lag | None:
     return find_lag(seen)
 
 
+def _bins(audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each ear's power and their cross spectrum, in single precision to save memory."""
+    ears = spectra(audio, _STFT_SIZE)[1].astype(np.complex64)
+    return np.abs(ears) ** 2 + 1e-20, ears[0] * ears[1].conj()
+
+
 class _Cues:
     """The excerpts' bins, as (frequency, frame) arrays."""
 
     def __init__(self, seen: Survey) -> None:
-        parts = [spectra(one.audio, _STFT_SIZE) for one in seen.excerpts]
-        self._hertz, ears = parts[0][0], np.concatenate([part[1] for part in parts], axis=-1)
-        self._power, self._cross = np.abs(ears) ** 2 + 1e-20, ears[0] * ears[1].conj()
-        self._phase = self._cross / np.sqrt(self._power.prod(0))
+        parts = [_bins(one.audio) for one in seen.excerpts]
+        self._hertz = np.fft.rfftfreq(_STFT_SIZE, 1 / RATE)
+        self._power, self._cross = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
+        del parts
+        self._phase = self._cross / np.sqrt(self._power).prod(0)
         self._level_db = 10 * np.log10(self._power[0] / self._power[1])
         total = self._power.sum(0)
         floor = np.median(total, axis=1, keepdims=True) + 1e-4 * total[self._in(_SPEECH_HZ)].mean()
@@ -162,8 +169,8 @@ class _Cues:
     def is_mono(self) -> bool:
         """One gain relates the channels at every frequency, but for a codec's noise."""
         band = self._in(_SPEECH_HZ)
-        left, right = self._power[:, band].sum(-1)
-        cross = self._cross[band].sum(-1)
+        left, right = self._power[:, band].sum(-1, dtype=float)
+        cross = self._cross[band].sum(-1, dtype=complex)
         ratios = np.log(cross * np.sign(cross.real.sum()) / right + 1e-300)
         misfit = np.abs(ratios - np.median(ratios.real))
         coherent = np.median(np.abs(cross) ** 2 / (left * right)) > _MONO_COHERENCE
@@ -190,7 +197,7 @@ class _Cues:
 
     def _likeness(self, band_hz: tuple[int, int]) -> float:
         """The correlation of the channels' fine structure, which wind and hiss do not share."""
-        levels = np.log(self._power[:, self._in(band_hz)])
+        levels = np.log(self._power[:, self._in(band_hz)], dtype=float)
         levels -= levels.mean(1, keepdims=True)
         first, second = levels - levels.mean(2, keepdims=True)
         return float(

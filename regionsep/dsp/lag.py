@@ -42,7 +42,14 @@ def rough_lag_seconds(survey: Survey) -> float:
     fits = np.fft.irfft(np.fft.rfft(right, size) * np.fft.rfft(left, size).conj(), size)
     lags = np.fft.fftfreq(size, 1 / size) * ENVELOPE_SECONDS
     near, best = fits[np.abs(lags) < _REACH_SECONDS].max(), fits.argmax()
-    return float(lags[best]) if fits[best] > max(2 * near, 7 * fits.std()) else 0.0
+    is_clear = fits[best] > max(2 * near, 7 * fits.std())
+    return float(lags[best]) if is_clear and not _is_in_step(survey) else 0.0
+
+
+def _is_in_step(survey: Survey) -> bool:
+    """Whether most excerpts match as they are. A sound that loops also matches at a long lag."""
+    peaks = (_peak(one.audio) for one in survey.excerpts)
+    return 2 * sum(not peak[1] for peak in peaks if peak) > len(survey.excerpts)
 
 
 def find_lag(survey: Survey, is_certain: bool = False) -> Lag | None:

@@ -59,6 +59,13 @@ def test_a_lag_of_any_size_is_measured_with_either_polarity(ears, ear, samples, 
     assert faults.inverted == (sign < 0) and not faults.lag.drift
 
 
+def test_a_loop_that_passes_from_ear_to_ear_is_no_lag():
+    speech, rng = example_scene(seconds=24).mixture, np.random.default_rng(0)
+    beats = np.repeat(rng.random(300) < 0.3, 320) * np.diff(rng.normal(size=6 * RATE + 1))
+    loop = np.tile([beats, np.roll(beats, 3 * RATE)], 4)
+    assert faults_of(speech + speech.std() * loop) == Faults()
+
+
 def test_drifting_clocks_are_measured():
     left, right = example_scene(seconds=60).mixture
     lag = faults_of(np.stack([left, resample(right, RATE, RATE * (1 + 80e-6))[: len(left)]])).lag
