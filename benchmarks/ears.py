@@ -76,8 +76,11 @@ def hiss(audio):
     return np.stack([audio[0], rng.normal(0, 0.03 * audio.std(), audio.shape[1])])
 
 
-rooms = [*root.glob("rooms/*/"), *root.glob("rooms/*Room*.sofa")]
-heads = [path for path in head_files_under(root) if path not in rooms]
+rooms = [
+    *(x for x in root.glob("rooms/*/") if x.name != "glasses"),
+    *root.glob("rooms/*Room*.sofa"),
+]
+heads = [path for path in head_files_under(root) if path.parts[-2] != "rooms"]
 layouts = [[0], [90], [70, 0, -60]]
 in_rooms = list(clips(sorted(rooms) * 2, [*layouts, [-90], [180], [30], [-45, 100]]))
 healthy = {
