@@ -28,9 +28,9 @@ TICK_STEPS, HINDSIGHT_STEPS = 3, 240
 """How many steps it hears at a time, and how many from before it was started."""
 # Chosen on validation conversations.
 _LEAST_ACTIVITY, _LEAST_PEAK_SHARE, _KEPT_PER_STEP = 0.06, 0.3, 0.5
-_WINDOW_STEPS, _LOCK_SECONDS, _LEAST_LOCK_SECONDS = 24, 3.0, 0.5
+_WINDOW_STEPS, _LOCK_SECONDS, _LEAST_LOCK_SECONDS = 24, 2.5, 0.5
 _NEW_SEGMENTS, _REDONE_SEGMENTS, _MOST_SEGMENTS, _SPARE_CLUSTERS = 3, 10, 100, 3
-_VOICE_PRECISION, _WORTH_OF_LEVEL = 55.0, 0.85
+_VOICE_PRECISION, _WORTH_OF_LEVEL = 22.0, 0.85
 """The live network does not hear how dry a voice is, so the wearer is known by their level."""
 _EDGES = np.cumsum([0, *(width for count, width in VOICE_BANDS for _ in range(count))])[:-1]
 _WINDOW = np.hanning(VOICE_STFT_SIZE + 1)[:-1]

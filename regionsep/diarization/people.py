@@ -14,14 +14,14 @@ from regionsep.diarization.table import FARTHEST_DEG, YAWS_DEG, Fit, Table, yaw_
 from regionsep.spatial.slots import SLOT_DEG, SLOTS
 
 # Chosen on validation conversations.
-_SPREAD_DEG, _STRAY, _TURNS_PER_SECOND = 6.0, 0.003, 0.15
+_SPREAD_DEG, _STRAY, _TURNS_PER_SECOND = 6.0, 0.003, 0.25
 _HANDOVER_SECONDS, _NEXT_TURN_SECONDS = 1.0, 2.7
 """A head is as likely to turn at a change of talker, and before the next, as in these times."""
 _VOICE_PRECISION, _HALF_SECONDS, _FEW, _STRANGER, _SHARE_POWER = 60.0, 0.5, 0.5, 0.5, 0.3
 _GOES_ON, _GOES_ON_SECONDS, _NEAR_DEG, _NEIGHBOURS = 1.5, 0.4, 12.0, 3
 _RECENT_SECONDS, _SEAT_WEIGHT = 1.5, 0.03
-_SHUT, _OPEN, _SURE, _SPEAKING_SECONDS = 0.22, 0.55, 0.9, 0.5
-_DOUBTFUL = (0.35, 0.65)
+_SHUT, _OPEN, _SURE, _SPEAKING_SECONDS = 0.1, 0.7, 0.9, 0.5
+_DOUBTFUL = (0.42, 0.58)
 """While the chance that the latest speech is the person's lies here, all speech is kept."""
 _STEPS = yaw_steps()[1]
 
