@@ -67,11 +67,12 @@ def table(title, conversations):
             "ITD error, µs",
             "noise down, dB",
             "all its effects, dB",
-            "files with a lower ESTOI",
+            "worst change of ESTOI",
         ],
         (
-            [name, *map(common.mean, np.transpose(own)), np.less(own, rows["tracks"])[:, 0].sum()]
+            [name, *map(common.mean, np.transpose(own)), f"{changes.min():+.1f}"]
             for name, own in rows.items()
+            for changes in [np.subtract(own, rows["tracks"])[:, 0]]
         ),
     )
 

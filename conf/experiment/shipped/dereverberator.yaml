@@ -9,9 +9,10 @@ task: regionsep.training.dry_task.DryTask
 data:
   _target_: regionsep.training.dry_task.DryData
   folder: runs/dry_examples
+  examples: 1600
   validation_scenes: 40
   batch_size: 8
-  scenes_per_epoch: 8000
+  scenes_per_epoch: 4000
 optimizer: {lr: 3.0e-3, convolutions: true}
 schedule: {warmup_steps: 50, decay_share: 0.7}
-trainer: {max_steps: 12000}
+trainer: {max_steps: 11000}
