@@ -15,9 +15,9 @@ from playwright.sync_api import sync_playwright
 
 from regionsep.dsp.resample import resample
 
-RATE, SCENE_SECONDS = 48_000, 20
+RATE, SCENE_SECONDS = 48_000, 60
 SITE = Path(__file__).parents[1] / "site"
-options = common.start(__doc__, minutes=10, live_seconds=60)
+options = common.start(__doc__, minutes=10, live_seconds=60, by="region", talkers=3)
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -26,6 +26,7 @@ class Quiet(SimpleHTTPRequestHandler):
 
 
 def separate(page, path):
+    page.check(f"#by-{options.by}")
     started = time.perf_counter()
     page.set_input_files("#recording", path)
     page.wait_for_selector("#file .stem:visible, #file .problem:not(:empty)", timeout=0)
@@ -36,6 +37,13 @@ def separate(page, path):
         page.click("#downloads a:text-is('remix.wav')")
     minutes = soundfile.info(download.value.path()).duration / 60
     print(f"{speed:.1f} times real time, with the model's loading. The remix has {minutes:g} min.")
+    peak_gb = max(map(peak_kb, Path("/proc").glob("[0-9]*"))) / 2**20
+    print(f"With {page.locator('#file .stem').count()} stems, the tab peaks at {peak_gb:.1f} GB.")
+
+
+def peak_kb(process):
+    is_tab = b"--type=renderer" in (process / "cmdline").read_bytes()
+    return is_tab and int((process / "status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def go_live(page):
@@ -47,8 +55,8 @@ def go_live(page):
         print(page.inner_text("#figures"))
 
 
-source = common.data("data.talkers=[3]", f"data.eval_seconds={SCENE_SECONDS}").scenes("test")
-audio = resample(source.scene(0).mixture, 16_000, RATE)
+talk = ["data=conversations", f"data.talkers=[{options.talkers}]", f"data.seconds={SCENE_SECONDS}"]
+audio = resample(common.data(*talk).conversations("test").conversation(0).mixture, 16_000, RATE)
 audio = np.tile(0.5 * audio / np.abs(audio).max(), 60 * options.minutes // SCENE_SECONDS)
 with (
     tempfile.TemporaryDirectory() as scratch,

@@ -1,6 +1,5 @@
 """Time and peak memory of `regionsep separate` on a long 48 kHz conversation, and its page."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,11 @@ import soundfile
 
 from regionsep.dsp.resample import resample
 
+# A process inherits its parent's peak, so a small one stands between this and the command.
+PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=2); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 options = common.start(
     __doc__, minutes=60, model="general", by=["region", "talker"], report=1, out=""
 )
@@ -27,12 +31,9 @@ with tempfile.TemporaryDirectory() as folder:
     for by in options.by:
         arguments = ["separate", path, "--out", out, "--by", by, "--model", options.model]
         started = time.perf_counter()
-        command = subprocess.Popen(
-            [sys.executable, "-m", "regionsep", *arguments, *["--report"] * options.report]
-        )
-        _, status, usage = os.wait4(command.pid, 0)
-        assert status == 0
-        peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        command = [sys.executable, "-m", "regionsep", *arguments, *["--report"] * options.report]
+        peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *command]))
+        peak_mb = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
         page_mb = (out / "long/report.html").stat().st_size / 1e6 if options.report else 0
         rows.append(
             [
