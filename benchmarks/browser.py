@@ -33,10 +33,12 @@ def separate(page, path):
     if problem := page.text_content("#file .problem"):
         raise SystemExit(problem)
     speed = 60 * options.minutes / (time.perf_counter() - started)
-    with page.expect_download() as download:
+    started = time.perf_counter()
+    with page.expect_download(timeout=0) as download:
         page.click("#downloads a:text-is('remix.wav')")
     minutes = soundfile.info(download.value.path()).duration / 60
-    print(f"{speed:.1f} times real time, with the model's loading. The remix has {minutes:g} min.")
+    print(f"{speed:.1f} times real time, with the model's loading.")
+    print(f"The remix has {minutes:g} min, and took {time.perf_counter() - started:.0f} s.")
     peak_gb = max(map(peak_kb, Path("/proc").glob("[0-9]*"))) / 2**20
     print(f"With {page.locator('#file .stem').count()} stems, the tab peaks at {peak_gb:.1f} GB.")
 

@@ -193,7 +193,7 @@ def test_a_file_that_will_not_do_is_told_the_true_cause(quick, scene, ffmpeg):
     use_model(quick, "wrong.onnx")
     assert "wrong.onnx: does not give the stems that it names" in separate(quick, "in.wav")
     write_wav("long.wav", np.tile(scene.mixture, 10), 16_000)
-    assert "tracks would take 2.4 GB" in separate(quick, "long.wav")
+    assert "tracks and their remix would take 2.4 GB" in separate(quick, "long.wav")
 
 
 def test_a_loud_remix_is_turned_down_and_downloads_bear_the_recordings_name(quick, scene):

@@ -16,9 +16,13 @@ async function remix({ parts, rate, player }, say) {
   const factors = player.factors();
   const mixOf = async (/** @type {Part} */ part, gain = 1) => {
     const mix = new Float32Array(2 * part.frames);
-    for (const [i, sound] of part.sounds.entries()) (await floats(sound)).forEach((sample, n) => (mix[n] += factors[i] * sample));
-    return mix.map((sample) => sample / gain);
+    for (const [i, sound] of part.sounds.entries()) {
+      const [samples, factor] = [await floats(sound), factors[i] / gain];
+      for (let n = 0; n < mix.length; n++) mix[n] += factor * samples[n];
+    }
+    return mix;
   };
+  say("The remix is being made.");
   let peak = 1;
   for (const part of parts) peak = Math.max(peak, peakOf([await mixOf(part)]));
   const [blobs, decibels] = [/** @type {Blob[]} */ ([]), 20 * Math.log10(peak)];

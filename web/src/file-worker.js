@@ -14,7 +14,7 @@ const HALF_WIDTH = 48;
 const LEVELS_PER_SECOND = 10;
 const FIRST_PASS_SHARE = 0.45;
 const CHECKING_RATE = 16000;
-/** Of all the stems together. docs/browser.md says where this comes from. */
+/** Of the stems and their remix. A private window of Chromium holds no more blobs than this. */
 const MOST_GIGABYTES = 2;
 
 /** The recording, at the model's rate too, for the jobs that follow. @type {Recording & {heard: Float32Array[], track?: Awaited<ReturnType<typeof byTalker>>}} */
@@ -47,9 +47,9 @@ async function checked({ name, rate, ears, warnings }, modelRate) {
 
 /** @param {Recording} recording @param {number} stems */
 function checkSize({ name, ears }, stems) {
-  const gigabytes = (stems * 2 * ears[0].byteLength) / 2 ** 30;
+  const gigabytes = ((stems + 1) * 2 * ears[0].byteLength) / 2 ** 30;
   if (gigabytes <= MOST_GIGABYTES) return;
-  throw new Error(`${name}: its ${stems} tracks would take ${gigabytes.toFixed(1)} GB, and a browser may hold only ${MOST_GIGABYTES}. Cut it, or use \`regionsep separate\`.`);
+  throw new Error(`${name}: its ${stems} tracks and their remix would take ${gigabytes.toFixed(1)} GB, and a browser may hold only ${MOST_GIGABYTES}. Cut it, or use \`regionsep separate\`.`);
 }
 
 /** @param {Job} job */
