@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -55,7 +55,7 @@ def save_unclipped(
     channels: int = 2,
 ) -> Saved:
     """Write (channel, time) blocks, with the tags, timecode and picture of `source`."""
-    with atomic(path) as draft, scratch_beside(path, ".wav") as scratch:
+    with atomic(path) as draft, scratch_beside(path, ".wav") as scratch, ExitStack() as stack:
         peak, written, lufs, is_lossy = 0.0, 0, None, path.suffix.lower() not in _LOSSLESS
         with sound_writer(scratch, sample_rate, channels, frames) as write:
             for block in blocks:
@@ -73,10 +73,14 @@ def save_unclipped(
                 ),
                 0.0,
             )
+        film = None
+        if source and path.suffix.lower() in CONTAINERS:
+            film = Film(source, CONTAINERS[path.suffix.lower()][0])
+            film = stack.enter_context(film.without_hidden_frames(path))
         gain = 1 / max(peak, 1.0)
         while True:
             scaled = (np.clip(gain * block, -1, 1) for block in sound())  # rounding only
-            _encode(draft, scaled, sample_rate, written, source, channels)
+            _encode(draft, scaled, sample_rate, written, source, film, channels)
             # Lossy codecs overshoot, by an amount that only decoding can tell.
             if not is_lossy or (peak := _peak(draft, target_lufs is not None)) <= 1:
                 break
@@ -111,20 +115,18 @@ def _encode(
     rate: int,
     frames: int,
     source: Path | None,
+    film: Film | None,
     channels: int,
 ) -> None:
     suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
     if suffix not in _SNDFILE:
-        film = Film(source, CONTAINERS[suffix][0]) if source and suffix in CONTAINERS else None
-        options = film.options(frames / rate) if film else {}
-        if suffix in (".mp4", ".mov", ".m4a") and "moov_size" not in options:
+        options = film.options() if film else {}
+        if suffix in (".mp4", ".mov", ".m4a"):
             options["movflags"] = "faststart"  # the index comes first, so it plays as it downloads
         place = f"file:{path.absolute()}"
         _write_with_ffmpeg(
             place, blocks, rate, suffix, _BIT_RATE, metadata.tags, options, film, channels
         )
-        if film:
-            film.finish(path)
         return
     if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
         blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, channels), _VORBIS_MOST_HZ

@@ -24,6 +24,17 @@ _BEXT_BYTES, _BEXT_DESCRIPTION, _BEXT_TIMES = 602, slice(256), slice(320, 346)
 _SLATE = "PROJECT|SCENE|TAKE|TAPE|CIRCLED|NOTE|SPEED|UBITS"
 _SLATE_LINE = re.compile(rf"(?m)^[a-z](?:{_SLATE})=[^\r\n\0]*".encode())
 _IXML_ELEMENT = re.compile(rf"<({_SLATE}|IXML_VERSION)>(?:(?!<\1>).)*?</\1>".encode(), re.S)
+_TIME_ZONE = re.compile(r":[\d.]+ ?(Z|UTC|[+-]\d\d(:?\d\d)?)$")
+_POSITION = re.compile(
+    r"""\d[.,]\d{4}  # decimal degrees
+    | \d\s?°\s?\d  # degrees and minutes
+    | \d[.,]\d+\W{0,2}[NS]\W{1,3}\d  # as in NMEA's sentences
+    | (?i:\b(gps|lat|lon|lng|latitude|longt?itude))\W{1,4}[NSEW]?\W{0,2}\d""",
+    re.VERBOSE,
+)
+_FEW_DIGITS = 100
+_READINGS_DIGITS_PER_LETTER = 1 / 3
+"""Speech has hardly any digits, and a drone's readings have about one for two letters."""
 _SNDFILE_TAGS = {
     **{name: name for name in ("title", "artist", "album", "date", "copyright", "genre")},
     "track": "tracknumber",
@@ -38,6 +49,8 @@ class Metadata:
     def tag(self, sound: Any) -> None:
         """Give a file that libsndfile is about to write those tags that it knows."""
         for name, value in self.tags.items():
+            if name == "date" and sound.format in ("WAV", "RF64"):  # its tag has no time of day
+                value = re.sub(r"[T ]\d\d:.*", "", value)
             if name in _SNDFILE_TAGS and value:
                 with suppress(RuntimeError, UnicodeError):  # not every format has every tag
                     setattr(sound, _SNDFILE_TAGS[name], value[:2000])
@@ -59,12 +72,25 @@ class Metadata:
 def shareable_tags(tags: Any) -> dict[str, str]:
     named = {name.lower().removeprefix("com.apple.quicktime."): x for name, x in tags.items()}
     kept = {name: named[name] for name in _TAGS if name in named}
-    # A Broadcast WAV has the time of day apart from the date, and FFmpeg would take it for today's.
-    if re.fullmatch(r"\d\d\D\d\d\D\d\d", kept.get("creation_time", "")):
-        clock = re.sub(r"\D", ":", kept.pop("creation_time"))
-        if day := re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d)", kept.get("date", "")):
-            kept["creation_time"] = f"{'-'.join(day.groups())}T{clock}Z"
+    # A Broadcast WAV has the time of day apart from the date.
+    created = kept.pop("creation_time", "")
+    day = re.fullmatch(r"(\d{4})\D(\d\d)\D(\d\d)", kept.get("date", ""))
+    if re.fullmatch(r"\d\d\D\d\d\D\d\d", created):
+        created = f"{'-'.join(day.groups())}T{re.sub('[^0-9]', ':', created)}" if day else ""
+    # A container's creation time is UTC, so a time in an unknown zone can only go with the date.
+    if _TIME_ZONE.search(created):
+        kept["creation_time"] = created
+    elif created:
+        kept["date"] = created
     return kept
+
+
+def may_tell_a_position(subtitles: str) -> bool:
+    """Whether a track's text has coordinates, or is a device's readings and not speech."""
+    digits = sum(map(str.isdigit, subtitles))
+    letters = sum(map(str.isalpha, subtitles))
+    are_readings = digits > max(_FEW_DIGITS, _READINGS_DIGITS_PER_LETTER * letters)
+    return are_readings or bool(_POSITION.search(subtitles))
 
 
 def read_metadata(path: Path) -> Metadata:

@@ -1,19 +1,23 @@
-"""New sound for a video. The picture and the subtitles are copied, and never encoded again."""
+"""New sound for a video. Its picture and subtitles are copied, less what a viewer never sees."""
 
 import io
 import os
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError, first_line, warn_of_each
 from regionsep.io.decoders import opened_container
-from regionsep.io.edit_list import MOVIE_TIMESCALE, Cut, edits_of, find_cuts, write_edit_lists
-from regionsep.io.metadata import shareable_tags
+from regionsep.io.hidden_frames import Reencoder, find_trim
+from regionsep.io.metadata import may_tell_a_position, shareable_tags
 from regionsep.io.timeline import (
     join_shifts,
     on_one_clock,
@@ -22,93 +26,122 @@ from regionsep.io.timeline import (
     readable_packets,
     shift_packet,
 )
+from regionsep.system.files import scratch_beside
 from regionsep.system.interrupts import between_interrupts, interrupts_held
 
 CONTAINERS = {".mp4": ("mp4", "aac"), ".mov": ("mov", "pcm_s24le"), ".mkv": ("matroska", "flac")}
 """FFmpeg's name for each, and the codec of its sound."""
-_INDEX_BYTES, _INDEX_BYTES_PER_PACKET, _SOUND_PACKETS_PER_SECOND = 1 << 16, 48, 100
 _DOLBY_VISION_TAGS = ("dvh1", "dvhe")
+_ASS_MARKUP = re.compile(rb"^(?:[^,]*,){8}|\{\\[^}]*\}")
+"""The numbered fields before a cue's text, and the styles within it."""
+_EXPORT_AGAIN = "Export it again from a video editor, or write the sound alone, as in .wav."
 
 
 class Film:
     """What a player shows of the file `path`, to be copied into a container of FFmpeg's `kind`."""
 
     def __init__(self, path: Path, kind: str) -> None:
-        self.path, self._kind = path, kind
-        self._cuts: dict[int, list[Cut]] = {}
+        self.path = path
+        self._kind = kind
         with opened_container(path) as source:
-            pictures = picture_streams(source) if source else []
             self._zero = (picture_start_seconds(source) if source else None) or 0.0
-            self._ticks = {one.index: float(one.time_base) for one in pictures}
-            self._frames = sum(one.frames for one in source.streams) if source else 0
             has_edits = source and "mp4" in source.format.name
-        for index in self._ticks if has_edits else ():
+            pictures = [one.index for one in picture_streams(source)] if has_edits else []
+            self.private_subtitles = _private_subtitles(source) if source else []
+            """The streams that may tell where it was filmed. They are left out."""
+        self._trims = {}
+        for index in pictures:
             with opened_container(path) as source:
                 packets = between_interrupts(readable_packets(source))
-                self._cuts[index] = find_cuts(x for x in packets if x.stream.index == index)
-        self.hides_frames = any(
-            cut.hides or len(cuts) > 1 for cuts in self._cuts.values() for cut in cuts
-        )
-        self._frames *= max([1, *map(len, self._cuts.values())])
+                self._trims[index] = find_trim(x for x in packets if x.stream.index == index)
+        self.trimmed = [index for index, trim in self._trims.items() if trim.hides_frames]
+        """The pictures that must be encoded again."""
 
-    def options(self, seconds: float) -> dict[str, str]:
+    def options(self) -> dict[str, str]:
         """For the muxer. It writes the Dolby Vision, 360° and 3D boxes only as unofficial ones."""
-        if not self.hides_frames:
-            return {"strict": "unofficial"}
-        packets = self._frames + round(seconds * _SOUND_PACKETS_PER_SECOND)
-        return {
-            "strict": "unofficial",
-            "moov_size": str(_INDEX_BYTES + _INDEX_BYTES_PER_PACKET * packets),
-            "movie_timescale": str(MOVIE_TIMESCALE),
-        }
+        return {} if self.loses_dolby_vision else {"strict": "unofficial"}
+
+    @cached_property
+    def loses_dolby_vision(self) -> bool:
+        """Its data for each frame does not survive encoding, and its box must then go too."""
+        for index in self.trimmed:
+            with opened_container(self.path) as source, interrupts_held():
+                first = next(source.decode(source.streams[index]), None)
+                if first and any("DOVI" in kind.name for kind in first.side_data.keys()):
+                    return True
+        return False
+
+    @contextmanager
+    def without_hidden_frames(self, out: Path) -> Iterator["Film"]:
+        """A film that needs only copying. A trimmed one is first encoded, beside `out`."""
+        import av
+
+        if not self.trimmed:
+            yield self
+            return
+        with scratch_beside(out) as scratch:
+            place = f"file:{scratch.absolute()}"
+            with av.open(place, "w", format=self._kind, container_options=self.options()) as output:
+                self.copy_all(output)
+            yield Film(scratch, self._kind)
+
+    def copy_all(self, output: Any) -> None:
+        """With no sound."""
+        with self.copying(output) as copier:
+            for seconds in tqdm(count(1), "picture", unit=" s", leave=False, disable=None):
+                with interrupts_held():
+                    if not copier.copy_until(seconds):
+                        break
 
     @contextmanager
     def copying(self, output: Any) -> Iterator["Copier"]:
         with opened_container(self.path) as source:
             streams = self.streams_of(source) if source else []
             copies = {one.index: _copy_of(one, output) for one in streams}
+            encoders = {i: Reencoder(source.streams[i], copies[i]) for i in self.trimmed}
             if streams and (chapters := source.chapters()):
                 output.set_chapters(chapters)
-            yield Copier(self._packets(source, copies) if copies else iter(()), copies, output)
-
-    def finish(self, written: Path) -> None:
-        if self.hides_frames:
-            edits = [
-                edits_of(cuts, self._ticks[index], self._zero) if cuts else []
-                for index, cuts in self._cuts.items()
-            ]
-            write_edit_lists(written, edits)
+            yield Copier(self._packets(source, copies, encoders) if copies else iter(()), output)
 
     def streams_of(self, source: Any) -> list[Any]:
+        subtitles = [x for x in source.streams.subtitles if x.index not in self.private_subtitles]
         fonts = [x for x in source.streams if x.type == "attachment" and self._kind == "matroska"]
-        return [*picture_streams(source), *source.streams.subtitles, *fonts]
+        return [*picture_streams(source), *subtitles, *fonts]
 
-    def _packets(self, source: Any, kept: dict[int, Any]) -> Iterator[Any]:
+    def _packets(
+        self, source: Any, copies: dict[int, Any], encoders: dict[int, Reencoder]
+    ) -> Iterator[Any]:
+        """Each for its stream in the output, on a clock that starts with the picture."""
+
         def shifts() -> dict[int, list[float]]:
             with opened_container(self.path) as again:
                 return join_shifts(again)
 
-        seen, left = Counter[int](), {index: cuts[::-1] for index, cuts in self._cuts.items()}
-        packets = (x for x in readable_packets(source) if x.stream.index in kept)
-        for packet in on_one_clock(source, packets, shifts):
-            index, shift = packet.stream.index, -round(self._zero / packet.time_base)
-            number, seen[index] = seen[index], seen[index] + 1
-            if self._cuts.get(index):
-                cuts = left[index]
-                if not cuts or number < cuts[-1].first:
-                    continue
-                shift = cuts[-1].shift if self.hides_frames else shift
-                if number == cuts[-1].last:
-                    cuts.pop()
-            elif packet.is_discard:
-                continue
-            shift_packet(packet, shift)
-            yield packet
+        def placed(packets: Iterable[Any], index: int) -> Iterator[Any]:
+            for packet in packets:
+                shift_packet(packet, -round(self._zero / packet.time_base))
+                packet.stream = copies[index]
+                yield packet
+
+        seen = Counter[int]()
+        kept = (x for x in readable_packets(source) if x.stream.index in copies)
+        for packet in on_one_clock(source, kept, shifts):
+            index = packet.stream.index
+            seen[index] += 1
+            if index in encoders:
+                if seen[index] <= self._trims[index].last_shown + 1:
+                    yield from placed(encoders[index].packets(packet), index)
+            elif not packet.is_discard:
+                yield from placed([packet], index)
+        for index, encoder in encoders.items():
+            yield from placed(encoder.packets(None), index)
 
 
 class Copier:
-    def __init__(self, packets: Iterator[Any], copies: dict[int, Any], output: Any) -> None:
-        self._packets, self._copies, self._output, self._seconds = packets, copies, output, -np.inf
+    def __init__(self, packets: Iterator[Any], output: Any) -> None:
+        self._packets = packets
+        self._output = output
+        self._seconds = -np.inf
 
     def copy_until(self, seconds: float) -> bool:
         """Whether more is left. Interleaving as we go keeps the muxer from holding the video."""
@@ -117,20 +150,28 @@ class Copier:
                 return False
             if packet.dts is not None and packet.stream.type == "video":
                 self._seconds = float(packet.dts * packet.time_base)
-            if packet.is_discard:  # the muxer would hide it in a way of its own
-                packet = _unmarked(packet)
-            packet.stream = self._copies[packet.stream.index]
             self._output.mux(packet)
         return True
 
 
-def _unmarked(packet: Any) -> Any:
-    import av
-
-    copy = av.Packet(bytes(packet))
-    for name in ("stream", "time_base", "pts", "dts", "duration", "is_keyframe"):
-        setattr(copy, name, getattr(packet, name))
-    return copy
+def _private_subtitles(source: Any) -> list[int]:
+    """Drones and cameras write their position as subtitles. Those that are pictures may too."""
+    texts: dict[int, list[bytes]] = {}
+    private = []
+    for stream in source.streams.subtitles:
+        if stream.codec_context and stream.codec_context.codec.text_sub:
+            texts[stream.index] = []
+        else:
+            private.append(stream.index)
+    for packet in between_interrupts(readable_packets(source)) if texts else ():
+        if packet.stream.index in texts:
+            cue = bytes(packet)
+            is_ass = packet.stream.codec_context.codec.canonical_name == "ass"
+            texts[packet.stream.index].append(_ASS_MARKUP.sub(b"", cue) if is_ass else cue)
+    for index, cues in texts.items():
+        if may_tell_a_position(b"\n".join(cues).decode(errors="replace")):
+            private.append(index)
+    return private
 
 
 def _copy_of(stream: Any, output: Any) -> Any:
@@ -160,32 +201,58 @@ def check_film(source: Path, out: Path) -> None:
         other = next(x for x in fitting if x in CONTAINERS and x != suffix)
         return InputError(f"{out}: cannot {what}. End the name in {other}.")
 
-    if film.hides_frames and kind == "matroska":
-        raise misfit(f"hide the frames that were cut from {source.name}", ".mp4")
+    if film.loses_dolby_vision and kind == "matroska":
+        raise misfit(f"take the trimmed Dolby Vision picture of {source.name}", ".mp4")
     with opened_container(source) as video, interrupts_held():
         for stream in film.streams_of(video) if video else []:
             codec = stream.codec_context
             try:
                 with av.open(io.BytesIO(), "w", format=kind) as trial:
-                    _copy_of(stream, trial)
+                    copy = _copy_of(stream, trial)
+                    if stream.index in film.trimmed:
+                        _require_encoder(stream, copy, source)
                     trial.add_stream("aac", rate=48_000)
                     trial.start_encoding()
+            except InputError:
+                raise
             except (av.FFmpegError, ValueError) as error:
                 what = f"the {codec.name if codec else 'unknown'} {stream.type} of {source.name}"
                 fitting = source.suffix.lower(), ".mkv", ".mov"
                 raise misfit(f"hold {what} ({first_line(error)})", *fitting) from error
             if kind == "matroska" and _is_stretched_by_container(stream):
                 raise misfit(f"keep the aspect ratio of {source.name}", ".mp4")
+    if film.private_subtitles:
+        problem = "has subtitles that may tell where it was filmed, so they are left out."
+        warn_of_each([f"{source}: {problem}"])
+    if film.trimmed:
+        problem = (
+            "still holds frames that a trim has cut. To leave them out, its picture is encoded "
+            "again, which takes a while."
+        )
+        loss = " It keeps its HDR, but not its Dolby Vision." if film.loses_dolby_vision else ""
+        warn_of_each([f"{source}: {problem}{loss}"])
+        return
     try:
-        with av.open(os.devnull, "w", format=kind) as trial, film.copying(trial) as copier:
-            seconds, has_more = 0, True
-            while has_more:
-                with interrupts_held():
-                    has_more = copier.copy_until(seconds := seconds + 60)
+        with av.open(os.devnull, "w", format=kind) as trial:
+            film.copy_all(trial)
     except (av.FFmpegError, ValueError) as error:
         raise InputError(
-            f"{source}: its picture's timestamps cannot be copied ({first_line(error)}). Export "
-            "it again from a video editor, or write the sound alone, as in .wav."
+            f"{source}: its picture's timestamps cannot be copied ({first_line(error)}). "
+            f"{_EXPORT_AGAIN}"
+        ) from error
+
+
+def _require_encoder(stream: Any, copy: Any, source: Path) -> None:
+    import av
+
+    try:
+        if stream.codec_context.codec_tag in _DOLBY_VISION_TAGS:
+            raise ValueError("its colours need Dolby Vision")
+        Reencoder(stream, copy)
+    except (av.FFmpegError, ValueError) as error:
+        raise InputError(
+            f"{source}: still holds frames that a trim has cut, and its picture cannot be encoded "
+            f"without them ({first_line(error)}). {_EXPORT_AGAIN}"
         ) from error
 
 

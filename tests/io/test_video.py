@@ -1,8 +1,11 @@
 """What a remix shows and tells of a film, as FFmpeg's own programs read it."""
 
+import json
 import struct
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -10,7 +13,7 @@ from regionsep.io.read import read_audio
 from tests.helpers import PICTURE, probe
 
 QUICK = ["--model", "duet"]
-FILM = f"{PICTURE} -i in.wav -t 2 -c:v libx264 -g 20 -c:a aac"
+FILM = f"{PICTURE} -i in.wav -t 2 -vf scroll=h=0.02 -c:v libx264 -g 20 -c:a aac"
 
 
 def shown(ffmpeg, name):
@@ -34,24 +37,82 @@ def with_box(name, parents, box, replaced=b""):
     Path(name).write_bytes(content)
 
 
+def pictures(ffmpeg, name, flags=""):
+    """(frame, pixel) grey levels."""
+    raw = ffmpeg(f"{flags} -i {name} -map 0:v -vsync passthrough -f rawvideo -pix_fmt gray -")
+    return np.frombuffer(raw, np.uint8).reshape(-1, 64 * 48).astype(float)
+
+
+def frame_times(name):
+    flags = "-v error -select_streams v -show_entries frame=pts_time -of json".split()
+    frames = json.loads(subprocess.check_output(["ffprobe", *flags, name]))["frames"]
+    return [float(frame["pts_time"]) for frame in frames]
+
+
+def assert_holds_only(ffmpeg, name, wanted):
+    """Even a player that ignores edit lists finds these frames, in order, and no others."""
+    found = pictures(ffmpeg, name, "" if name.endswith(".mkv") else "-ignore_editlist 1")
+    assert len(found) == len(pictures(ffmpeg, name)) == len(wanted)
+    errors = np.square(found[:, None] - wanted).mean(-1)
+    assert (
+        errors.argmin(1).tolist() == [*range(len(wanted))]
+        and errors.diagonal().max() < 255**2 / 10**3.5
+    )
+
+
 @pytest.mark.parametrize("edits", [[(0, 0.6)], [(0.52, 1)], [(0.2, 0.4), (1.2, 0.6)]])
-def test_what_an_edit_list_hides_stays_hidden(cli, ffmpeg, edits):
+def test_what_an_edit_list_hides_is_gone(cli, ffmpeg, edits):
     ffmpeg(f"{FILM} -video_track_timescale 1000 in.mp4")
     rows = [struct.pack(">III", round(1000 * n), round(1000 * t) + 80, 1 << 16) for t, n in edits]
     table = b"elst" + struct.pack(">II", 0, len(rows)) + b"".join(rows)
     with_box("in.mp4", [b"trak", b"edts"], table, b"elst")
     assert cli("remix", "in.mp4", "--out", "out.mp4", *QUICK)[0] == 0
-    frames = shown(ffmpeg, "out.mp4")
-    assert frames == shown(ffmpeg, "in.mp4") and len(frames) == 25 * sum(n for _, n in edits)
+    wanted, seconds = pictures(ffmpeg, "in.mp4"), sum(n for _, n in edits)
+    assert len(wanted) == 25 * seconds
+    assert_holds_only(ffmpeg, "out.mp4", wanted)
+    assert frame_times("out.mp4") == pytest.approx(frame_times("in.mp4"), abs=1e-3)
 
 
-def test_a_container_that_cannot_hide_frames_is_refused_before_any_work(cli, ffmpeg):
-    ffmpeg(f"{FILM} whole.mp4")
-    ffmpeg("-ss 0.52 -i whole.mp4 -c copy in.mp4")
-    code, _, (line,) = cli("remix", "in.mp4", "--out", "out.mkv", "--model", "missing")
-    assert code == 1 and "End the name in .mp4" in line
-    assert cli("remix", "in.mp4", "--out", "out.mp4", *QUICK)[0] == 0
-    assert shown(ffmpeg, "out.mp4") == shown(ffmpeg, "whole.mp4")[13:]
+@pytest.mark.parametrize(
+    ("codec", "name"),
+    [("libx264", "out.mkv"), ("libx265 -x265-params log-level=error", "out.mov")],
+)
+def test_a_trimmed_film_loses_its_cut_frames_and_keeps_its_shape(cli, ffmpeg, codec, name):
+    colours = "-pix_fmt yuv420p10le -color_trc arib-std-b67 -color_primaries bt2020"
+    ffmpeg(f"{FILM} -c:v {codec} {colours} whole.mp4")
+    ffmpeg("-ss 0.52 -i whole.mp4 -c copy -metadata:s:v rotate=180 in.mp4")
+    code, _, lines = cli("remix", "in.mp4", "--out", name, *QUICK)
+    assert code == 0 and "is encoded again" in lines[0]
+    assert_holds_only(ffmpeg, name, pictures(ffmpeg, "in.mp4"))
+    before, after = (probe(x)["streams"][0] for x in ("in.mp4", name))
+    for key in ("codec_name", "pix_fmt", "color_transfer", "color_primaries"):
+        assert after[key] == before[key]
+    assert after["side_data_list"][0]["rotation"] == before["side_data_list"][0]["rotation"]
+    assert {x.name for x in Path().iterdir()} == {"in.wav", "whole.mp4", "in.mp4", name}
+
+
+@pytest.mark.parametrize(
+    "position",
+    [
+        "[iso : 100] [latitude: 48.857712] [longitude: 2.295034]",
+        "HOME(2.2950,48.8577) GPS(2.2950,48.8577,19)",
+        "$GPRMC,123519,A,4851.462,N,00217.702,E",
+        "N48°51'27 E2°17'42",
+    ],
+)
+@pytest.mark.parametrize(("suffix", "codec"), [("mp4", "mov_text"), ("mkv", "ass")])
+def test_subtitles_with_a_position_are_left_out_and_others_stay(
+    cli, ffmpeg, position, suffix, codec
+):
+    for name, text in {"drone": position, "talk": "At 7:30, for 12.50 euros, at 20° C."}.items():
+        Path(f"{name}.srt").write_text(f"1\n00:00:00,500 --> 00:00:01,500\n{text}\n", "utf-8")
+    streams = "-i drone.srt -i talk.srt -map 0 -map 1 -map 2 -map 3"
+    ffmpeg(f"{PICTURE} -i in.wav {streams} -c:v mpeg4 -c:a aac -c:s {codec} in.{suffix}")
+    code, _, (line,) = cli("remix", f"in.{suffix}", "--out", f"out.{suffix}", *QUICK)
+    assert code == 0 and "may tell where it was filmed" in line
+    before, after = (Path(f"{x}.{suffix}").read_bytes() for x in ("in", "out"))
+    assert position.encode() in before and position.encode() not in after
+    assert b"12.50 euros" in after
 
 
 def test_no_file_tells_where_or_with_what_it_was_recorded(cli, ffmpeg):
@@ -89,14 +150,21 @@ def test_joined_transport_streams_come_end_to_end_and_in_step(cli, ffmpeg):
     assert picture == pytest.approx(2 * half, abs=0.15) and sound == pytest.approx(picture, abs=0.1)
 
 
-def test_a_broadcast_wavs_date_stays(cli, ffmpeg):
+def test_a_broadcast_wavs_date_stays_and_its_local_time_is_not_called_utc(cli, ffmpeg):
     dates = "-metadata origination_date=2019-03-04 -metadata origination_time=12:30:00"
     ffmpeg(f"-i in.wav -write_bext 1 {dates} b.wav")
     for name in ("c.wav", "c.m4a"):
         assert cli("remix", "b.wav", "--out", name, *QUICK)[0] == 0
     assert probe("c.wav")["format"]["tags"]["date"] == soundfile.SoundFile("c.wav").date
     assert probe("c.wav")["format"]["tags"]["date"] == "2019-03-04"
-    assert probe("c.m4a")["format"]["tags"]["creation_time"].startswith("2019-03-04T12:30")
+    tags = probe("c.m4a")["format"]["tags"]
+    assert tags["date"] == "2019-03-04T12:30:00" and "creation_time" not in tags
+
+
+def test_a_films_own_time_in_utc_stays(cli, ffmpeg):
+    ffmpeg(f"{FILM} -metadata creation_time=2019-03-04T12:30:00Z in.mp4")
+    assert cli("remix", "in.mp4", "--out", "out.mp4", *QUICK)[0] == 0
+    assert probe("out.mp4")["format"]["tags"]["creation_time"] == "2019-03-04T12:30:00.000000Z"
 
 
 @pytest.mark.parametrize("jump", ["gte(T\\,1)*4000", "floor(T*10)*3000"])
