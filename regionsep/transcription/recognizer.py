@@ -3,12 +3,11 @@
 The times come from the decoder's attention to the sound, by the method of OpenAI's `timing.py`.
 """
 
-import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.ndimage import median_filter
 
 from regionsep.errors import InputError, first_line
 from regionsep.system.optional import require
+from regionsep.transcription.download import model_folder
 from regionsep.transcription.words import Word, split_words
 
 DEFAULT_RECOGNIZER = "openai/whisper-small"
@@ -25,6 +25,8 @@ SAMPLE_RATE = 16_000
 _FRAME_SECONDS, _MEDIAN_FRAMES = 0.02, 7
 _TOKENS_PER_SECOND, _SPARE_TOKENS = 64, 24
 """Georgian and Burmese take up to three tokens a letter. More is only Whisper repeating itself."""
+_BRIEF_SECONDS = 1.3
+"""A turn of one second with its margins: a word or two, or else a cough."""
 _MULTILINGUAL_VOCABULARY = 51_865
 _OTHER_CODES = {
     "nb": "no",
@@ -36,7 +38,6 @@ _OTHER_CODES = {
     "cmn": "zh",
 }
 """Standard codes for languages that Whisper has under another."""
-_FILES = ["*.json", "merges.txt", "model*.safetensors"]
 _FEW_WORDS = r"\w[\w'-]*(?: [\w'-]+){0,2}"
 _SOUND_TAG = re.compile(
     rf"\[[^\]]*\]|[♪♫]+|(?:^|(?<=[.?!]))\s*(?:\({_FEW_WORDS}\)|\*{_FEW_WORDS}\*)(?!\S)"
@@ -44,9 +45,45 @@ _SOUND_TAG = re.compile(
 """How Whisper writes what it takes for a sound. Within a sentence, ( and * belong to speech."""
 
 
+class Limits(NamedTuple):
+    """Words are invented if a clip is above the first, and they are below the second."""
+
+    no_speech_probability: float
+    log_probability: float
+
+
+BRIEF_LIMITS = Limits(0.5, -0.5)
+"""Chosen on validation by `benchmarks/brief_turns.py`."""
+_LONG_LIMITS = Limits(0.6, -1.0)
+"""Those of Radford et al., section 4.5."""
+
+
 class Heard(NamedTuple):
     encoded: Any
     seconds: float
+
+
+class Decoded(NamedTuple):
+    """Whisper's likeliest reading of a clip."""
+
+    tokens: list[int]
+    is_whole: bool
+    """Whether it came to the end of the words. If not, a shorter clip may."""
+    no_speech_probability: float
+    """Whisper's own chance that nobody speaks in the clip."""
+    log_probability: float
+    """The mean over its tokens."""
+
+    def is_invented(self, seconds: float) -> bool:
+        """Whether the words are made up, in a clip of this length. Whisper writes some for a cough.
+
+        Its no-speech probability alone would cost a few real words, so those that it is sure of
+        stay. It is also sure of words that it repeats without end, and those do not count.
+        """
+        limits = BRIEF_LIMITS if seconds < _BRIEF_SECONDS else _LONG_LIMITS
+        is_stuck = seconds < _BRIEF_SECONDS and not self.is_whole
+        is_doubtful = is_stuck or self.log_probability < limits.log_probability
+        return is_doubtful and self.no_speech_probability > limits.no_speech_probability
 
 
 class Whisper:
@@ -61,7 +98,7 @@ class Whisper:
         library, name = require("transformers", "Transcribing"), name or DEFAULT_RECOGNIZER
         library.logging.set_verbosity_error()
         library.logging.disable_progress_bar()
-        folder = _folder_of(name, say)
+        folder = model_folder(name, say)
         try:
             config = library.AutoConfig.from_pretrained(folder, trust_remote_code=False)
             if config.model_type != "whisper":
@@ -108,13 +145,42 @@ class Whisper:
 
     def words(self, heard: Heard, language: str) -> tuple[list[Word], bool]:
         """Also returns whether it came to their end. If not, a shorter clip may."""
+        decoded = self.decode(heard, language)
+        tokens = decoded.tokens if decoded.is_whole else _without_loop(decoded.tokens)
+        if not tokens or decoded.is_invented(heard.seconds):
+            return [], decoded.is_whole
+        times = self._times(heard, self._prompt(language), tokens)
+        return timed_words(tokens, times, self._text), decoded.is_whole
+
+    def decode(self, heard: Heard, language: str) -> Decoded:
+        """Greedy decoding: the likeliest token, one after another."""
+        prompt = self._prompt(language)
+        (end,) = self._tokens("endoftext")
+        room = self._model.config.max_target_positions - len(prompt) - 1
+        most = min(round(_TOKENS_PER_SECOND * heard.seconds) + _SPARE_TOKENS, room)
+        banned = [x for x in self._model.generation_config.suppress_tokens or () if x < end]
+        output = self._decoded(heard, prompt)
+        # Whisper predicts it in place of the language. Its name differs between models.
+        no_speech = self._tokens("notimestamps")[0] - 1
+        no_speech_probability = float(output.logits[0, 0].softmax(0)[no_speech])
+
+        tokens: list[int] = []
+        log_probabilities = []
+        while len(tokens) < most:
+            logits = output.logits[0, -1, : end + 1]  # special tokens and timestamps come after it
+            logits[banned if tokens else [*banned, end]] = -torch.inf
+            token = int(logits.argmax())
+            log_probabilities.append(float(logits.log_softmax(0)[token]))
+            if token == end:
+                break
+            tokens.append(token)
+            output = self._decoded(heard, [token], output.cache)
+        is_whole = len(tokens) < most
+        return Decoded(tokens, is_whole, no_speech_probability, float(np.mean(log_probabilities)))
+
+    def _prompt(self, language: str) -> list[int]:
         task = (language, "transcribe") if self._is_multilingual else ()
-        prompt = self._tokens("startoftranscript", *task, "notimestamps")
-        tokens, is_whole = self._greedy(heard, prompt)
-        tokens = tokens if is_whole else _without_loop(tokens)
-        if not tokens:
-            return [], is_whole
-        return timed_words(tokens, self._times(heard, prompt, tokens), self._text), is_whole
+        return self._tokens("startoftranscript", *task, "notimestamps")
 
     def _tokens(self, *names: str) -> list[int]:
         return [self._ids[f"<|{name}|>"] for name in names]
@@ -123,39 +189,32 @@ class Whisper:
         return str(self._processor.tokenizer.decode(tokens, clean_up_tokenization_spaces=False))
 
     @torch.no_grad()
-    def _decoded(self, heard: Heard, tokens: list[int], past: Any = None) -> Any:
+    def _decoded(self, heard: Heard, tokens: list[int], cache: Any = None) -> Any:
         ids = torch.tensor([tokens], device=self._model.device)
         return self._model(
             encoder_outputs=heard.encoded,
             decoder_input_ids=ids,
-            past_key_values=past,
+            cache=cache,
             use_cache=True,
         )
 
-    def _greedy(self, heard: Heard, prompt: list[int]) -> tuple[list[int], bool]:
-        (end,), settings = self._tokens("endoftext"), self._model.generation_config
-        room = self._model.config.max_target_positions - len(prompt) - 1
-        most = min(round(_TOKENS_PER_SECOND * heard.seconds) + _SPARE_TOKENS, room)
-        banned = [x for x in settings.suppress_tokens or () if x < end]
-        tokens: list[int] = []
-        output = self._decoded(heard, prompt)
-        while len(tokens) < most:
-            logits = output.logits[0, -1, : end + 1]  # special tokens and timestamps come after it
-            logits[banned if tokens else [*banned, end]] = -torch.inf
-            if (token := int(logits.argmax())) == end:
-                return tokens, True
-            tokens.append(token)
-            output = self._decoded(heard, [token], output.past_key_values)
-        return tokens, False
+    def _alignment_heads(self) -> list[tuple[int, int]]:
+        """The (layer, head) pairs whose attention follows the words through the sound.
+
+        A distilled model often keeps its teacher's list, which names layers that it lacks. It then
+        gets what a model with no list gets: every head in the upper half of the decoder.
+        """
+        layers = self._model.config.decoder_layers
+        heads = self._model.config.decoder_attention_heads
+        listed = getattr(self._model.generation_config, "alignment_heads", None)
+        if listed and all(layer < layers and head < heads for layer, head in listed):
+            return [(layer, head) for layer, head in listed]
+        return list(product(range(layers // 2, layers), range(heads)))
 
     def _times(self, heard: Heard, prompt: list[int], tokens: list[int]) -> np.ndarray:
         """The start of each token in seconds, and then the end."""
         layers, config = self._model.model.decoder.layers, self._model.config
-        heads = getattr(self._model.generation_config, "alignment_heads", None) or [
-            (layer, head)
-            for layer in range(len(layers) // 2, len(layers))
-            for head in range(config.decoder_attention_heads)
-        ]
+        heads = self._alignment_heads()
         seen: dict[tuple[int, str], torch.Tensor] = {}
 
         def keep(key: tuple[int, str], _: Any, __: Any, output: torch.Tensor) -> None:
@@ -225,23 +284,3 @@ def _without_loop(tokens: list[int]) -> list[int]:
         if len(tokens) - start >= max(3 * period, _SPARE_TOKENS // 2):
             return tokens[: start + period]
     return tokens
-
-
-def _folder_of(name: str, say: Callable[[str], object]) -> str:
-    if Path(name).is_dir():
-        return name
-    hub = require("huggingface_hub", "Transcribing")
-    try:
-        cached = [
-            hub.try_to_load_from_cache(name, x)
-            for x in ("model.safetensors", "tokenizer.json", "config.json")
-        ]
-        if all(isinstance(path, str) for path in cached):
-            return os.fspath(Path(cached[0]).parent)
-        say(f"Downloading {name} from the Hugging Face hub. That happens once.")
-        return str(hub.snapshot_download(name, allow_patterns=_FILES))
-    except Exception as error:  # the hub's client has a class for each kind of failure
-        raise InputError(
-            f"{name}: is no folder here, and could not be downloaded ({first_line(error)[:200]}). "
-            "Check the name and the network, or give --recognizer a folder with the model."
-        ) from error

@@ -1,17 +1,21 @@
 import json
 import shutil
 import sys
+import warnings
+from fnmatch import fnmatch
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
+from scipy.signal import lfilter
 
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.spatial.sphere import spherical_head
 from regionsep.transcription import recognizer
+from regionsep.transcription.download import model_folder
 from regionsep.transcription.recognizer import Whisper, timed_words
 
 TINY = "openai/whisper-tiny"
@@ -73,10 +77,72 @@ def test_words_and_their_times_are_those_of_transformers(tiny, real):
 
 
 def test_a_model_without_its_list_of_languages_knows_them_under_their_usual_codes(tiny):
-    shutil.copytree(recognizer._folder_of(TINY, print), "model")
+    shutil.copytree(model_folder(TINY, print), "model")
     Path("model/generation_config.json").write_text("{}")
     for code, own in {"nb": "no", "fil": "tl", "jv": "jw"}.items():
         assert Whisper("model", code, "cpu", print).languages == [own]
+
+
+def test_a_distilled_model_that_lists_its_teachers_layers_still_times_its_words(tiny, real):
+    audio = voice(real("LibriSpeech/dev-clean/84"), 4)
+    shutil.copytree(model_folder(TINY, print), "model")
+    settings = Path("model/generation_config.json")
+    teachers = {"alignment_heads": [[3, 2], [25, 6]]}
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | teachers))
+    words, wanted = (said(x, audio, "en") for x in (Whisper("model", None, "cpu", print), tiny))
+    assert [x.text for x in words] == [x.text for x in wanted]
+    assert np.median([abs(a.start - b.start) for a, b in zip(words, wanted, strict=True)]) < 0.1
+
+
+def test_decoding_uses_nothing_that_transformers_has_deprecated(tiny, real):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", FutureWarning)
+        warnings.simplefilter("error", DeprecationWarning)
+        assert len(said(tiny, voice(real("LibriSpeech/dev-clean/84"), 3), "en")) > 3
+
+
+@pytest.mark.parametrize(
+    ("weights", "shards"),
+    [(["model.safetensors"], []), ([], ["model-1-of-2.safetensors", "model-2-of-2.safetensors"])],
+)
+def test_one_copy_of_the_weights_is_downloaded_once(monkeypatch, weights, shards):
+    needed = ["config.json", "tokenizer.json", *weights, *shards]
+    others = ["model.fp32-00001-of-00002.safetensors", "pytorch_model.bin", "flax_model.msgpack"]
+    repository = dict.fromkeys([*needed, *others], "")
+    if shards:
+        index = {"weight_map": {str(i): name for i, name in enumerate(shards)}}
+        repository["model.safetensors.index.json"] = json.dumps(index)
+
+    def download(name, allow_patterns):
+        Path("hub").mkdir(exist_ok=True)
+        for file, content in repository.items():
+            if any(fnmatch(file, pattern) for pattern in allow_patterns):
+                Path("hub", file).write_text(content)
+        return "hub"
+
+    def cached(name, file):
+        return f"hub/{file}" if Path("hub", file).exists() else None
+
+    hub, lines = SimpleNamespace(try_to_load_from_cache=cached, snapshot_download=download), []
+    monkeypatch.setitem(sys.modules, "huggingface_hub", hub)
+    assert model_folder("a/b", lines.append) == model_folder("a/b", lines.append) == Path("hub")
+    assert {x.name for x in Path("hub").iterdir()} == repository.keys() - others and len(lines) == 1
+
+
+def test_a_burst_of_breath_gets_no_words_and_a_real_word_as_brief_stays(tiny, real):
+    rng, time = np.random.default_rng(0), np.arange(6400) / 16_000
+    written = ""
+    for _ in range(6):
+        cough = lfilter([1], [1, -1.6, 0.8], rng.normal(size=6400)) * np.exp(-time / 0.1)
+        heard = tiny.hear(np.pad(cough, 2400))
+        written += tiny._text(tiny.decode(heard, "en").tokens)
+        assert tiny.words(heard, "en")[0] == []
+    assert any(map(str.isalpha, written))
+    speech = voice(real("LibriSpeech/dev-clean/84"), 6)
+    spans = [x for x in said(tiny, speech, "en") if 0.3 < x.end - x.start < 0.6]
+    clips = (np.pad(speech[round(16e3 * x.start) : round(16e3 * x.end)], 2400) for x in spans)
+    # Cut from running speech, a word is harder to hear than one that was spoken alone.
+    assert len(spans) > 5 and np.mean([bool(said(tiny, clip, "en")) for clip in clips]) > 0.75
 
 
 def test_without_the_extra_or_the_network_one_line_names_the_fix(cli, clip, monkeypatch):
