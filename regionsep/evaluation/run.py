@@ -41,7 +41,13 @@ from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
 from regionsep.report.page import is_own_page, write_page
 from regionsep.separator import Separator
 from regionsep.spatial.regions import STANDARD
-from regionsep.system.files import make_folder, refuse_foreign, starts_with, write_text
+from regionsep.system.files import (
+    atomic_together,
+    make_folder,
+    refuse_foreign,
+    starts_with,
+    write_text,
+)
 from regionsep.system.text import write_table
 
 _KEYS = (
@@ -102,9 +108,12 @@ def evaluate(
     if not rows:
         raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
     summary, notes = summarize(rows, list(systems)), scene_set.notes
-    _write_results(out, scene_set.settings, rows, summary, [*notes, format_summary(summary)])
-    page = out / "report.html"
-    write_score_page(page, notes, summary, rows, systems, scene_set.source, scene_set.sample_rate)
+    with atomic_together(out, _OUTPUTS) as drafts:
+        _write_results(drafts, scene_set.settings, rows, summary, [*notes, format_summary(summary)])
+        page = drafts["report.html"]
+        write_score_page(
+            page, notes, summary, rows, systems, scene_set.source, scene_set.sample_rate
+        )
     return summary
 
 
@@ -154,8 +163,9 @@ def _evaluate_conversations(
     rows = list(score_conversations(systems | references, talks, config.collar_seconds))
     summary = summarize_conversations(rows, list(systems))
     found = conversation_tables(summary)
-    _write_results(out, settings, rows, summary, [format_tables(found)])
-    write_page(out / "report.html", "Evaluation", captioned(found))
+    with atomic_together(out, _OUTPUTS) as drafts:
+        _write_results(drafts, settings, rows, summary, [format_tables(found)])
+        write_page(drafts["report.html"], "Evaluation", captioned(found))
     return summary
 
 
@@ -165,11 +175,13 @@ def _is_folder_of_outputs(model: Separator | str) -> bool:
 
 
 def _write_results(
-    out: Path, settings: Any, rows: list[Row], summary: Summary, paragraphs: list[str]
+    paths: dict[str, Path], settings: Any, rows: list[Row], summary: Summary, paragraphs: list[str]
 ) -> None:
-    write_table(out / "scenes.csv", list(rows[0]), rows)
-    write_text(out / "summary.json", json.dumps({"config": settings, "systems": summary}, indent=1))
-    write_text(out / "tables.md", "\n\n".join(paragraphs) + "\n")
+    write_table(paths["scenes.csv"], list(rows[0]), rows)
+    write_text(
+        paths["summary.json"], json.dumps({"config": settings, "systems": summary}, indent=1)
+    )
+    write_text(paths["tables.md"], "\n\n".join(paragraphs) + "\n")
 
 
 def _runs_of(name: str, model: Separator | str) -> Sequence[Named]:

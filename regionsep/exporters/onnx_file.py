@@ -8,7 +8,6 @@ import hashlib
 import json
 import logging
 import math
-import os
 import warnings
 import zlib
 from collections.abc import Callable
@@ -30,7 +29,7 @@ from regionsep.models.steered.slots import Slotted
 from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.separator import Separator
 from regionsep.spatial.slots import SLOT_DEG, SLOTS
-from regionsep.system.files import PathLike, atomic, scratch_beside
+from regionsep.system.files import PathLike, atomic, cache_folder, scratch_beside
 from regionsep.system.optional import require
 
 _OPSET = 18
@@ -159,7 +158,7 @@ def cached_export(network: Separator, say: Callable[[str], object]) -> Path:
     digest = hashlib.blake2b(repr(facts).encode(), digest_size=10)
     for value in network.state_dict().values():
         digest.update(value.cpu().numpy().tobytes())
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "regionsep")
+    cache = cache_folder()
     name = digest.hexdigest()
     # A name ends in the file's checksum, so that a damaged one is found and made again.
     for path in cache.glob(f"{name}-*.onnx"):

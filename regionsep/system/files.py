@@ -6,16 +6,19 @@ import re
 import secrets
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from regionsep.errors import InputError, first_line, warn_of_each
+from regionsep.system.interrupts import interrupts_held
 
 PathLike = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DRAFT = re.compile(r"\.[0-9a-f]{12}\.part(\.[^.]+)?")
 _ABANDONED_SECONDS = 3600
+OWNER_ONLY_FILE = 0o600
+OWNER_ONLY_FOLDER = 0o700
 
 
 def require_file(path: PathLike, what: str, max_bytes: int | None = None) -> Path:
@@ -46,6 +49,11 @@ def make_folder(path: PathLike) -> Path:
             f"{path}: cannot make this folder ({first_line(error)}). Choose another place."
         ) from error
     return path
+
+
+def cache_folder() -> Path:
+    """For what can be made again. It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "regionsep")
 
 
 def is_among(path: Path, files: Iterable[PathLike]) -> bool:
@@ -103,6 +111,43 @@ def atomic(path: PathLike) -> Iterator[Path]:
     with scratch_beside(Path(path)) as draft:
         yield draft
         draft.replace(path)
+
+
+@contextmanager
+def atomic_together(folder: Path, names: Iterable[str]) -> Iterator[dict[str, Path]]:
+    """Yield a scratch file for each name. They take their places in `folder` all at once."""
+    with ExitStack() as stack:
+        drafts = {name: stack.enter_context(scratch_beside(folder / name)) for name in names}
+        yield drafts
+        replace_together({folder / name: draft for name, draft in drafts.items()})
+
+
+def replace_together(drafts: Mapping[Path, Path], removed: Iterable[Path] = ()) -> None:
+    """Put each path's draft in its place and delete the `removed` files: all of that, or none.
+
+    Windows refuses to move a file that another program has open. So the old files are first moved
+    aside, and they are moved back if any step fails.
+    """
+    old = [path for path in dict.fromkeys([*drafts, *removed]) if os.path.lexists(path)]
+    aside = {path: path.with_name(f".{secrets.token_hex(6)}.old{path.suffix}") for path in old}
+    with interrupts_held(), ExitStack() as undo:
+        try:
+            for path in old:
+                if os.path.lexists(path):  # a disk that ignores case has one file for two names
+                    path.replace(aside[path])
+                    undo.callback(aside[path].replace, path)
+            for path, draft in drafts.items():
+                draft.replace(path)
+                undo.callback(path.replace, draft)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot be replaced ({first_line(error)}), so nothing was changed. "
+                "Close any program that has it open, and try again."
+            ) from error
+        undo.pop_all()
+        for path in aside.values():
+            with suppress(OSError):
+                path.unlink()
 
 
 @contextmanager
