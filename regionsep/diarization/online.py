@@ -30,6 +30,8 @@ TICK_STEPS, HINDSIGHT_STEPS = 3, 240
 _LEAST_ACTIVITY, _LEAST_PEAK_SHARE, _KEPT_PER_STEP = 0.06, 0.3, 0.5
 _WINDOW_STEPS, _LOCK_SECONDS, _LEAST_LOCK_SECONDS = 24, 2.5, 0.5
 _NEW_SEGMENTS, _REDONE_SEGMENTS, _MOST_SEGMENTS, _SPARE_CLUSTERS = 3, 10, 100, 3
+_MOST_OWN_SEGMENTS = _MOST_SEGMENTS // 2
+"""Those that the person was first known by stay for good, and must leave room for new ones."""
 _VOICE_PRECISION, _WORTH_OF_LEVEL = 22.0, 0.85
 """The live network does not hear how dry a voice is, so the wearer is known by their level."""
 _EDGES = np.cumsum([0, *(width for count, width in VOICE_BANDS for _ in range(count))])[:-1]
@@ -121,7 +123,10 @@ class Follower:
             if (person := self._find(table, fit.posteriors, wearer)) is None:
                 return
             recent = self._in_focus(segments) if self._wanted else segments
-            self._own = {segments[i] for i in np.flatnonzero(self._labels == person)} & {*recent}
+            own = (segments[i] for i in np.flatnonzero(self._labels == person))
+            self._own = set([one for one in own if one in recent][-_MOST_OWN_SEGMENTS:])
+            if not self._own:
+                return
             self._wanted = None
         held = (table.weights * [x in self._own for x in segments]) @ fit.posteriors
         # A cluster that may be more of the same person counts by those odds.
@@ -147,7 +152,7 @@ class Follower:
         gone = [i for i, x in enumerate(self._segments) if x not in self._own][: max(spare, 0)]
         for i in reversed(gone):
             del self._segments[i]
-        self._labels = np.delete(self._labels, gone)
+        self._labels = np.delete(self._labels, [i for i in gone if i < len(self._labels)])
 
 
 def _odds(activity: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ import soundfile
 import regionsep
 from regionsep.cli.compass import steer
 from regionsep.data.conversations import _heard
+from regionsep.diarization.naming import Known
+from regionsep.diarization.online import TICK_STEPS, Follower
 from regionsep.grouping.focus import FocusTracker
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
@@ -191,3 +193,20 @@ def test_the_example_keeps_the_talker_in_a_files_focus(scene):
     )
     heard, center = np.frombuffer(raw, "f").reshape(-1, 2).T[:, 64:], scene.targets[1][:, :-64]
     assert snr(center, heard) > snr(center, scene.mixture[:, :-64]) + 8
+
+
+def test_a_known_person_who_has_long_spoken_before_they_are_found_leaves_room_for_others():
+    """Their voice matches only once the memory of segments is full of them."""
+    voices = np.eye(96)[:2]
+    follower = Follower(known=Known(["Tom"], voices[1:], np.eye(96)), name="Tom")
+    rng = np.random.default_rng(0)
+    for tick in range(1500):
+        if tick == 1000:
+            follower._known = Known(["Tom"], voices[:1], np.eye(96))
+        who = int(tick > 1100 and tick // 40 % 2)
+        activity = np.tile(np.eye(16)[(4, 11)[who]], (TICK_STEPS, 1))
+        powers = follower.hear(rng.normal(size=(2, TICK_STEPS * 768)), activity)
+        heard = [voices[who] + rng.normal(0, 0.05, 96) for _ in powers]
+        verdict = follower.decide([x / np.linalg.norm(x) for x in heard])
+        follower.learn()
+    assert who == 1 and verdict.is_sure and verdict.shares[4] > 0.9 > 0.1 > verdict.shares[11]
