@@ -7,8 +7,9 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from regionsep.errors import InputError, first_line
 from regionsep.system.files import PathLike, require_file, write_text
 
 MAX_FILE_BYTES = 512 << 20
+_MOST_TITLE_ROWS = 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,7 +41,11 @@ def read_text(path: PathLike) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    del raw
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    # A substitution holds every line as a string of its own, so the usual ending goes first.
+    text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n?", "\n", text)
+    return text.replace("\r", "\n")
 
 
 @contextmanager
@@ -108,21 +114,33 @@ class Row:
 
 
 def read_table(path: PathLike, required: Sequence[str]) -> list[Row]:
+    return list(table_rows(path, required))
+
+
+def table_rows(path: PathLike, required: Sequence[str]) -> Iterator[Row]:
     """The rows below the first line that names every `required` column; names are lower-cased."""
-    path, text = Path(path), read_text(path)
+    path = Path(path)
+    text = read_text(path)
     for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                header = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
-                if set(required) <= set(header):
-                    rows = (_row(path, reader.line_num, header, cells) for cells in reader)
-                    return [row for row in rows if any(row.cells.values())]
-                if reader.line_num > 20:
-                    break
-        except csv.Error:
-            continue
+        lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        if header := _header(reader, required):
+            try:
+                rows = (_row(path, reader.line_num, header, cells) for cells in reader)
+                yield from (row for row in rows if any(row.cells.values()))
+            except csv.Error as error:
+                raise Row(path, reader.line_num, {}).error(first_line(error)) from error
+            return
     raise InputError(f"{path}: has no header with {', '.join(required)}. Restore its first line.")
+
+
+def _header(rows: Iterator[list[str]], required: Sequence[str]) -> list[str] | None:
+    with suppress(csv.Error):
+        for cells in islice(rows, _MOST_TITLE_ROWS + 1):
+            header = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
+            if set(required) <= set(header):
+                return header
+    return None
 
 
 def _row(path: Path, line: int, header: list[str], cells: list[str]) -> Row:
