@@ -2,7 +2,7 @@
 
 The words are those that stand alone between two pauses in the split's speech. The other turns are
 synthetic coughs, handling noise, and bursts from the split's recorded sounds. Each is heard in a
-simulated room, with noise 15 to 30 dB below it. Choose `BRIEF_LIMITS` in
+simulated room, with noise 15 to 60 dB below it. Choose `BRIEF_LIMITS` in
 transcription/recognizer.py with --split validation.
 """
 
@@ -65,7 +65,7 @@ def in_a_room(rng, sound):
     response = head_in_room(spherical_head(RATE), np.zeros(1), room, 1.2, 0).hrirs[0, 0]
     heard = fftconvolve(np.pad(sound, MARGIN), response)[: len(sound) + 2 * MARGIN]
     noise = lfilter([1], [1, -0.9], rng.normal(size=len(heard)))
-    noise *= heard.std() / noise.std() * 10 ** (-rng.uniform(15, 30) / 20)
+    noise *= heard.std() / noise.std() * 10 ** (-rng.uniform(15, 60) / 20)
     return np.float32(heard + noise)
 
 

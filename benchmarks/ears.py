@@ -1,7 +1,8 @@
 """How often the checks on a recording's two channels raise an alarm.
 
 The healthy clips are every head and room in the data folder, with one talker ahead, one at the side
-and three; the recordings in `worn`; and everyday scenes. The rooms' clips are then damaged.
+and three; the recordings in `worn`, `walkers` and `easycom`; conversations; and everyday scenes.
+None of them may be CORRECTED. The rooms' clips are then damaged.
 """
 
 import io
@@ -35,7 +36,9 @@ def alarm(audio, rate=RATE):
         faults = check_ears(lambda: [audio], rate, "")[1]
     except InputError as error:
         return "dead" if "dead" in str(error) else "mono"
-    return ", ".join(name for name, found in vars(faults).items() if found)
+    found = [name for name, value in vars(faults).items() if value and name != "is_doubtful"]
+    is_changed = faults.corrections().causes()
+    return ", ".join([*found, "CORRECTED"] if is_changed else found)
 
 
 def clips(paths, layouts):
@@ -87,6 +90,16 @@ healthy = {
     "heads": clips(heads, layouts),
     "rooms": in_rooms,
     "worn": ((path.name, *read_audio(path)) for path in audio_files_under(root / "worn")),
+    "other real ears": (
+        (path.name, *read_audio(path))
+        for path in [*audio_files_under(root / "walkers"), *root.glob("easycom/ears.flac")]
+    ),
+    "conversations": (
+        (f"{name} {i}", source.conversation(i).mixture)
+        for name in ("conversations", "meetings")
+        for source in [common.data(f"data={name}", "data.seconds=30").conversations("validation")]
+        for i in range(options.scenes // 10)
+    ),
     "everyday scenes": (
         (i, data.scenes("validation").scene(i).mixture) for i in range(options.scenes)
     ),

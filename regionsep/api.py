@@ -15,7 +15,7 @@ from regionsep import registry
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.groups import grouping_of
 from regionsep.io import recording as recordings
-from regionsep.io.recording import ArrayRecording, Reading, Recording, as_binaural
+from regionsep.io.recording import Reading, Recording
 from regionsep.live.stream import Stream as Stream
 from regionsep.models.architectures import register as register
 from regionsep.models.plain import Plain
@@ -61,7 +61,7 @@ def open_recording(
     *,
     channels: Sequence[int] | None = None,
     tracks: Sequence[int] | None = None,
-    fix_ears: bool = False,
+    fix_ears: bool | None = None,
     following: Sequence[PathLike] = (),
 ) -> Recording:
     """A checked file, to give as `audio` where a plain path does not say enough.
@@ -70,7 +70,8 @@ def open_recording(
         right: the right ear's mono file, if `path` is the left ear's.
         channels: the left and right ears among more channels, counted from zero.
         tracks: the sound track, or a mono track for each ear, counted from one.
-        fix_ears: correct an inverted or late ear, or mid and side.
+        fix_ears: by default, an ear that is surely inverted or late is corrected. True corrects
+            doubtful ones too, and mid and side. False corrects nothing.
         following: the files in which the same take goes on, as with `--join`.
     """
     later = [(Path(one), Reading(channels, tracks, fix_ears)) for one in following]
@@ -185,8 +186,8 @@ def remix(
     """The audio with a gain, or a new azimuth, for some stems. It may exceed full scale.
 
     Args:
-        gains_db: by stem, as in `{"left": -20}`. The others stay as they are. With a focus
-            and no gains, all but the focus go down by 20 dB.
+        gains_db: by stem, as in `{"left": -20}`. The others stay as they are, except that a
+            focus turns all other stems down by 20 dB, and `dry` does so with `ambient`.
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
         regions: as for `separate`, like `focus_deg`, `width_deg` and `dry`.
         mono: give (1, time) audio, with the ears of each voice aligned before they are summed.
@@ -350,7 +351,7 @@ def _recording(audio: Any, sample_rate: int | None) -> Recording:
         return audio
     if sample_rate is None:
         raise InputError("Samples do not say their rate. Give sample_rate, or a file's path.")
-    return ArrayRecording.of(as_binaural(audio, sample_rate), int(sample_rate))
+    return recordings.open_samples(audio, sample_rate)
 
 
 def _path(given: PathLike | None) -> Path | None:

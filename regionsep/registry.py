@@ -4,16 +4,20 @@ import copy
 import os
 import pkgutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from torch import nn
 
 from regionsep.classical.methods import METHODS as CLASSICAL
+from regionsep.dsp.ears import Faults
 from regionsep.errors import InputError
 from regionsep.models.checkpoint import load_network
+from regionsep.models.network import Network
 from regionsep.models.plain import as_separator
 from regionsep.models.shipped import DEFAULT_MODEL, SHIPPED
 from regionsep.separator import Separator
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
 from regionsep.system.device import on_device
@@ -50,6 +54,26 @@ def placed(
     if model.training or hrtf is not None or directions is not None:
         model = _told(as_separator(copy.deepcopy(model)), hrtf, directions)
     return as_separator(model) if device == "auto" else on_device(as_separator(model), device)
+
+
+def after_corrections(separator: Separator, corrections: Faults) -> Separator:
+    """For a recording whose ears were corrected. A calibration must not correct them again."""
+
+    def remaining(calibration: Calibration) -> Calibration:
+        return replace(
+            calibration,
+            inverted=calibration.inverted and not corrections.inverted,
+            delay_seconds=0.0 if corrections.lag else calibration.delay_seconds,
+        )
+
+    def networks(module: nn.Module) -> list[Network]:
+        return [one for one in module.modules() if isinstance(one, Network)]
+
+    if any(remaining(one.calibration) != one.calibration for one in networks(separator)):
+        separator = copy.deepcopy(separator)
+        for network in networks(separator):
+            network.calibrate(remaining(network.calibration))
+    return separator
 
 
 def head_of(separator: Separator) -> Head | None:

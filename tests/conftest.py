@@ -11,6 +11,7 @@ import torch
 from regionsep.cli.main import main
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.diarization import stored_pass
 from regionsep.dsp.resample import resample
 from regionsep.io.write import write_wav
 from regionsep.personal.harvest import harvest
@@ -42,12 +43,22 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """The user's cache stays as it is. Only the hub's models are shared with it."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    os.environ.setdefault("HF_HOME", str(usual / "huggingface"))
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(autouse=True)
-def isolated(monkeypatch, tmp_path):
+def isolated(monkeypatch, tmp_path, tmp_path_factory):
     """Tests run in an empty folder, and see real data only by asking for it."""
     monkeypatch.delenv("REGIONSEP_DATA", raising=False)
     monkeypatch.delenv("REGIONSEP_VOICES", raising=False)
     monkeypatch.chdir(tmp_path)
+    passes = tmp_path_factory.mktemp("cache")
+    monkeypatch.setattr(stored_pass, "cache_folder", lambda: passes)
     torch.manual_seed(0)
 
 

@@ -96,7 +96,9 @@ def add_reading(parser: argparse.ArgumentParser, pair: bool = False, join: bool 
         help="the sound track, counted from one; L,R pairs two mono tracks",
     )
     parser.add_argument(
-        "--fix-ears", action="store_true", help="correct an inverted or late ear, or mid/side"
+        "--fix-ears",
+        action=argparse.BooleanOptionalAction,
+        help="correct an inverted or late ear, or mid/side (default: an ear that surely needs it)",
     )
 
 
@@ -110,29 +112,30 @@ def given_inputs(
     options: argparse.Namespace, skip: Path | None = None, search: bool = True
 ) -> dict[Path, "Reading"]:
     """Each recording, and how to read it. A pair or a take goes by its first file."""
-    found = _each_input(options, skip, search)
-    if not getattr(options, "join", False):
-        return found
-    (path, first), *following = found.items()
+    from regionsep.pipelines.inputs import expand_inputs, parts_of_take
+
+    is_joined = getattr(options, "join", False)
+    if options.pair:
+        found = _pairs(options)
+    elif is_joined:
+        found = [(path, reading(options)) for path in parts_of_take(options.inputs, skip)]
+    else:
+        paths = expand_inputs(options.inputs, skip) if search else options.inputs
+        found = [(path, reading(options)) for path in paths]
+    if not is_joined:
+        return dict(found)
+    (path, first), *following = found
     return {path: replace(first, following=following)}
 
 
-def _each_input(
-    options: argparse.Namespace, skip: Path | None, search: bool
-) -> dict[Path, "Reading"]:
-    from regionsep.pipelines.inputs import expand_inputs
-
-    if not options.pair:
-        return dict.fromkeys(
-            expand_inputs(options.inputs, skip) if search else options.inputs, reading(options)
-        )
+def _pairs(options: argparse.Namespace) -> list[tuple[Path, "Reading"]]:
     if len(options.inputs) % 2 or options.channels or options.track:
         raise InputError(
             "--pair takes the left ear's file and then the right's. Give both, with no "
             "--channels or --track."
         )
     pairs = zip(options.inputs[::2], options.inputs[1::2], strict=True)
-    return {left: replace(reading(options), right=right) for left, right in pairs}
+    return [(left, replace(reading(options), right=right)) for left, right in pairs]
 
 
 def add_gain(parser: argparse.ArgumentParser) -> None:

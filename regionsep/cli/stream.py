@@ -15,6 +15,7 @@ import argparse
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ from regionsep.cli.options import (
 from regionsep.errors import InputError
 
 if TYPE_CHECKING:
+    from regionsep.dsp.ears import Faults
     from regionsep.live.mix import LiveMix
     from regionsep.live.stream import Stream
 
@@ -85,20 +87,22 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("INPUT and --out go together. Give both, or neither for sound devices.")
     elif options.input is None:
         devices = choose_devices(options.input_device, options.output_device, options.host_api)
-        play_live(
-            _mix(options, options.rate or devices.sample_rate, live=True), devices, _say, compass
-        )
+        mix = _mix(options, options.rate or devices.sample_rate, live=True)
+        _warn_of_sirens(mix)
+        play_live(mix, devices, _say, compass)
     else:
         _convert(options)
 
 
 def _convert(options: argparse.Namespace) -> None:
     from regionsep.cli.compass import compass
+    from regionsep.grouping.empty_focus import FocusWatch
     from regionsep.io.pcm import PipeReader, write_pcm
+    from regionsep.live.stream import is_onnx
     from regionsep.live.yaw_log import read_yaw_log, with_yaw
     from regionsep.system.files import refuse_overwrite
 
-    log = read_yaw_log(options.yaw) if options.yaw else None
+    corrections = None
     stdin: Any = sys.stdin
     stdout: Any = sys.stdout
     if options.out != _PIPE:  # pipes work in a light install, which lacks what files need
@@ -109,7 +113,10 @@ def _convert(options: argparse.Namespace) -> None:
     if options.input != _PIPE:
         from regionsep.io.recording import open_recording
 
-        recording = open_recording(options.input, reading(options))
+        # An exported model does not tell whether its calibration corrects an inverted ear.
+        own = replace(reading(options), leaves_polarity=is_onnx(options.model or ""))
+        recording = open_recording(options.input, own)
+        corrections = recording.corrections
         rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
         if options.out != _PIPE:
             check_format(Path(options.out), frames)
@@ -117,26 +124,38 @@ def _convert(options: argparse.Namespace) -> None:
         pipe = PipeReader(stdin.buffer, options.format, options.rate)
         rate, frames, blocks = pipe.sample_rate, _UNKNOWN_FRAMES, pipe.blocks()
     source = None if options.input == _PIPE else Path(options.input)
-    mix = _mix(options, rate, live=options.input == _PIPE or log is not None)
+    seconds = frames / rate if source else None
+    log = read_yaw_log(options.yaw, seconds) if options.yaw else None
+    mix = _mix(options, rate, options.input == _PIPE or log is not None, corrections)
     if log is not None:
         mix.stream.yaw_deg = log[1, 0]  # refuses a stream with no focus, before any work
         blocks = with_yaw(mix.stream, blocks, log)
     _say(f"Streaming at {rate} Hz. Latency {1000 * mix.stream.latency_seconds:.1f} ms.")
+    _warn_of_sirens(mix)
     if options.follow:
         blocks = _telling(mix.stream, blocks, options.follow)
-    if options.out != _PIPE:
-        with compass(mix.stream):
+    elif mix.stream.focus_lock:
+        mix.watch = FocusWatch(rate)
+    with compass(mix.stream):
+        if options.out != _PIPE:
             save_unclipped(Path(options.out), mix.blocks(blocks), rate, frames, source)
-        return
-    try:
-        with compass(mix.stream):
-            write_pcm(stdout.buffer, options.format, mix.blocks(blocks))
-    except BrokenPipeError:  # the player has quit; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+        else:
+            try:
+                write_pcm(stdout.buffer, options.format, mix.blocks(blocks))
+            except BrokenPipeError:  # the player has quit; Python would complain again at exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+                return
+    if mix.watch:
+        mix.watch.warn_if_nobody(str(source or "The input"))
 
 
-def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
-    """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with."""
+def _mix(
+    options: argparse.Namespace, rate: int, live: bool, corrections: "Faults | None" = None
+) -> "LiveMix":
+    """Live sound comes a hop at a time, which takes ONNX Runtime to keep up with.
+
+    `corrections` are those that the ears of a recording get before the model hears them.
+    """
     from regionsep.grouping.groups import default_gains_db
     from regionsep.live.mix import DEVICE_CEILING_DB, DEVICE_FADE_SECONDS, LiveMix
     from regionsep.live.stream import Stream, is_onnx
@@ -150,7 +169,7 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
         stream = Stream(source, rate, **(wanted.arguments if wanted else {}))
         if options.follow:
             stream.lock(options.follow, voices_folder(options))
-        gains_db = dict(options.gain) or default_gains_db(stream.grouping, stream.stems)
+        gains_db = default_gains_db(stream.grouping, stream.stems) | dict(options.gain)
         return LiveMix(stream, gains_db, ceiling_db, fade_seconds)
 
     if is_onnx(model):
@@ -160,13 +179,25 @@ def _mix(options: argparse.Namespace, rate: int, live: bool) -> "LiveMix":
     if is_shipped_live(model) and not options.hrtf:
         return mix_of(model)
     from regionsep.exporters.onnx_file import cached_export
-    from regionsep.registry import load
+    from regionsep.registry import after_corrections, load
     from regionsep.system.cpu import tune_process
 
     tune_process()
     separator = load(model, hrtf=options.hrtf)
+    if corrections:
+        separator = after_corrections(separator, corrections)
     mix = mix_of(separator)  # refuses a mistake before the slow export
     return mix_of(cached_export(separator, _say)) if live else mix
+
+
+def _warn_of_sirens(mix: "LiveMix") -> None:
+    from regionsep.spatial.regions import AMBIENT
+
+    if (gain_db := mix.gains_db.get(AMBIENT, 0)) < 0:
+        _say(
+            f"Ambient is turned down by {-gain_db:g} dB, and with it sirens, alarms and traffic. "
+            "Where you need to hear them, add --gain ambient=0."
+        )
 
 
 def _telling(stream: "Stream", blocks: Iterable[Any], name: str) -> Iterator[Any]:

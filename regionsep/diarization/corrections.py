@@ -2,30 +2,37 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from regionsep.diarization.files import FORMAT_VERSION
 from regionsep.diarization.result import MOST_TALKERS, NamedTurns, check_names, tidy_name
 from regionsep.dsp.turns import Turn, joined_turns
 from regionsep.errors import InputError
-from regionsep.io.rttm import rttm_rows
+from regionsep.io.rttm import recording_id, rttm_rows
 from regionsep.spatial.regions import AMBIENT
+from regionsep.system.names import safe_name
 from regionsep.system.text import read_text, seconds_of, stored_json
 
 _SLACK_SECONDS = 0.5
 """A turn may run this far past the recording's end."""
 _TIME = r"((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)"
 _LABEL = re.compile(rf'"?{_TIME}"?[\s;]+"?{_TIME}"?(?:[\s;]+(.*))?')
+_NO_NAMES = ("", "NA", "waveform")
+"""What diarizers write for a recording that they were given as samples."""
 _Row = tuple[str, str, Turn]
 """Its place in the file, the speaker and the turn."""
 
 
-def read_turns(path: Path, recording: str, seconds: float) -> NamedTurns:
-    """What the file holds decides how it is read. Names that differ only in case are one person."""
+def read_turns(path: Path, recording: str | None, seconds: float) -> NamedTurns:
+    """What the file holds decides how it is read. Names that differ only in case are one person.
+
+    `recording` is its file's name less the suffix, or None for samples. The turns of a recording
+    with another name are refused.
+    """
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
-        rows = _json_rows(path)
+        rows = _json_rows(path, recording)
     elif re.search(r"^\s*SPEAKER\s", text, re.I | re.M):
         rows = _rttm_rows(path, recording)
     else:
@@ -48,8 +55,9 @@ def read_turns(path: Path, recording: str, seconds: float) -> NamedTurns:
     return {name: joined_turns(own, 1e-3) for name, own in turns.items()}
 
 
-def _json_rows(path: Path) -> list[_Row]:
+def _json_rows(path: Path, recording: str | None) -> list[_Row]:
     with stored_json(path, FORMAT_VERSION, "Correct it, or give an RTTM or label file.") as index:
+        _require_recording(path, [str(index.get("recording") or "")], recording)
         ambient = {"name": AMBIENT, "turns": index.get("ambient_turns", [])}
         return [
             (f"turn {number} of {name}", name, seconds_of(turn["start"], turn["end"]))
@@ -59,15 +67,32 @@ def _json_rows(path: Path) -> list[_Row]:
         ]
 
 
-def _rttm_rows(path: Path, recording: str) -> list[_Row]:
-    rows = [*rttm_rows(path)]
-    if len({row.recording for row in rows}) > 1:
-        rows = [row for row in rows if row.recording == re.sub(r"[\s;]+", "_", recording)]
-        if not rows:
-            raise InputError(
-                f"{path}: holds several recordings, and none named {recording}. Keep only its rows."
-            )
-    return [(f"line {row.line}", tidy_name(row.speaker), row.turn) for row in rows]
+def _rttm_rows(path: Path, recording: str | None) -> list[_Row]:
+    rows = rttm_rows(path)
+    own = _require_recording(path, [*dict.fromkeys(row.recording for row in rows)], recording)
+    return [(f"line {x.line}", tidy_name(x.speaker), x.turn) for x in rows if x.recording in own]
+
+
+def _require_recording(path: Path, names: Sequence[str], recording: str | None) -> list[str]:
+    """Those of the file's names for recordings that stand for this one."""
+    if len(names) == 1 and (recording is None or names[0].strip("<>") in _NO_NAMES):
+        return list(names)
+    if recording is None:
+        raise InputError(f"{path}: holds several recordings. Keep only the rows of this one.")
+    # Tools differ in whether they keep the folder and the suffix, and in what stands for a space.
+    wanted = safe_name(recording).casefold()
+    own = [name for name in names if name == recording] or [
+        name
+        for name in names
+        if wanted in (safe_name(x).casefold() for x in (name, Path(name).name, Path(name).stem))
+    ]
+    if not own:
+        others = names[0] if len(names) == 1 else f"{len(names)} recordings"
+        raise InputError(
+            f"{path}: has the turns of {others}, and none of {recording}. Give this recording's "
+            f"turns. If these are its turns, write {recording_id(recording)} as their recording."
+        )
+    return own
 
 
 def _label_rows(path: Path, text: str) -> Iterator[_Row]:

@@ -1,23 +1,25 @@
 """Who spoke when, on disk: talkers.json, and the same turns as RTTM and as Audacity labels."""
 
 import json
-import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from regionsep.diarization.result import Diarization, Talker, tidy_name
 from regionsep.dsp.turns import Turn, joined_turns
-from regionsep.io.rttm import rttm_text
+from regionsep.io.rttm import recording_id, rttm_text
 from regionsep.migrations.output_folders import upgraded_talkers
 from regionsep.spatial.regions import AMBIENT
 from regionsep.system.text import seconds_of, stored_json
 
 FORMAT_VERSION = 2
 INDEX, RTTM, LABELS = NAMES = "talkers.json", "turns.rttm", "turns.txt"
+_FIX = "Correct it, or delete it and separate the recording again."
 
 
 def talker_files(recording: str, diarization: Diarization) -> dict[str, str]:
-    recording = re.sub(r"[\s;]+", "_", recording)  # RTTM splits at spaces, and ; starts a comment
+    """The text of each file, by its name. `recording` is its file's name, less the suffix."""
+    recording = recording_id(recording)
     pairs = list(zip(diarization.talkers, diarization.tracks, strict=True))
     entries = [
         {
@@ -35,9 +37,10 @@ def talker_files(recording: str, diarization: Diarization) -> dict[str, str]:
         index["ambient_turns"] = _spans(diarization.nobody.turns)
     named = {one.name: one.turns for one, _ in pairs} | {AMBIENT: diarization.nobody.turns}
     turns = sorted((*turn, name) for name, own in named.items() for turn in own)
+    by_track = {track: one.turns for one, track in pairs} | {AMBIENT: diarization.nobody.turns}
     return {
         INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n",
-        RTTM: rttm_text(recording, {track: one.turns for one, track in pairs}),
+        RTTM: rttm_text(recording, by_track),
         LABELS: "".join(f"{start:.3f}\t{end:.3f}\t{name}\n" for start, end, name in turns),
     }
 
@@ -48,14 +51,23 @@ def _spans(turns: Iterable[Turn]) -> list[dict[str, float]]:
 
 def read_talkers(folder: Path) -> dict[str, Talker]:
     """By the name of their track's file, less its suffix."""
-    fix = "Correct it, or delete it and separate the recording again."
-    with stored_json(folder / INDEX, FORMAT_VERSION, fix) as index:
+    with stored_json(folder / INDEX, FORMAT_VERSION, _FIX) as index:
         return {
             str(one["track"]): Talker(
                 tidy_name(str(one["name"])),
-                joined_turns((seconds_of(turn["start"], turn["end"]) for turn in one["turns"]), 0),
+                _turns(one["turns"]),
                 [(float(x["time"]), float(x["lateral_deg"])) for x in one["directions"]],
                 bool(one["is_wearer"]),
             )
             for one in upgraded_talkers(index)["talkers"]
         }
+
+
+def read_nobody(folder: Path) -> Talker:
+    """The speech that a user has given to `ambient`."""
+    with stored_json(folder / INDEX, FORMAT_VERSION, _FIX) as index:
+        return Talker(AMBIENT, _turns(index.get("ambient_turns", [])), [])
+
+
+def _turns(spans: Iterable[Any]) -> list[Turn]:
+    return joined_turns((seconds_of(span["start"], span["end"]) for span in spans), 0)

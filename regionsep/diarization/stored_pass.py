@@ -1,6 +1,11 @@
-"""A first pass on disk, so that another count, a correction or a new voice need not repeat it."""
+"""A first pass on disk, so that another count, a correction or a new voice need not repeat it.
+
+It holds voice embeddings, which can identify people. So it lies in the user's cache, where only
+they can read it, and never among the tracks that they send on.
+"""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
@@ -9,10 +14,13 @@ import numpy as np
 
 from regionsep.diarization.local import LocalTalkers, Segment, Window
 from regionsep.diarization.networks import KINDS, talker_network
+from regionsep.errors import InputError
 from regionsep.models.steered.offline.network import WienerNet
+from regionsep.system.files import OWNER_ONLY_FILE, OWNER_ONLY_FOLDER, atomic, cache_folder
 
 FORMAT_VERSION = 1
-NAME = "first-pass.npz"
+_MOST_KEPT = 32
+"""The passes of the latest recordings stay in the cache. Each takes about 2 MB an hour."""
 
 
 def key_of(network: WienerNet, sound_checksum: str) -> str:
@@ -24,6 +32,27 @@ def key_of(network: WienerNet, sound_checksum: str) -> str:
         for value in part.state_dict().values():
             digest.update(value.cpu().numpy().tobytes())
     return digest.hexdigest()
+
+
+def cached_pass(key: str) -> LocalTalkers | None:
+    return read_pass(_cache_path(key), key)
+
+
+def cache_pass(local: LocalTalkers, key: str) -> None:
+    """It only saves time, so a cache that cannot be written stops no job."""
+    path = _cache_path(key)
+    with suppress(OSError, InputError):
+        path.parent.mkdir(OWNER_ONLY_FOLDER, parents=True, exist_ok=True)
+        with atomic(path) as draft:
+            draft.chmod(OWNER_ONLY_FILE)
+            write_pass(draft, local, key)
+        by_age = sorted(path.parent.glob("[0-9a-f]*.npz"), key=lambda x: x.stat().st_mtime)
+        for old in by_age[:-_MOST_KEPT]:
+            old.unlink()
+
+
+def _cache_path(key: str) -> Path:
+    return cache_folder() / "first-passes" / f"{key}.npz"
 
 
 def write_pass(path: Path, local: LocalTalkers, key: str) -> None:

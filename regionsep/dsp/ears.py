@@ -28,6 +28,9 @@ _PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
 # `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
 _RUMBLE_HZ, _RUMBLE_TREBLE = (15, 300), 0.03
 _INVERTED, _OUT_OF_PHASE = -0.25, 0.33
+_SURE_IN_PHASE = 0.3
+"""A correction is sure if it raises the mean cosine of the bass's phase difference by this much,
+counted from no lower than zero. Healthy ears have about 0.7, and unrelated channels 0."""
 _CHANCE_COHERENCE, _STEADY_DB, _HISS_GAP_DB = 0.25, 3.5, 15.0
 _MONO_COHERENCE, _MONO_MISFIT_NEPERS = 0.95, 0.015
 _SIDE_BELOW_MID_DB, _ALIKE = (3.0, 6.0), 0.3
@@ -41,14 +44,34 @@ class Faults:
     mid_side: bool = False
     flattened: bool = False
     silent: bool = False
+    is_doubtful: bool = False
+    """Whether a healthy recording could look like this. Its sound is then left alone."""
 
-    def warnings(self, name: str, fix: str) -> list[str]:
+    def corrections(self, fix_ears: bool | None = None) -> "Faults":
+        """Those to undo. By default that is an inverted or late ear, if it is beyond doubt."""
+        if fix_ears:
+            return Faults(self.lag, self.inverted, self.mid_side)
+        if fix_ears is None and not self.is_doubtful:
+            return Faults(self.lag, self.inverted)
+        return Faults()
+
+    def causes(self) -> list[str]:
+        """Of the faults that can be undone."""
         causes = {
             f"{self.lag}, as from two recorders": self.lag,
             "one ear is inverted, as by a microphone wired backwards": self.inverted,
             "its channels look like mid and side, not left and right": self.mid_side,
         }
-        lines = [f"{name}: {cause}. {fix}" for cause, found in causes.items() if found]
+        return [cause for cause, found in causes.items() if found]
+
+    def warnings(self, name: str, corrections: "Faults", fix: str) -> list[str]:
+        """A line for each fault. `fix` ends the lines of those that are not corrected."""
+        lines = []
+        for cause in self.causes():
+            if cause in corrections.causes():
+                lines.append(f"{name}: {cause}. That was corrected.")
+            else:
+                lines.append(f"{name}: {cause}. {fix}")
         if self.silent:
             lines.append(f"{name}: is silent throughout. Check that it is the right recording.")
         if self.flattened:
@@ -60,10 +83,12 @@ class Faults:
         return lines
 
     def undone(self, blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
-        for first, second in without_lag(blocks, self.lag, sample_rate) if self.lag else blocks:
+        for block in without_lag(blocks, self.lag, sample_rate) if self.lag else blocks:
             if self.mid_side:
-                first, second = first + second, first - second
-            yield np.stack([first, -second if self.inverted else second])
+                block = np.stack([block[0] + block[1], block[0] - block[1]])
+            if self.inverted:
+                block = np.stack([block[0], -block[1]])
+            yield block
 
 
 def check_ears(blocks: Blocks, sample_rate: int, name: str) -> tuple[int, Faults]:
@@ -76,19 +101,29 @@ def check_ears(blocks: Blocks, sample_rate: int, name: str) -> tuple[int, Faults
     if frames < _LEAST_SECONDS * sample_rate or not seen.excerpts:
         return frames, Faults()
     cues = _Cues(seen)
+    in_phase_before = cues.in_phase(_BASS_HZ)
     if lag := None if cues.is_mid_side() else _lag(seen, blocks, sample_rate):
         cues = _Cues(survey(without_lag(blocks(), lag, sample_rate), sample_rate))
+    faults = _lesser_faults(cues, lag, name)
+    if not faults.causes():
+        return frames, faults
+    in_phase = cues.in_phase(_BASS_HZ)
+    in_phase_after = -in_phase if faults.inverted else in_phase
+    is_borne_out = in_phase_after > _SURE_IN_PHASE + max(in_phase_before, 0)
+    return frames, replace(faults, is_doubtful=faults.mid_side or not is_borne_out)
+
+
+def _lesser_faults(cues: "_Cues", lag: Lag | None, name: str) -> Faults:
+    """From the cues with the lag taken out. Raises for a dead ear, and for mono."""
     if (ear := cues.hissing_ear()) is not None:
         raise _dead(name, ear, "it holds only hiss or hum")
     if cues.is_rumble():  # alike at both ears by nature
-        return frames, Faults(lag)
+        return Faults(lag)
     if cues.is_mono():
         raise _mono(name, "hold one signal")
     if cues.is_mid_side():
-        return frames, Faults(lag, mid_side=True)
-    return frames, Faults(
-        lag, inverted=cues.in_phase(_BASS_HZ) < _INVERTED, flattened=cues.is_flat()
-    )
+        return Faults(lag, mid_side=True)
+    return Faults(lag, inverted=cues.in_phase(_BASS_HZ) < _INVERTED, flattened=cues.is_flat())
 
 
 def _dead(name: str, ear: int, sign: str) -> InputError:

@@ -23,7 +23,7 @@ from regionsep.io.rttm import read_rttm
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
-from regionsep.spatial.regions import count_voiced
+from regionsep.spatial.regions import AMBIENT, count_voiced
 from regionsep.system.files import files_under
 
 TURNS_BELOW_DB = 7.0
@@ -137,5 +137,5 @@ def _turns_by_id(paths: Sequence[Path], ids: Mapping[str, str]) -> dict[str, lis
     for path in paths:
         for name, speakers in (read_rttm(path) or {"": {}}).items():
             if key := next((ids[x] for x in (name, path.stem, path.parent.name) if x in ids), None):
-                found[key] = [*speakers.values()]
+                found[key] = [turns for who, turns in speakers.items() if who != AMBIENT]
     return found

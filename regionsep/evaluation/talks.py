@@ -14,7 +14,7 @@ from regionsep.data.head_motion import STEP_SECONDS
 from regionsep.dsp.turns import Turn
 from regionsep.evaluation.exported import read_truth, refuse_taken, write_truth
 from regionsep.evaluation.word_errors import Words, read_words
-from regionsep.io.recording import ArrayRecording, Recording, open_recording
+from regionsep.io.recording import ArrayRecording, Reading, Recording, open_recording
 from regionsep.io.rttm import read_rttm, rttm_text
 from regionsep.system.files import require_file, write_text
 from regionsep.system.text import Row, read_table, stored_json, write_table
@@ -122,7 +122,7 @@ def listed(path: Path) -> TalkSet | None:
 
     def talk(number: int) -> Talk:
         key, mixture, turns, words = truths[number]
-        return Talk(key, open_recording(mixture), turns, words=words)
+        return Talk(key, open_recording(mixture, Reading(fix_ears=False)), turns, words=words)
 
     return TalkSet(talk, len(rows), ids, False, any(words is not None for *_, words in truths))
 

@@ -112,7 +112,7 @@ def grouping_of(
 
 
 def default_gains_db(grouping: Grouping | None, stems: Sequence[str]) -> dict[str, float]:
-    """For a mix that is given no gains."""
+    """For the stems that are given no gain: a focus turns all the others down."""
     others = [stem for stem in stems if stem != FOCUS] if isinstance(grouping, Focus) else []
     return dict.fromkeys(others, _OTHERS_GAIN_DB)
 

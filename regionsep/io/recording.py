@@ -1,6 +1,7 @@
 """A two-ear recording on disk: checked once, then read in blocks as often as needed."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -33,11 +34,14 @@ class Reading:
     """The left and right ears' positions, from zero."""
     tracks: Sequence[int] | None = None
     """One sound track, or a track for each ear, from one."""
-    fix_ears: bool = False
+    fix_ears: bool | None = None
+    """None corrects only what is sure, True all that is found, and False nothing."""
     right: Path | None = None
     """The right ear's mono file, if the recording itself is only the left ear's."""
     following: Sequence[tuple[Path, "Reading"]] = ()
     """The files in which the same take goes on."""
+    leaves_polarity: bool = False
+    """Whether an inverted ear is left to a calibration, unless `fix_ears` is True."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,12 @@ class Recording:
             digest.update(block.T.tobytes())
         return digest.hexdigest()[:32]
 
+    @property
+    def reading(self) -> str:
+        """Which of the file's channels it is, and how they are corrected."""
+        corrected = "; ".join(self.corrections.causes()) or "nothing"
+        return f"tracks {list(self.tracks)}, channels {list(self.ears)}, corrected: {corrected}"
+
     def metadata(self) -> Metadata:
         return read_metadata(self.path) if self.paths else Metadata()
 
@@ -77,6 +87,10 @@ class Recording:
 
     def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
         """(2, time) blocks, left ear first. What was wrong with the file is added to `problems`."""
+        return self.corrections.undone(self.recorded_blocks(problems), self.sample_rate)
+
+    def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        """The same, before the ears are corrected."""
         with ExitStack() as stack:
             files = [
                 stack.enter_context(AudioFile(path, i, warn=False))
@@ -84,8 +98,7 @@ class Recording:
                 for i in self.tracks
             ]
             glitches = GlitchFilter(self.sample_rate)
-            ears = (glitches(block[list(self.ears)]) for block in side_by_side(files))
-            yield from self.corrections.undone(ears, self.sample_rate)
+            yield from (glitches(block[list(self.ears)]) for block in side_by_side(files))
             if problems is not None:
                 problems += [line for file in files for line in file.problems]
                 problems += glitches.warnings(self.path)
@@ -104,33 +117,36 @@ class ArrayRecording(Recording):
     def paths(self) -> list[Path]:
         return []
 
-    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+    def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
         yield self.audio
 
 
 @dataclass(frozen=True)
 class JoinedRecording(Recording):
-    """One take, which a recorder has cut into several files. It goes by the first."""
+    """One take, which a recorder has cut into several files. It goes by the first.
+
+    Its ears are checked and corrected as a whole, so that no seam is left between two files.
+    """
 
     parts: Sequence[Recording] = field(kw_only=True)
 
     @classmethod
     def of(cls, parts: Sequence[Recording]) -> "JoinedRecording":
-        first, frames = parts[0], sum(part.frames for part in parts)
+        first = parts[0]
         for part in parts:
             if part.sample_rate != first.sample_rate:
                 raise InputError(
                     f"{part.path}: is at {part.sample_rate} Hz, and {first.path.name} at "
                     f"{first.sample_rate} Hz, so they are not one take. Leave out --join."
                 )
-        return cls(first.path, first.sample_rate, frames, first.ears, first.tracks, parts=parts)
+        return cls(first.path, first.sample_rate, 0, first.ears, first.tracks, parts=parts)
 
     @property
     def paths(self) -> list[Path]:
         return [path for part in self.parts for path in part.paths]
 
-    def blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
-        return (block for part in self.parts for block in part.blocks(problems))
+    def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        return (block for part in self.parts for block in part.recorded_blocks(problems))
 
 
 Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
@@ -144,9 +160,6 @@ def open_recording(
     The check gets its blocks through `read`, which lets a caller see them without decoding again.
     """
     reading = reading or Reading()
-    if reading.following:
-        parts = (Path(path), replace(reading, following=())), *reading.following
-        return JoinedRecording.of([open_recording(*part, read) for part in parts])
     with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
         path, tracks = file.path, file.tracks
     if reading.right or reading.tracks or len(tracks) == 1:
@@ -157,8 +170,8 @@ def open_recording(
     return recording
 
 
-def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
-    """The same checks for an array or tensor in memory. Returns (2, time) float32."""
+def open_samples(audio: object, sample_rate: int) -> ArrayRecording:
+    """The same checks and corrections for a (2, time) array or tensor in memory."""
     array = as_ears(audio)
     check_rate(sample_rate)
     if array.size == 0:
@@ -169,41 +182,31 @@ def as_binaural(audio: object, sample_rate: int) -> np.ndarray:
     array = glitches(array)
     warn_of_each(glitches.warnings(_ARRAY))
     _, faults = check_ears(lambda: [array], sample_rate, _ARRAY)
-    warn_of_each(
-        replace(faults, silent=False).warnings(
-            _ARRAY, "Correct it first, as the commands' --fix-ears does."
-        )
-    )
-    return array
+    corrections = faults.corrections()
+    fix = "It was left as it is. To correct it, give a file to `open_recording` with fix_ears."
+    warn_of_each(replace(faults, silent=False).warnings(_ARRAY, corrections, fix))
+    return replace(ArrayRecording.of(array, int(sample_rate)), corrections=corrections)
 
 
 def _checked(
     path: Path, tracks: tuple[int, ...], reading: Reading, read: Reader
 ) -> tuple[Recording, list[str], Faults]:
-    rates, channels = set(), 0
-    if reading.right:
-        _check_pair(path, reading.right)
-        channels = 1
-    for track in tracks:
-        with AudioFile(path, track) as file:
-            rates.add(file.sample_rate)
-            channels, is_lossy = channels + file.channels, file.is_lossy
-    if len(rates) > 1:
-        raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
-    recording = Recording(
-        path,
-        rates.pop(),
-        0,
-        _choose_ears(path, channels, reading.channels),
-        tracks,
-        right=reading.right,
-    )
+    """The recording with its length and its corrections, the warnings, and all its faults."""
+    recording, is_lossy = _unchecked(path, tracks, reading)
     problems: list[str] = []
+    if reading.following:
+        later = [_unchecked(Path(x), tracks, own)[0] for x, own in reading.following]
+        recording = JoinedRecording.of([recording, *later])
+        counts = Counter(one.resolve() for one in recording.paths)
+        repeated = (one for one in recording.paths if counts[one.resolve()] > 1)
+        problems += [f"{one}: is given twice, so it is heard twice." for one in repeated]
     frames, faults = check_ears(lambda: read(recording, problems), recording.sample_rate, str(path))
-    fix = "That was corrected." if reading.fix_ears else "Regions will be wrong; add --fix-ears."
-    recording = replace(
-        recording, frames=frames, corrections=faults if reading.fix_ears else Faults()
-    )
+    corrections = faults.corrections(reading.fix_ears)
+    fix = "It was left as it is. If regions come out wrong, add --fix-ears."
+    if reading.leaves_polarity and not reading.fix_ears and corrections.inverted:
+        corrections = replace(corrections, inverted=False)
+        fix = "That is left to the calibration; if the model has none, add --fix-ears."
+    recording = replace(recording, frames=frames, corrections=corrections)
     kilobits = 8e-3 * sum(x.stat().st_size for x in recording.paths) / recording.seconds
     if is_lossy and kilobits < _LEAST_KILOBITS and not faults.flattened:
         problems.append(
@@ -211,7 +214,25 @@ def _checked(
             "between the ears, so regions may be wrong. Use the original, or export it at "
             "128 kbit/s or more."
         )
-    return recording, problems + faults.warnings(str(path), fix), faults
+    return recording, problems + faults.warnings(str(path), corrections, fix), faults
+
+
+def _unchecked(path: Path, tracks: tuple[int, ...], reading: Reading) -> tuple[Recording, bool]:
+    """One file, or a pair, by its headers alone. Also returns whether its codec is lossy."""
+    rates = set()
+    channels = 0
+    if reading.right:
+        _check_pair(path, reading.right)
+        channels = 1
+    for track in tracks:
+        with AudioFile(path, track) as file:
+            rates.add(file.sample_rate)
+            channels += file.channels
+            is_lossy = file.is_lossy
+    if len(rates) > 1:
+        raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
+    ears = _choose_ears(path, channels, reading.channels)
+    return Recording(path, rates.pop(), 0, ears, tracks, right=reading.right), is_lossy
 
 
 def _check_pair(left: Path, right: Path) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 MARK = "regionsep stem"
 _ANY_MARK = re.compile(rf"{MARK}( [0-9a-f]{{8}})?".encode())
 _HEADER_BYTES = 512
+_MARKED_SUFFIXES = (".wav", ".flac")
 
 
 def stem_mark(name: str) -> str:
@@ -20,7 +21,7 @@ def is_marked(path: Path, name: str) -> bool:
 
 
 def mark_in(path: Path) -> str | None:
-    if path.suffix not in (".wav", ".flac") or not path.is_file():
+    if path.suffix not in _MARKED_SUFFIXES or not path.is_file():
         return None
     try:
         with path.open("rb") as file:
@@ -28,3 +29,13 @@ def mark_in(path: Path) -> str | None:
     except OSError:
         return None
     return mark[0].decode() if mark else None
+
+
+def mark_again(path: Path, name: str) -> None:
+    """Give a stem the mark of a new name. A file with no mark of any name stays as it is."""
+    mark = stem_mark(name).encode()
+    with path.open("r+b") as file:
+        old = _ANY_MARK.search(file.read(_HEADER_BYTES))
+        if old and len(old[0]) == len(mark) and path.suffix in _MARKED_SUFFIXES:
+            file.seek(old.start())
+            file.write(mark)

@@ -12,6 +12,7 @@ import numpy as np
 
 from regionsep.dsp.ears import refuse_one_signal
 from regionsep.errors import InputError
+from regionsep.grouping.empty_focus import FocusWatch
 from regionsep.grouping.gains import stem_gains
 from regionsep.live.lock import Lock
 from regionsep.live.sound_devices import SLOW_HOST_APIS, Devices, sound_library
@@ -37,6 +38,9 @@ class LiveMix:
         if not -math.inf < ceiling_db <= 0:
             raise InputError(f"The ceiling is {ceiling_db:g} dB. Give 0 (full scale) or less.")
         self.stream, self._gains, self._limit = stream, stem_gains(stream.stems, gains_db), 1.0
+        self.gains_db = gains_db
+        self.watch: FocusWatch | None = None
+        """If it is set, it hears the stems before they are mixed."""
         self.ceiling_db, self._ceiling = ceiling_db, 10 ** (ceiling_db / 20)
         self._fade_seconds, self._done, self._held = fade_seconds, 0, 0.0
 
@@ -48,6 +52,8 @@ class LiveMix:
         yield self._mix(self.stream.flush())
 
     def _mix(self, stems: np.ndarray) -> np.ndarray:
+        if self.watch:
+            self.watch.hear(stems)
         mix = (self._gains[:, None, None] * stems).sum(0)
         if self._gains[0] > 1 and (lock := self.stream.focus_lock) and mix.size:
             mix -= self._held_back(lock, mix.shape[1]) * (self._gains[0] - 1) * stems[0]

@@ -5,9 +5,10 @@ import json
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import soundfile
 
 from regionsep.dsp.pieces import regroup
 from regionsep.errors import InputError
@@ -17,7 +18,16 @@ from regionsep.migrations.stem_marks import is_stem_of_any_release
 from regionsep.system.text import stored_json
 
 _ANY_VERSION = 1 << 30
-_STEP_SECONDS, _MOST_MISFIT, _AUDIBLE = 0.25, 0.25, 1e-3
+FIRST_PASS = "first-pass.npz"
+"""A cache that release 0.4 kept among the tracks. It holds voice embeddings, so it is removed."""
+_STEP_SECONDS = 0.25
+_MOST_MISFIT = 0.25
+"""Of a step's energy, for tracks that a user may have cleaned."""
+_AUDIBLE = 1e-3
+"""Of the mean energy. The misfit of a quieter step does not count."""
+_FLOAT_ROUNDING = 1e-9
+"""The share of the energy by which untouched tracks of floats can miss their recording."""
+_WHOLE_NUMBER_BITS = {"PCM_16": 16, "PCM_24": 24}
 
 
 def upgraded_talkers(index: dict[str, Any]) -> dict[str, Any]:
@@ -28,20 +38,23 @@ def upgraded_talkers(index: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded_transcript(index: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 timed no words, so each segment's text shares its time."""
+    """Version 1 had one language for all, and the checksums that are now in contents.json."""
     if index["format_version"] > 1:
         return index
-    segments = [
-        {**x, "language": index["language"], "words": [{**x, "word": f" {x['text']}"}]}
-        for x in index["segments"]
-    ]
-    return index | {"segments": segments}
+    segments = [{**one, "language": index["language"]} for one in index["segments"]]
+    return {key: x for key, x in index.items() if key != "checksums"} | {"segments": segments}
 
 
-def early_contents(folder: Path) -> tuple[list[str], list[str], list[str]]:
-    """Its tracks, all that a release wrote there, and what of that is still as it was written."""
-    unchanged = sorted(path.name for path in folder.glob("*") if is_stem_of_any_release(path))
-    tracks, written = [*unchanged], [*unchanged]
+def early_contents(folder: Path, recording: Recording) -> tuple[list[str], list[str], list[str]]:
+    """Its tracks, all that a release wrote there, and what of that is still as it was written.
+
+    An editor can keep a stem's mark. So the stems count as unchanged only if they still add up to
+    the recording exactly.
+    """
+    marked = sorted(path.name for path in folder.glob("*") if is_stem_of_any_release(path))
+    tracks = list(marked)
+    written = list(marked)
+    unchanged = []
     for name, check in {
         "talkers.json": _talker_files,
         "transcript.json": _transcript_files,
@@ -53,31 +66,66 @@ def early_contents(folder: Path) -> tuple[list[str], list[str], list[str]]:
             # An editor has dropped the mark of a talker's track that is not among the marked.
             named = [x["name"] + Path(tracks[0]).suffix for x in index.get("talkers", ()) if tracks]
             tracks += [x for x in named if x not in tracks and (folder / x).is_file()]
+    if marked and _are_untouched([folder / name for name in tracks], recording):
+        unchanged += marked
     return tracks, written, unchanged
 
 
 def stems_add_up(paths: Sequence[Path], recording: Recording) -> bool:
-    """Without a list, only this shows that no track is missing and that the sound is the same.
-
-    It allows one gain for all, by which stems are turned down so that they do not clip.
-    """
-    step, products = round(_STEP_SECONDS * recording.sample_rate), []
+    """Without a list, only this shows that no track is missing and that the sound is the same."""
     with ExitStack() as stack:
         files = [stack.enter_context(AudioFile(path)) for path in paths]
-        if {(x.sample_rate, x.frames) for x in files} != {
-            (recording.sample_rate, recording.frames)
-        }:
+        if not _are_as_long(files, recording):
             return False
         if any(file.channels != 2 for file in files):
             return True  # single ears add up to nothing, so their length is all there is to go by
-        sums = (x.reshape(len(files), 2, -1).sum(0) for x in side_by_side(files))
-        for pair in zip(regroup(sums, step), regroup(recording.blocks(), step), strict=True):
-            both = np.stack(pair).reshape(2, -1).astype(float)
-            products.append((both @ both.T).ravel())
+        fit = _fit(files, recording)
+    return bool(
+        np.all(fit.misfits <= _MOST_MISFIT * (fit.energies + _AUDIBLE * fit.energies.mean()))
+    )
+
+
+def _are_untouched(paths: Sequence[Path], recording: Recording) -> bool:
+    """Whether the tracks miss the recording by no more than their samples were rounded."""
+    with suppress(InputError, soundfile.SoundFileError), ExitStack() as stack:
+        files = [stack.enter_context(AudioFile(path)) for path in paths]
+        if not _are_as_long(files, recording) or any(file.channels != 2 for file in files):
+            return False
+        fit = _fit(files, recording)
+        allowed = _FLOAT_ROUNDING * (fit.energies + fit.energies.mean())
+        if bits := _WHOLE_NUMBER_BITS.get(soundfile.info(paths[0]).subtype):
+            samples = 2 * _STEP_SECONDS * recording.sample_rate
+            allowed += samples * (len(paths) * 2.0 ** (1 - bits)) ** 2
+        elif abs(fit.gain - 1) ** 2 > _FLOAT_ROUNDING:  # floats are never turned down
+            return False
+        return bool(np.all(fit.misfits <= allowed))
+    return False
+
+
+def _are_as_long(files: Sequence[AudioFile], recording: Recording) -> bool:
+    wanted = (recording.sample_rate, recording.frames)
+    return all((file.sample_rate, file.frames) == wanted for file in files)
+
+
+class _Fit(NamedTuple):
+    """The tracks' sum against the recording, step by step."""
+
+    gain: float
+    """One for all, by which stems are turned down so that they do not clip."""
+    energies: np.ndarray
+    misfits: np.ndarray
+
+
+def _fit(files: Sequence[AudioFile], recording: Recording) -> _Fit:
+    step = round(_STEP_SECONDS * recording.sample_rate)
+    sums = (x.reshape(len(files), 2, -1).sum(0) for x in side_by_side(files))
+    products = []
+    for pair in zip(regroup(sums, step), regroup(recording.blocks(), step), strict=True):
+        both = np.stack(pair).reshape(2, -1).astype(float)
+        products.append((both @ both.T).ravel())
     stems, cross, _, mixture = np.array(products).T
     gain = cross.sum() / (mixture.sum() + 1e-300)
-    misfit = stems - 2 * gain * cross + gain**2 * mixture
-    return bool(np.all(misfit <= _MOST_MISFIT * (stems + _AUDIBLE * stems.mean())))
+    return _Fit(gain, stems, stems - 2 * gain * cross + gain**2 * mixture)
 
 
 def _content(path: Path) -> bytes | None:

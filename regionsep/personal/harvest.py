@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tqdm import tqdm
@@ -57,6 +57,9 @@ def harvest(
     if not (files or others):
         return Harvest(bank)
     most = _CALIBRATING_CLIPS if seconds is None else _SAMPLED_CLIPS
+    # A model that is to run live must learn of a microphone that is wired backwards.
+    calibrates_polarity = taught and (bank.calibration.inverted or not bank.entries)
+    reading = replace(reading or Reading(), leaves_polarity=calibrates_polarity)
     sample = sample_clips(files, reading, most, started + _READING_SHARE * limit)
     recorded = sum(one.seconds for one in sample.recordings)
     result = Harvest(bank, Counter(), sample.errors, None, recorded, sample.unread)

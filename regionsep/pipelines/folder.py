@@ -6,6 +6,7 @@ that no longer has its checksum holds the user's work, and is never replaced or 
 
 import hashlib
 import json
+import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
@@ -15,27 +16,27 @@ from pathlib import Path
 from regionsep.diarization import files as talker_files
 from regionsep.errors import InputError
 from regionsep.io.recording import Recording
-from regionsep.migrations.output_folders import early_contents, stems_add_up
+from regionsep.migrations.output_folders import FIRST_PASS, early_contents, stems_add_up
 from regionsep.report.page import is_own_page
 from regionsep.system.files import (
     is_among,
     locked,
     refuse_foreign,
     refuse_overwrite,
+    replace_together,
     scratch_beside,
     write_text,
 )
-from regionsep.system.interrupts import interrupts_held
 from regionsep.system.text import stored_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDEX, REPORT = "contents.json", "report.html"
 
 
 @dataclass
 class Contents:
     recording: dict[str, str] | None = None
-    """Its `name`, and the checksums of its `file` and its `sound`."""
+    """Its `name`, the checksums of its `file` and its `sound`, and the `reading` of the file."""
     tracks: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
     corrected: list[str] = field(default_factory=list)
@@ -57,12 +58,16 @@ class Folder:
     def __init__(self, path: Path, recording: Recording) -> None:
         self.path, self.recording = path, recording
         self._drafts: dict[str, Path] = {}
+        self._corrected: set[str] = set()
+        """The drafts that hold the user's work."""
+        self._renamed: set[str] = set()
+        """The files that have a copy among the drafts, and are to go."""
         self._stack, self._protected = ExitStack(), recording.paths
         self.contents = self._read()
 
     @cached_property
     def is_of_recording(self) -> bool:
-        """Whether its contents were made from this very sound."""
+        """Whether its contents were made from this very file or sound."""
         named = self.contents.recording
         if named is None:
             tracks = [self.path / name for name in self.contents.tracks]
@@ -72,77 +77,112 @@ class Folder:
             return True
         return named.get("sound") == self.recording.checksum
 
+    @cached_property
+    def is_read_alike(self) -> bool:
+        """Whether its tracks are of the channels, and have the corrections, that are read now."""
+        named = self.contents.recording
+        if named is None or named.get("reading") == self.recording.reading:
+            return True
+        if named.get("sound") == self.recording.checksum:
+            return True
+        if "reading" in named:
+            return False
+        tracks = [self.path / name for name in self.contents.tracks]
+        return all(map(Path.is_file, tracks)) and stems_add_up(tracks, self.recording)
+
     def is_unchanged(self, name: str) -> bool:
         path = self.path / name
         return path.is_file() and self.contents.checksums.get(name) == checksum(path)
 
     def edited(self) -> list[str]:
         """The listed files that hold the user's work."""
-        present = [name for name in self.contents.checksums if (self.path / name).is_file()]
+        listed = (name for name in self.contents.checksums if name != FIRST_PASS)
+        present = [name for name in listed if (self.path / name).is_file()]
         return [x for x in present if x in self.contents.corrected or not self.is_unchanged(x)]
 
-    def accept(self, names: Iterable[str]) -> None:
-        """The user's changes to these files are about to be read, so they count as corrections."""
-        for name in names:
-            self.contents.checksums[name] = checksum(self.path / name)
-            self.contents.corrected.append(name)
+    def accept(self, checksums: Mapping[str, str]) -> None:
+        """The user's changes to these files have been read, so drafts that hold them may follow."""
+        self.contents.checksums.update(checksums)
+        self.contents.corrected += checksums
 
     def claim(self, names: Iterable[str], corrected: Collection[str] = ()) -> None:
         """Refuse now what `commit` would refuse. Unchanged `corrected` files may go."""
         edited = self.edited()
         if edited and not self.is_of_recording:
             raise InputError(
-                f"{self.path / edited[0]}: has your changes, and belongs to another recording than "
-                f"{self.recording.path.name} is now. Move it, or choose another --out."
+                f"{self.path / edited[0]}: {self._whose(edited[0])}, and belongs to another "
+                f"recording than {self.recording.path.name} is now. Move it, or choose another "
+                "--out."
             )
-        theirs = [self.path / x for x in edited if not (x in corrected and self.is_unchanged(x))]
+        theirs = [x for x in edited if not (x in corrected and self.is_unchanged(x))]
         listed = [self.path / name for name in self.contents.checksums]
+        leaving = [self.path / name for name in self._renamed]
         for path in (self.path / name for name in names):
             refuse_overwrite(path, self._protected)
-            if is_among(path, theirs):
-                use = (
-                    "Give it to `separate` as --turns, move"
-                    if path.name in talker_files.NAMES
-                    else "Move"
-                )
+            if is_among(path, leaving):
+                continue
+            if is_among(path, (self.path / name for name in theirs)):
+                is_turns = path.name in talker_files.NAMES
+                fix = "Give it to `separate` as --turns, move" if is_turns else "Move"
                 raise InputError(
-                    f"{path}: is in the way, and has your changes. {use} it, or choose another "
-                    "--out."
+                    f"{path}: is in the way, and {self._whose(path.name)}. {fix} it, or choose "
+                    "another --out."
                 )
             refuse_foreign(path, lambda x: is_among(x, listed))
 
-    def draft(self, name: str) -> Path:
+    def draft(self, name: str, is_corrected: bool = False) -> Path:
         """Where to write the file, which gets its name with all the others in `commit`."""
         self._drafts[name] = self._stack.enter_context(scratch_beside(self.path / name))
+        if is_corrected:
+            self._corrected.add(name)
         return self._drafts[name]
 
-    def draft_texts(self, texts: Mapping[str, str]) -> None:
+    def draft_texts(self, texts: Mapping[str, str], is_corrected: bool = False) -> None:
         for name, text in texts.items():
-            write_text(self.draft(name), text)
+            write_text(self.draft(name, is_corrected), text)
 
-    def commit(
-        self, kept: Collection[str], tracks: list[str], corrected: Collection[str] = ()
-    ) -> None:
-        """Of what we wrote before, only the `kept` files and the user's work stay."""
+    def draft_copy(self, old: str, new: str) -> Path:
+        """Rename a file: it gets a copy as the draft of `new`, and goes in `commit`."""
+        is_ours = self.is_unchanged(old) and old not in self.contents.corrected
+        self._renamed.add(old)
+        return shutil.copyfile(self.path / old, self.draft(new, is_corrected=not is_ours))
+
+    def commit(self, kept: Collection[str], tracks: list[str] | None = None) -> None:
+        """Give all the drafts their names at once.
+
+        Of what we wrote before, only the `kept` files and the user's work stay. Without `tracks`,
+        the folder's own stay.
+        """
+        self.claim(self._drafts, self._corrected)  # the user may have saved a change meanwhile
+        before = self.contents
         new = {name: checksum(draft) for name, draft in self._drafts.items()}
-        recording = {
+        staying = {*kept, *self.edited()} - {*new, *self._renamed, FIRST_PASS}
+        old = {name: x for name, x in before.checksums.items() if name in staying}
+        corrected = sorted(self._corrected | (old.keys() & before.corrected))
+        recording = self._facts()
+        if tracks is None:
+            tracks = before.tracks
+            recording = before.recording if tracks and before.recording else recording
+        self.contents = Contents(recording, tracks, old | new, corrected)
+        index = {"format_version": FORMAT_VERSION, **asdict(self.contents)}
+        self.draft_texts({INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n"})
+        gone = (self.path / x for x in (*before.checksums, *self._renamed) if x not in old)
+        replace_together(
+            {self.path / name: draft for name, draft in self._drafts.items()},
+            [path for path in gone if not is_among(path, self._protected)],
+        )
+
+    def _facts(self) -> dict[str, str]:
+        return {
             "name": self.recording.path.name,
             "file": self._file_checksum,
             "sound": self.recording.checksum,
+            "reading": self.recording.reading,
         }
-        self.claim(self._drafts, corrected)  # the user may have saved a change meanwhile
-        staying, before = {*kept, *self.edited()}, self.contents
-        old = {x: y for x, y in before.checksums.items() if x in staying and x not in new}
-        marked = sorted({*corrected, *before.corrected} & {*old, *new})
-        self.contents = Contents(recording, tracks, old | new, marked)
-        index = {"format_version": FORMAT_VERSION, **asdict(self.contents)}
-        self.draft_texts({INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n"})
-        with interrupts_held():
-            for path in (self.path / x for x in before.checksums if x not in old and x not in new):
-                if not is_among(path, self._protected):
-                    path.unlink(missing_ok=True)
-            for name, draft in self._drafts.items():
-                draft.replace(self.path / name)
+
+    def _whose(self, name: str) -> str:
+        """A file from before the list of contents has no checksum that could tell."""
+        return "has your changes" if self.contents.checksums.get(name) else "may have your changes"
 
     @classmethod
     @contextmanager
@@ -166,7 +206,7 @@ class Folder:
 
     def _read(self) -> Contents:
         if not (self.path / INDEX).exists():
-            tracks, written, unchanged = early_contents(self.path)
+            tracks, written, unchanged = early_contents(self.path, self.recording)
             unchanged += [REPORT] * is_own_page(self.path / REPORT)
             checksums = {name: checksum(self.path / name) for name in unchanged}
             return Contents(None, tracks, dict.fromkeys(written, "") | checksums)

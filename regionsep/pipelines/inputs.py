@@ -1,5 +1,6 @@
 """The recordings that a job is given: found in folders, and read with a progress bar."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -20,13 +21,30 @@ def expand_inputs(inputs: Iterable[PathLike], skip: Path | None = None) -> list[
     """
     found: dict[Path, Path] = {}
     for given in map(Path, inputs):
-        paths = audio_files_under(given) if given.is_dir() else []
-        if skip is not None and given.resolve() in skip.resolve().parents:
-            paths = [path for path in paths if skip.resolve() not in path.resolve().parents]
-        # Whoever names a folder with nothing but stems means those.
-        for path in _without_own_stems(paths) or paths or [given]:
+        for path in _files_of(given, skip):
             found.setdefault(path.resolve(), path)
     return list(found.values())
+
+
+def parts_of_take(inputs: Iterable[PathLike], skip: Path | None = None) -> list[Path]:
+    """The files in the order given. A folder's go by their numbers: part9 before part10."""
+    return [
+        path for given in inputs for path in sorted(_files_of(Path(given), skip), key=_by_numbers)
+    ]
+
+
+def _by_numbers(path: Path) -> list[list[str | int]]:
+    """Splitting at the numbers puts text at the even places and numbers at the odd ones."""
+    names = (re.split(r"(\d+)", name.casefold()) for name in (*path.parent.parts, path.stem))
+    return [[int(x) if i % 2 else x for i, x in enumerate(pieces)] for pieces in names]
+
+
+def _files_of(given: Path, skip: Path | None) -> list[Path]:
+    paths = audio_files_under(given) if given.is_dir() else []
+    if skip is not None and given.resolve() in skip.resolve().parents:
+        paths = [path for path in paths if skip.resolve() not in path.resolve().parents]
+    # Whoever names a folder with nothing but stems means those.
+    return _without_own_stems(paths) or paths or [given]
 
 
 def _without_own_stems(paths: Sequence[Path]) -> list[Path]:

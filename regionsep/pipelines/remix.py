@@ -25,9 +25,12 @@ from regionsep.separation.mixing import Remixer
 from regionsep.separation.mono import aligned_mono
 from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
+from regionsep.spatial.regions import AMBIENT
 from regionsep.system.files import make_folder, naming_full_disk, refuse_overwrite
 
 _CLOSE_ENOUGH_LU = 0.5
+_DRY_AMBIENT_DB = -20.0
+"""All that --dry takes out of the voices is in `ambient`, which at 0 dB would put it back."""
 _FOR_SEPARATING = {
     "model": "model", "grouping": "regions or --focus", "directions": "directions",
     "count": "talkers", "names": "name", "turns": "turns", "voices": "voices", "dry": "dry",
@@ -70,13 +73,7 @@ class Mix:
     def save(self, recording: Recording, out: Path) -> Saved:
         source = recording.path if recording.paths else None
         check_format(out, recording.frames, source)
-        refuse_overwrite(
-            out,
-            [
-                *recording.paths,
-                *(self.stems.rglob("*") if self.stems else ()),
-            ],
-        )
+        refuse_overwrite(out, recording.paths)
         if source and out.suffix.lower() in CONTAINERS:
             if isinstance(recording, JoinedRecording):
                 raise InputError(
@@ -95,6 +92,8 @@ class Mix:
         if self.stems:
             stored = find_stems(self.stems, recording)
             stored.require_two_ears()
+            if out:
+                refuse_overwrite(out, stored.files.values())
             head = load_listener_head(splitter.hrtf) if splitter.hrtf else None
             remixer = self._remixer([*stored.files], stored.diarization, head)
             return self._mixed(remixer, stored.blocks, stored.diarization, rate)
@@ -107,7 +106,7 @@ class Mix:
         split = splitter(recording)
         head = registry.head_of(splitter.separator)
         remixer = self._remixer([*split.stems], split.diarization, head)
-        if not (self.even or self.mono or split.is_dry):
+        if not (self.even or self.mono or split.is_dry or split.has_focus):
             return remixer.separated(split.separator, read_with_progress(recording), rate)
         if not self.even:
             return self._mixed(remixer, split.blocks, split.diarization, rate)
@@ -130,7 +129,10 @@ class Mix:
             {key if key in stems else names.get(key, key): x for key, x in given.items()}
             for given in (self.gains_db, self.moves_deg)
         )
-        gains_db = gains_db or default_gains_db(self.splitter.grouping, stems)
+        defaults_db = default_gains_db(self.splitter.grouping, stems)
+        if self.splitter.dry:
+            defaults_db[AMBIENT] = _DRY_AMBIENT_DB
+        gains_db = defaults_db | gains_db
         return Remixer(stems, gains_db, moves_deg, head, self.tolerance_deg)
 
     def _mixed(

@@ -11,22 +11,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regionsep.diarization import files as talker_files
-from regionsep.diarization import stored_pass
 from regionsep.diarization.result import Diarization
 from regionsep.errors import warn_of_each
 from regionsep.io.recording import Reading, Recording
 from regionsep.io.stem_marks import stem_mark
 from regionsep.io.write import sound_writer
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
-from regionsep.pipelines.folder import REPORT, Folder
+from regionsep.pipelines.folder import REPORT, Folder, checksum
 from regionsep.pipelines.splitting import Splitter
 from regionsep.pipelines.stem_format import StemFormat, better_ears
-from regionsep.pipelines.transcribe import transcript_to_keep
+from regionsep.pipelines.stored_transcript import (
+    StoredTranscript,
+    draft_transcript,
+    transcript_in,
+    warn_of_other_turns,
+    with_names_of,
+)
 from regionsep.report.player import write_stem_page
-from regionsep.separation.any_rate import goes_to_workers, separate_blocks
+from regionsep.separation.any_rate import goes_to_workers
 from regionsep.separation.workers import worker_count
 from regionsep.spatial.regions import AMBIENT
 from regionsep.system.files import is_among
+from regionsep.transcription.files import NAMES as TRANSCRIPT_NAMES
+from regionsep.transcription.words import Transcript
 
 _HIGHEST_PEAK = 0.999
 
@@ -48,7 +55,7 @@ def separate_files(
         finish = partial(separate_into, recording, folder, splitter, form, [*inputs])
         load = math.ceil(recording.seconds / separator.piece_seconds) / (2 * worker_count())
         if starts_ahead and load < 1:
-            stems = separate_blocks(separator, [*recording.blocks()], recording.sample_rate)
+            stems = splitter(recording).blocks([*recording.blocks()])
             return Started(partial(finish, stems), load)
         return Started(finish)
 
@@ -68,14 +75,16 @@ def separate_into(
     `started` is the recording's stems, where those are under way already.
     """
     with Folder.writing(path, recording, inputs) as folder:
-        is_by_talker, given = splitter.by == "talker", _given_turns(folder, splitter.turns)
-        texts = [
-            x
-            for x in talker_files.NAMES * is_by_talker
-            if x not in given or x == talker_files.INDEX
-        ]
-        folder.claim([*[REPORT] * form.report, *texts, *[stored_pass.NAME] * is_by_talker], given)
-        split = splitter(recording, path)
+        stored = transcript_in(folder)
+        given = _given_turns(folder, splitter.turns)
+        texts = []
+        if splitter.by == "talker":
+            texts = [x for x in talker_files.NAMES if x not in given or x == talker_files.INDEX]
+        # A user names and corrects the talkers on the report, so it must follow them.
+        had_report = bool(texts) and folder.is_unchanged(REPORT) and folder.is_of_recording
+        has_report = form.report or had_report
+        folder.claim([*texts, REPORT] if has_report else texts, given)
+        split = splitter(recording, is_cached=True)
         stems, diarization = split.stems, split.diarization
         tracks = [*diarization.tracks, AMBIENT] if diarization else stems
         names = [f"{track}.{form.format}" for track in tracks]
@@ -91,19 +100,23 @@ def separate_into(
                 f"{-20 * math.log10(gain):.1f} dB, so that none clips. WAV with --bits 32 keeps "
                 "the level."
             ])  # fmt: skip
-        if diarization and split.local:
-            contents = talker_files.talker_files(path.name, diarization)
-            folder.draft_texts({name: contents[name] for name in texts})
-            stored_pass.write_pass(
-                folder.draft(stored_pass.NAME), split.local, splitter.key(recording)
-            )
-        kept, corrected, transcript = transcript_to_keep(folder, diarization)
-        if form.report:
+        if diarization:
+            contents = talker_files.talker_files(recording.path.stem, diarization)
+            for name in texts:
+                folder.draft_texts({name: contents[name]}, is_corrected=name in given)
+        transcript = _fitted_transcript(folder, stored, diarization) if stored else None
+        if has_report:
             write_stem_page(
-                folder.draft(REPORT), recording, dict(zip(stems, drafts.values(), strict=True)),
-                names, split.separator.spans_deg, diarization, transcript,
-            )  # fmt: skip
-        folder.commit(kept, names, [*corrected, *given])
+                folder.draft(REPORT),
+                recording,
+                files=dict(zip(stems, drafts.values(), strict=True)),
+                beside=names,
+                spans_deg=split.separator.spans_deg,
+                diarization=diarization,
+                transcript=transcript if diarization else None,
+            )
+        keeps_transcript = transcript or (stored and stored.is_corrected)
+        folder.commit(TRANSCRIPT_NAMES if keeps_transcript else (), names)
     return Separated({x: path / name for x, name in zip(stems, names, strict=True)}, diarization)
 
 
@@ -113,8 +126,22 @@ def _given_turns(folder: Folder, turns: Path | None) -> list[str]:
     Such a file stays as it is. Only the index is written again, since it must list the new tracks.
     """
     given = [x for x in talker_files.NAMES if turns and is_among(turns, [folder.path / x])]
-    folder.accept(given)
+    folder.accept({name: checksum(folder.path / name) for name in given})
     return given
+
+
+def _fitted_transcript(
+    folder: Folder, stored: StoredTranscript, diarization: Diarization | None
+) -> Transcript | None:
+    """The transcript under the new talkers' names, or None if their turns are other ones."""
+    if diarization is None:
+        return stored.transcript
+    transcript = with_names_of(stored.transcript, diarization)
+    if transcript is None:
+        warn_of_other_turns(folder, stored)
+    elif transcript != stored.transcript:
+        draft_transcript(folder, transcript, stored)
+    return transcript
 
 
 @dataclass

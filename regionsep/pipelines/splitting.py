@@ -4,7 +4,7 @@ By talker, that is: recording → local talkers → `Diarization` → render.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -20,13 +20,16 @@ from regionsep.diarization.local import LocalTalkers
 from regionsep.diarization.naming import Known
 from regionsep.diarization.networks import tracking_network
 from regionsep.diarization.render import TalkerTracks
-from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, check_names
+from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, NamedTurns, check_names
 from regionsep.dry.stems import dried
 from regionsep.errors import InputError, warn_of_each
-from regionsep.grouping.groups import Grouping
-from regionsep.grouping.regrouped import regrouped
+from regionsep.grouping.empty_focus import FocusWatch
+from regionsep.grouping.groups import Focus, Grouping
+from regionsep.grouping.regrouped import Regrouped, regrouped
 from regionsep.io.recording import Recording
+from regionsep.models.steered.offline.network import WienerNet
 from regionsep.pipelines.enrol import known_voices
+from regionsep.pipelines.folder import INDEX, Folder
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.separation.any_rate import separate_blocks
 from regionsep.separation.first_pass import first_pass
@@ -41,7 +44,6 @@ class Split(NamedTuple):
     recording: Recording
     separator: Separator
     diarization: Diarization | None = None
-    local: LocalTalkers | None = None
     is_dry: bool = False
 
     @property
@@ -49,11 +51,25 @@ class Split(NamedTuple):
         own = self.separator.stems
         return (*own, AMBIENT) if self.is_dry and own[-1] != AMBIENT else own
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """(stem, 2, time)"""
+    def blocks(self, mixture: Iterable[np.ndarray] | None = None) -> Iterator[np.ndarray]:
+        """(stem, 2, time). `mixture` is the recording's blocks, if they have been read already."""
         rate = self.recording.sample_rate
-        blocks = separate_blocks(self.separator, read_with_progress(self.recording), rate)
+        mixture = mixture or read_with_progress(self.recording)
+        blocks = separate_blocks(self.separator, mixture, rate)
+        if self.has_focus:
+            blocks = self._watched(blocks)
         return dried(self.separator, blocks, rate) if self.is_dry else blocks
+
+    @property
+    def has_focus(self) -> bool:
+        return isinstance(self.separator, Regrouped) and isinstance(self.separator.grouping, Focus)
+
+    def _watched(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        watch = FocusWatch(self.recording.sample_rate)
+        for stems in blocks:
+            watch.hear(stems)
+            yield stems
+        watch.warn_if_nobody(self.recording.name)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return dict(zip(self.stems, np.concatenate([*self.blocks()], -1), strict=True))
@@ -122,15 +138,23 @@ class Splitter:
 
     @property
     def _voices(self) -> Path | None:
-        """The usual folder need not be there yet."""
-        usual = self.usual_voices if self.by == "talker" else None
-        return self.voices or (usual if usual and usual.is_dir() else None)
+        return self.voices or (self.usual_voices if self.by == "talker" else None)
 
     @cached_property
     def _known(self) -> Known | None:
-        return (
-            known_voices(self._voices, tracking_network(self.separator)) if self._voices else None
-        )
+        """The usual folder need not hold anyone yet, but one that was asked for must."""
+        folder = self._voices
+        if folder is None:
+            return None
+        if self.voices or folder.is_dir():
+            known = known_voices(folder, tracking_network(self.separator))
+            if known.names:
+                return known
+        problem = f"{folder}: holds no voices, so nobody can be named. Run `regionsep voices add`."
+        if self.voices:
+            raise InputError(problem)
+        warn_of_each([problem])
+        return None
 
     def refuse_naming_several(self, inputs: Sequence[Path]) -> None:
         if self.turns and len(inputs) > 1:
@@ -144,33 +168,27 @@ class Splitter:
                 "another person in each. Run them one at a time, or use --voices."
             )
 
-    def __call__(self, recording: Recording, folder: Path | None = None) -> Split:
-        """A first pass that lies in `folder`, or beside the turns, is used again if it fits."""
+    def __call__(self, recording: Recording, is_cached: bool = False) -> Split:
+        """With `is_cached`, the first pass is kept for later runs, which a user's turns imply."""
+        separator = registry.after_corrections(self.separator, recording.corrections)
         if self.by != "talker":
-            return Split(recording, self.separator, is_dry=self.dry)
-        network = tracking_network(self.separator)
-        turns = read_turns(self.turns, recording.path.stem, recording.seconds) if self.turns else {}
+            return Split(recording, separator, is_dry=self.dry)
+        network = tracking_network(separator)
+        turns = _turns_of(self.turns, recording) if self.turns else {}
         hints = Hints(self.count and int(self.count), turns, self._known)
-        places = [x / stored_pass.NAME for x in (folder, self.turns and self.turns.parent) if x]
-        stored = (stored_pass.read_pass(x, self.key(recording)) for x in places if x.is_file())
-        local = next(filter(None, stored), None) or first_pass(
-            network, read_with_progress(recording, "finding talkers in "), recording.sample_rate
-        )
+        local = _first_pass(network, recording, is_cached or bool(self.turns))
         diarization = self.named(self.diarizer(local, hints), recording)
         tracks = TalkerTracks(network, local, diarization)
-        return Split(recording, tracks, diarization, local, self.dry)
+        return Split(recording, tracks, diarization, self.dry)
 
-    def agrees_with(self, diarization: Diarization, recording: Recording, folder: Path) -> bool:
+    def agrees_with(self, diarization: Diarization, recording: Recording) -> bool:
         """Whether the turns and the voices that it was given leave these talkers as they are."""
         if not (self.turns or self.voices):
             return True
-        own = self(recording, folder).diarization or Diarization([])
+        own = self(recording, is_cached=True).diarization or Diarization([])
         return [(x.name, x.turns) for x in own.talkers] == [
-            (x.name, x.turns) for x in diarization.talkers
+            (x.name, x.turns) for x in diarization.renamed(self.names).talkers
         ]
-
-    def key(self, recording: Recording) -> str:
-        return stored_pass.key_of(tracking_network(self.separator), recording.checksum)
 
     def named(self, diarization: Diarization, recording: Recording) -> Diarization:
         """With the user's names. It warns of any doubts, and of names that fit nobody."""
@@ -180,10 +198,35 @@ class Splitter:
             )
             for x in diarization.doubts
         ]
-        doubts += [
-            f"has no {name} to rename. Check the names in a run without --name."
-            for name in self.names
-            if name not in diarization.stems[:-1]
-        ]
+        doubts += unknown_names(self.names, diarization.stems[:-1])
         warn_of_each(f"{recording.name}: {doubt}" for doubt in doubts)
         return diarization.renamed(self.names)
+
+
+def unknown_names(names: Mapping[str, str], people: Collection[str]) -> list[str]:
+    """A warning for each new name that fits nobody, unless an earlier run has given it."""
+    return [
+        f"has no {old} to rename. Check the names in a run without --name."
+        for old, new in names.items()
+        if old not in people and new not in people
+    ]
+
+
+def _turns_of(path: Path, recording: Recording) -> NamedTurns:
+    """The file must name the recording, unless we wrote it from this very sound."""
+    is_named = bool(recording.paths)
+    if (path.parent / INDEX).is_file():
+        folder = Folder(path.parent, recording)
+        is_named &= not (path.name in folder.contents.checksums and folder.is_of_recording)
+    return read_turns(path, recording.path.stem if is_named else None, recording.seconds)
+
+
+def _first_pass(network: WienerNet, recording: Recording, is_cached: bool) -> LocalTalkers:
+    key = stored_pass.key_of(network, recording.checksum) if is_cached else None
+    if key and (local := stored_pass.cached_pass(key)):
+        return local
+    blocks = read_with_progress(recording, "finding talkers in ")
+    local = first_pass(network, blocks, recording.sample_rate)
+    if key:
+        stored_pass.cache_pass(local, key)
+    return local

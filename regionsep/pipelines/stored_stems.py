@@ -1,17 +1,17 @@
 """The tracks that `separate` wrote, as the user has them now, so that they need no separating."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from regionsep.diarization import files as talker_files
-from regionsep.diarization.result import Diarization
-from regionsep.errors import InputError, warn_of_each
+from regionsep.diarization.result import Diarization, Talker
+from regionsep.errors import InputError
 from regionsep.io.read import AudioFile, audio_files_under
 from regionsep.io.recording import Recording, stacked_blocks
-from regionsep.io.stem_marks import is_marked, mark_in
+from regionsep.io.stem_marks import is_marked, mark_again
 from regionsep.pipelines.folder import INDEX, Folder
 from regionsep.system.files import is_among
 from regionsep.system.names import distinct
@@ -51,30 +51,85 @@ def find_stems(place: Path, recording: Recording) -> StoredStems:
 
 
 def stems_in(folder: Folder) -> StoredStems:
+    """All of the folder's tracks. Raises if one is missing, or if they do not fit the recording."""
+    name = folder.recording.path.name
     if not folder.is_of_recording:
         raise InputError(
-            f"{folder.path}: its stems do not add up to {folder.recording.path.name} as it is now. "
+            f"{folder.path}: its stems do not add up to {name} as it is now. "
             "Give that recording's stems, or separate it again."
         )
-    paths = _present(folder)
-    talkers = (
-        talker_files.read_talkers(folder.path)
-        if (folder.path / talker_files.INDEX).exists()
-        else {}
-    )
-    talkers = {track: one for track, one in talkers.items() if track in paths}
-    order = [*talkers, *(track for track in paths if track not in talkers)]
-    # A track's new name is its talker's too.
-    names = distinct(
-        talkers[x].name if x in talkers and paths[x].stem == x else paths[x].stem for x in order
-    )
-    renamed = [replace(one, name=name) for one, name in zip(talkers.values(), names, strict=False)]
-    files = {name: paths[track] for name, track in zip(names, order, strict=True)}
-    return StoredStems(folder.recording, files, Diarization(renamed) if talkers else None)
+    if not folder.is_read_alike:
+        raise InputError(
+            f"{folder.path}: its stems were made from other channels of {name}, or with other "
+            "corrections of its ears. Give the same --channels, --track and --fix-ears as to "
+            "`separate`, or separate it again."
+        )
+    paths = _track_files(folder)
+    for listed in (folder.path / name for name in folder.contents.tracks):
+        if listed.stem not in paths:
+            raise InputError(
+                f"{listed}: is missing, so its sound would be left out. Restore it under that "
+                f"name, or correct the list of tracks in {INDEX}."
+            )
+        if cause := _misfit(paths[listed.stem], folder.recording):
+            raise InputError(f"{paths[listed.stem]}: {cause}")
+    diarization = talkers_in(folder)
+    talkers = diarization.talkers if diarization else []
+    talker_tracks = [*_listed_talkers(folder)]
+    others = [track for track in paths if track not in talker_tracks]
+    names = [one.name for one in talkers]
+    names += distinct((paths[track].stem for track in others), names)
+    files = {x: paths[track] for x, track in zip(names, [*talker_tracks, *others], strict=True)}
+    return StoredStems(folder.recording, files, diarization)
 
 
-def _present(folder: Folder) -> dict[str, Path]:
-    """Each listed track's file, though it may have been edited, converted or renamed."""
+def talkers_in(folder: Folder) -> Diarization | None:
+    """Those whom the folder's tracks are of, if any. A track's new name is its talker's too."""
+    talkers = _listed_talkers(folder)
+    if not talkers:
+        return None
+    new_names = {x: path.stem for x, path in _track_files(folder).items() if path.stem != x}
+    names = distinct(new_names.get(track, one.name) for track, one in talkers.items())
+    renamed = [replace(one, name=name) for one, name in zip(talkers.values(), names, strict=True)]
+    return Diarization(renamed, nobody=talker_files.read_nobody(folder.path))
+
+
+def draft_renamed(folder: Folder, stored: StoredStems, names: Mapping[str, str]) -> StoredStems:
+    """Give the talkers new names, in their tracks' files and in the files of their turns."""
+    diarization = (stored.diarization or Diarization([])).renamed(names)
+    files = {}
+    old_files = list(stored.files.items())
+    for talker, track in zip(diarization.talkers, diarization.tracks, strict=True):
+        _, old = old_files.pop(0)
+        files[talker.name] = old.with_name(track + old.suffix)
+        if track != old.stem or old.name not in folder.contents.tracks:
+            mark_again(folder.draft_copy(old.name, track + old.suffix), track)
+    files |= old_files
+    folder.contents.tracks = [path.name for path in files.values()]
+
+    texts = talker_files.talker_files(folder.recording.path.stem, diarization)
+    index = texts.pop(talker_files.INDEX)
+    is_corrected = talker_files.INDEX in folder.contents.corrected
+    folder.draft_texts({talker_files.INDEX: index}, is_corrected)
+    folder.draft_texts({name: x for name, x in texts.items() if name not in folder.edited()})
+    return StoredStems(stored.recording, files, diarization)
+
+
+def _listed_talkers(folder: Folder) -> dict[str, Talker]:
+    """By their track's name."""
+    tracks = [Path(name).stem for name in folder.contents.tracks]
+    if not (tracks and (folder.path / talker_files.INDEX).exists()):
+        return {}
+    talkers = talker_files.read_talkers(folder.path)
+    return {track: one for track, one in talkers.items() if track in tracks}
+
+
+def _track_files(folder: Folder) -> dict[str, Path]:
+    """The file of each listed track that is still there, though it may have been edited.
+
+    A converted track is known by its name, and a renamed one by its mark. Any other file is never
+    taken for a track, however well it would fit.
+    """
     listed = [folder.path / name for name in folder.contents.tracks]
     others = [
         path
@@ -87,24 +142,7 @@ def _present(folder: Folder) -> dict[str, Path]:
         same = same or [x for x in others if is_marked(x, path.stem)]
         if len(same) == 1:
             found[path.stem] = same[0]
-    missing = [path for path in listed if path.stem not in found]
-    if len(missing) == 1:  # an editor drops the mark, so only one such track can be told
-        spare = [
-            x for x in others if x not in found.values() and x.name not in folder.contents.checksums
-        ]
-        spare = [x for x in spare if not mark_in(x) and not _misfit(x, folder.recording)]
-        if len(spare) == 1:
-            found[missing[0].stem] = spare[0]
-            warn_of_each([f"{missing.pop()}: is gone, so {spare[0].name} is taken in its place."])
-    if missing:
-        raise InputError(
-            f"{missing[0]}: is missing, so its sound would be left out. Restore it, or correct the "
-            f"list of tracks in {INDEX}."
-        )
-    for path in found.values():
-        if cause := _misfit(path, folder.recording):
-            raise InputError(f"{path}: {cause}")
-    return {path.stem: found[path.stem] for path in listed}
+    return found
 
 
 def _misfit(path: Path, recording: Recording) -> str | None:

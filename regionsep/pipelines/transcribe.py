@@ -2,28 +2,37 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from regionsep.diarization import files as talker_files
-from regionsep.diarization.result import Diarization, Talker
+from regionsep.diarization.result import Diarization, Talker, check_names, tidy_name
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.recording import Reading, Recording
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
 from regionsep.pipelines.folder import REPORT, Folder
-from regionsep.pipelines.splitting import Split, Splitter
-from regionsep.pipelines.stored_stems import StoredStems, stems_in
+from regionsep.pipelines.splitting import Split, Splitter, unknown_names
+from regionsep.pipelines.stored_stems import StoredStems, draft_renamed, stems_in, talkers_in
+from regionsep.pipelines.stored_transcript import (
+    StoredTranscript,
+    draft_transcript,
+    replaceable_names,
+    transcript_in,
+    turn_checksums,
+    warn_of_other_turns,
+    with_names_of,
+)
 from regionsep.report.player import write_stem_page
 from regionsep.system.device import choose_device
 from regionsep.system.files import naming_full_disk
 from regionsep.transcription.clips import Tracks
 from regionsep.transcription.conversation import transcribe_tracks
-from regionsep.transcription.files import INDEX, NAMES, TEXT, read_transcript, transcript_files
-from regionsep.transcription.recognizer import Whisper
+from regionsep.transcription.files import TEXT
+from regionsep.transcription.recognizer import DEFAULT_RECOGNIZER, Whisper
 from regionsep.transcription.subtitles import require_subtitle_writers
-from regionsep.transcription.words import Transcript
+from regionsep.transcription.words import Origin, Transcript
 
 
 class Transcribed(NamedTuple):
@@ -46,29 +55,30 @@ class Transcriber:
             self.recognizer, self.language, choose_device(self.splitter.device), self.say
         )
 
-    def __call__(self, recording: Recording, folder: Folder | None = None) -> Transcript:
+    def __call__(self, recording: Recording) -> Transcript:
         _ = self.whisper  # a mistake is named before the slow work
-        stems: StoredStems | Split | None = self._beside(folder) if folder else None
-        if stems and stems.diarization:
-            diarization = self.splitter.named(stems.diarization, recording)
-        else:
-            stems = self.splitter(recording, folder.path if folder else None)
-            diarization = stems.diarization or Diarization([])
-        return self.read(stems, diarization.talkers, folder.path if folder else None)
+        split = self.splitter(recording)
+        return self.read(split, split.diarization.talkers if split.diarization else [])
 
     def read(
         self, stems: StoredStems | Split, talkers: Sequence[Talker], place: Path | None = None
     ) -> Transcript:
         """The tracks wait in a file with no name, in the folder `place`."""
         recording = stems.recording
+        turns = turn_checksums(Diarization(list(talkers)))
+        origin = Origin(turns, self.recognizer or DEFAULT_RECOGNIZER, self.language)
         if not talkers:
-            return Transcript([], None)
+            return Transcript([], None, origin=origin)
         with tempfile.TemporaryFile(dir=place) as file, naming_full_disk(place or recording.path):
             tracks = Tracks(stems.blocks(), len(talkers), recording.sample_rate, file)
-            return transcribe_tracks(self.whisper, talkers, tracks)
+            return replace(transcribe_tracks(self.whisper, talkers, tracks), origin=origin)
 
     def into(self, recording: Recording, path: Path) -> Transcribed:
-        """A transcript that the user has corrected is not made again. Its other files follow it."""
+        """Write the transcript's files into the recording's folder.
+
+        Whisper does not run for a transcript that the user has corrected, or only gives new names.
+        New names go to the folder's tracks too.
+        """
         with Folder.writing(path, recording) as folder:
             if folder.contents.tracks and not folder.is_of_recording:
                 raise InputError(
@@ -76,35 +86,84 @@ class Transcriber:
                     "now. Separate it again, or choose another --out."
                 )
             folder.claim([])
-            corrected = NAMES if {*folder.edited()} & {INDEX, TEXT} else ()
-            if corrected:
-                transcript = _corrected(folder).renamed(self.splitter.names)
+            stored = transcript_in(folder)
+            uses_tracks = self._uses_tracks(folder)
+            if uses_tracks and self.splitter.names:
+                folder.claim([talker_files.INDEX], folder.contents.corrected)
+            if stored and (transcript := self._reused(folder, stored, uses_tracks)):
+                draft_transcript(folder, transcript, stored)
             else:
-                folder.claim(_replaceable(folder))
-                transcript = self(recording, folder)
-            _draft(folder, transcript)
-            _draft_report(folder, transcript)
-            others = folder.contents.checksums if folder.is_of_recording else ()
-            folder.commit(others, folder.contents.tracks, corrected)
-        return Transcribed(transcript, bool(corrected))
+                folder.claim(replaceable_names(folder))
+                transcript = self._recognized(folder, uses_tracks)
+                draft_transcript(folder, transcript)
+            names = self.splitter.names if uses_tracks else {}
+            _draft_beside(folder, names, transcript)
+            folder.commit(kept=folder.contents.checksums if folder.is_of_recording else ())
+        return Transcribed(transcript, bool(stored and stored.is_corrected))
 
-    def _beside(self, folder: Folder) -> StoredStems | None:
-        """The folder's tracks by talker, unless the user asks for another separation."""
-        if not (folder.contents.tracks and (folder.path / talker_files.INDEX).exists()):
-            return None
-        stored, splitter = stems_in(folder), self.splitter
-        count = len(stored.diarization.talkers) if stored.diarization else 0
-        is_plain = not (splitter.model or splitter.hrtf or splitter.count not in (None, count))
-        if (
-            is_plain
-            and stored.diarization
-            and splitter.agrees_with(stored.diarization, folder.recording, folder.path)
-        ):
-            return stored
-        warn_of_each([
+    def _uses_tracks(self, folder: Folder) -> bool:
+        """Whether the folder has tracks by talker, and the user asks for no other separation."""
+        talkers = talkers_in(folder)
+        if talkers is None:
+            return False
+        splitter = self.splitter
+        has_count = splitter.count in (None, len(talkers.talkers))
+        is_plain = has_count and not (splitter.model or splitter.hrtf)
+        if is_plain and splitter.agrees_with(talkers, folder.recording):
+            return True
+        problem = (
             f"{folder.path}: its tracks are not used, so their names may differ from the "
             "transcript's. Give the same settings to `separate` first, and none of them here."
-        ])  # fmt: skip
+        )
+        warn_of_each([problem])
+        return False
+
+    def _recognized(self, folder: Folder, uses_tracks: bool) -> Transcript:
+        _ = self.whisper  # a mistake is named before the slow work
+        if uses_tracks:
+            stems = stems_in(folder)
+            named = self.splitter.named(stems.diarization or Diarization([]), folder.recording)
+            return self.read(stems, named.talkers, folder.path)
+        split = self.splitter(folder.recording, is_cached=True)
+        return self.read(split, split.diarization.talkers if split.diarization else [], folder.path)
+
+    def _reused(
+        self, folder: Folder, stored: StoredTranscript, uses_tracks: bool
+    ) -> Transcript | None:
+        """The stored transcript under today's names, or None if Whisper is to make a new one."""
+        transcript, names = stored.transcript, self.splitter.names
+        other_flag = self._flag_that_differs(transcript.origin)
+        if not stored.is_corrected and (other_flag or not names):
+            return None
+        if other_flag and transcript.origin.recognizer:
+            raise InputError(
+                f"{folder.path / TEXT}: has your corrections, and was made with another "
+                f"{other_flag}. Leave that out, or move the transcript's files to start afresh."
+            )
+        if talkers := self._talkers_now(folder, uses_tracks):
+            if fitting := with_names_of(transcript, talkers):
+                transcript = fitting
+            elif stored.is_corrected:
+                warn_of_other_turns(folder, stored)
+            else:
+                return None
+        people = {line.speaker for line in transcript.lines} | {*(transcript.origin.turns or ())}
+        warn_of_each(f"{folder.recording.name}: {x}" for x in unknown_names(names, people))
+        check_names({tidy_name(names[name]) for name in people if name in names})
+        return transcript.renamed({old: tidy_name(new) for old, new in names.items()})
+
+    def _flag_that_differs(self, origin: Origin) -> str | None:
+        if self.recognizer not in (None, origin.recognizer):
+            return "--recognizer"
+        return "--language" if self.language not in (None, origin.language) else None
+
+    def _talkers_now(self, folder: Folder, uses_tracks: bool) -> Diarization | None:
+        """Before any new names. None if there are no tracks, and no flag asks for a search."""
+        splitter = self.splitter
+        if uses_tracks:
+            return talkers_in(folder)
+        if splitter.model or splitter.hrtf or splitter.count or splitter.turns or splitter.voices:
+            return replace(splitter, names={})(folder.recording, is_cached=True).diarization
         return None
 
 
@@ -123,71 +182,24 @@ def transcribe_files(
     return run_batch(inputs, out, start, Progress(out, transcriber, splitter.files))
 
 
-def transcript_to_keep(
-    folder: Folder, diarization: Diarization | None
-) -> tuple[tuple[str, ...], tuple[str, ...], Transcript | None]:
-    """For new tracks: the transcript's files that still hold, the corrected ones, and itself.
-
-    If the talkers only have new names, the transcript gets them too.
-    """
-    if INDEX not in folder.contents.checksums or not (folder.path / INDEX).is_file():
-        return (), (), None
-    if not (folder.is_of_recording and diarization and folder.is_unchanged(talker_files.INDEX)):
-        return NAMES if folder.is_of_recording else (), (), None
-    corrected = NAMES if {*folder.edited()} & {INDEX, TEXT} else ()
-    before, now = [*talker_files.read_talkers(folder.path).values()], diarization.talkers
-    if [one.turns for one in before] != [one.turns for one in now]:
-        if corrected:
-            warn_of_each([
-                f"{folder.path / TEXT}: has your corrections and stays, but its names are those "
-                "of the earlier tracks. Check them."
-            ])  # fmt: skip
-        return corrected, (), None
-    names = {
-        old.name: new.name for old, new in zip(before, now, strict=True) if old.name != new.name
-    }
-    if names:
-        _draft(folder, _corrected(folder).renamed(names))
-    transcript = read_transcript(
-        folder.path, not folder.is_unchanged(TEXT) and TEXT in folder.edited()
-    )
-    return NAMES, corrected * bool(names), transcript.renamed(names)
-
-
-def _draft_report(folder: Folder, transcript: Transcript) -> None:
-    """A report of tracks by talker gets the transcript, unless the user has changed it."""
-    if folder.is_unchanged(REPORT) and (folder.path / talker_files.INDEX).exists():
-        stored = stems_in(folder)
+def _draft_beside(folder: Folder, names: Mapping[str, str], transcript: Transcript) -> None:
+    """The tracks get the new names, and a report that the user has not changed the transcript."""
+    talkers = talkers_in(folder)
+    if talkers is None:
+        return
+    is_renamed = talkers.renamed(names) != talkers
+    has_report = folder.is_unchanged(REPORT)
+    if not (is_renamed or has_report):
+        return
+    stored = stems_in(folder)
+    renamed = draft_renamed(folder, stored, names) if is_renamed else stored
+    if has_report:
         write_stem_page(
-            folder.draft(REPORT), folder.recording, stored.files,
-            [path.name for path in stored.files.values()], {}, stored.diarization, transcript,
-        )  # fmt: skip
-
-
-def _corrected(folder: Folder) -> Transcript:
-    """The stored transcript with the user's corrections. Once they are read, the files may go."""
-    changed = [x for x in (INDEX, TEXT) if x in folder.edited() and not folder.is_unchanged(x)]
-    if len(changed) > 1:
-        raise InputError(
-            f"{folder.path / TEXT}: has your changes, and so has {INDEX}. Make them all in "
-            f"{INDEX}, and delete {TEXT}."
+            folder.draft(REPORT),
+            folder.recording,
+            files=dict(zip(renamed.files, stored.files.values(), strict=True)),
+            beside=[path.name for path in renamed.files.values()],
+            spans_deg={},
+            diarization=renamed.diarization,
+            transcript=transcript,
         )
-    folder.accept(changed)
-    return read_transcript(folder.path, text_is_corrected=TEXT in changed)
-
-
-def _replaceable(folder: Folder) -> list[str]:
-    """All but subtitles that the user has edited."""
-    edited = [x for x in folder.edited() if not folder.is_unchanged(x)]
-    return [name for name in NAMES if name in (INDEX, TEXT) or name not in edited]
-
-
-def _draft(folder: Folder, transcript: Transcript) -> None:
-    texts, names = transcript_files(transcript), _replaceable(folder)
-    folder.draft_texts({name: texts[name] for name in names})
-    warn_of_each(
-        f"{folder.path / name}: has your changes, so it stays as it is. Correct words in {TEXT}, "
-        "from where they reach every file."
-        for name in NAMES
-        if name not in names
-    )

@@ -43,15 +43,31 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What a transcript was made from. None stands for what is not known, or was not given."""
+
+    turns: Mapping[str, str] | None = None
+    """A checksum of each talker's turns, by their name."""
+    recognizer: str | None = None
+    language: str | None = None
+
+
+@dataclass(frozen=True)
 class Transcript:
     lines: list[Line]
     """In the order of the talk. Each has a `speaker`, `start`, `end`, `text` and `words`."""
     language: str | None
     """The one that is spoken most. Each line has its own too."""
+    title: str = ""
+    """What a user has written above the first line."""
+    origin: Origin = Origin()
 
     def renamed(self, names: Mapping[str, str]) -> "Transcript":
         lines = [replace(x, speaker=names.get(x.speaker, x.speaker)) for x in self.lines]
-        return replace(self, lines=lines)
+        turns = self.origin.turns
+        if turns is not None:
+            turns = {names.get(name, name): checksum for name, checksum in turns.items()}
+        return replace(self, lines=lines, origin=replace(self.origin, turns=turns))
 
 
 def split_words(text: str) -> list[str]:

@@ -11,6 +11,7 @@ from regionsep.diarization.corrections import read_turns
 from regionsep.diarization.files import read_talkers
 from regionsep.diarization.stored_pass import read_pass
 from regionsep.io.read import read_audio
+from regionsep.io.rttm import read_rttm
 from regionsep.io.write import write_wav
 from regionsep.pipelines import splitting, transcribe
 from regionsep.system.files import write_text
@@ -18,7 +19,7 @@ from tests.helpers import Parrot, snr
 
 FOLDER = Path("out/a dinner")
 LABELS = "0.5\t4\tAna B\n3.5\t8.5\tZoë\n9\t11\tAna B\n"
-RTTM = "SPEAKER x 1 {} {} <NA> <NA> {} <NA> <NA>\n"
+RTTM = "SPEAKER clip 1 {} {} <NA> <NA> {} <NA> <NA>\n"
 LATE = {"name": "A", "turns": [{"start": 1, "end": 7}]}
 
 
@@ -38,7 +39,10 @@ def tracks():
 )
 def test_turns_read_alike_however_they_were_saved(content):
     Path("turns").write_bytes(content)
-    assert read_turns(Path("turns"), "a", 12) == {"Ana B": [(0.5, 4), (9, 11)], "Zoë": [(3.5, 8.5)]}
+    assert read_turns(Path("turns"), "clip", 12) == {
+        "Ana B": [(0.5, 4), (9, 11)],
+        "Zoë": [(3.5, 8.5)],
+    }
 
 
 @pytest.mark.parametrize(
@@ -113,3 +117,45 @@ def test_a_take_in_several_files_is_the_whole_take(cli, dinner, images):
     write_wav("c.wav", images.sum(0), 8000)
     code, _, lines = cli("separate", "b.wav", "c.wav", "--join", "--out=out")
     assert code == 1 and lines[-1].startswith("c.wav: is at 8000 Hz")
+
+
+@pytest.mark.parametrize("recording", ["talk", "my talk", "take 2 1"])
+@pytest.mark.parametrize("ending", ["", " <NA>", " <NA> <NA>", " 0.93 <NA>", " 1 <NA>", " 1.0"])
+@pytest.mark.parametrize("names", [("Guest 1", "Guest 2"), ("1", "2"), ("Ana", "Room 1 b")])
+def test_spaces_and_numbers_in_an_rttms_names_stay(recording, ending, names):
+    rows = (f"SPEAKER {recording} 1 {i}.5 2 <NA> <NA> {x}{ending}\n" for i, x in enumerate(names))
+    write_text("a.rttm", "".join(rows))
+    wanted = {names[0]: [(0.5, 2.5)], names[1]: [(1.5, 3.5)]}
+    assert read_rttm(Path("a.rttm")) == {recording: wanted}
+    assert read_turns(Path("a.rttm"), recording, 9) == wanted
+
+
+@pytest.mark.parametrize("name", ["a_dinner", "A dinner.wav", "day/a_dinner.wav", "<NA>"])
+def test_an_rttm_may_name_its_recording_as_other_tools_do(name):
+    write_text("a.rttm", RTTM.replace("clip", name).format(0, 1, "Ana"))
+    assert read_turns(Path("a.rttm"), "a dinner", 9) == {"Ana": [(0, 1)]}
+
+
+@pytest.mark.parametrize("name", ["turns.rttm", "talkers.json"])
+def test_another_recordings_turns_are_refused_and_a_renamed_ones_are_not(cli, clip, dinner, name):
+    assert cli("separate", clip, "--out=out", "--by=talker")[0] == 0
+    code, _, (line,) = cli("separate", dinner, "--out=out", f"--turns=out/clip/{name}")
+    assert code == 1 and "has the turns of clip, and none of a dinner" in line
+    assert cli("separate", clip.rename("b.wav"), "--out=out", f"--turns=out/clip/{name}")[0] == 0
+
+
+def test_our_rttm_gives_back_the_tracks_that_it_was_written_with(cli, dinner):
+    write_text("turns.txt", "0.5\t4\tAna\n4\t8.5\tambient\n9\t11\tAna\n")
+    assert cli("separate", dinner, "--out=out", "--turns=turns.txt")[0] == 0
+    before = tracks()
+    assert cli("separate", dinner, "--out=out", "--turns", FOLDER / "turns.rttm")[0] == 0
+    assert tracks().keys() == before.keys() and snr(before["Ana"], tracks()["Ana"]) > 60
+
+
+def test_a_folder_is_joined_by_its_numbers_and_no_file_is_dropped(cli, scene):
+    parts = np.split(scene.mixture, [9000, 20_000], 1)
+    for name, part in zip(("part9", "Part10", "part10b"), parts, strict=True):
+        write_wav(f"take/{name}.wav", part, 16_000)
+    code, _, (line,) = cli("remix", "take", "take/part9.wav", "--join", "--out=a.wav")
+    assert code == 0 and "part9.wav: warning: is given twice" in line
+    assert snr(np.hstack([*parts, parts[0]]), read_audio("a.wav")[0]) > 80

@@ -80,7 +80,8 @@ def test_the_commands_give_dry_files_and_ambient_sets_how_much_room_is_heard(cli
         assert cli("separate", "a.wav", "--out", name, "--focus=0", *flags)[0] == 0
     wet, dry = (soundfile.read(f"{x}/a/ambient.wav")[0].T for x in ("wet", "dry"))
     assert dry.std() > 2 * wet.std()
-    assert cli("remix", "a.wav", "--out=b.wav", "--focus=0", "--dry", "--gain=ambient=-inf")[0] == 0
+    gains = ["--gain", "ambient=-inf", "rest=0"]
+    assert cli("remix", "a.wav", "--out=b.wav", "--focus=0", "--dry", *gains)[0] == 0
     assert snr(echo - dry, soundfile.read("b.wav")[0].T) > 60
     code, _, (error,) = cli("remix", "a.wav", "--out=c.wav", "--stems=wet", "--dry")
     assert code and "--dry has no effect" in error

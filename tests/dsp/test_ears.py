@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.signal import istft, stft
@@ -11,6 +13,7 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError, InputWarning
 from regionsep.io.read import audio_files_under, read_audio
 from regionsep.io.write import write_wav
+from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head_files import load_head
 from tests.helpers import encode, snr
 
@@ -32,24 +35,70 @@ def delayed(audio, ear, samples):
     return result
 
 
+def inverted(audio):
+    return audio * np.float32([[1], [-1]])
+
+
+def stem_sum(folder):
+    return sum(read_audio(path)[0] for path in Path(folder).glob("*.wav"))
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
-    [
-        (lambda x: x * np.float32([[1], [-1]]), "inverted"),
-        (lambda x: delayed(x, 1, 160), "right ear is 10.0 ms late"),
-        (lambda x: np.stack([x[0] + x[1], x[0] - x[1]]) / 2, "mid and side"),
-    ],
+    [(inverted, "inverted"), (lambda x: delayed(x, 1, 160), "right ear is 10.0 ms late")],
 )
-def test_a_fault_is_named_and_the_flag_undoes_it(cli, ears, damage, cause):
+def test_an_ear_that_is_surely_inverted_or_late_is_corrected_unasked(cli, ears, damage, cause):
     write_wav("odd.wav", damage(ears), RATE)
     arguments = ["separate", "odd.wav", "--out", "out", "--model", "duet"]
     code, _, (line,) = cli(*arguments)
-    assert code == 0 and line.startswith("odd.wav: ") and cause in line and "--fix-ears" in line
+    assert code == 0 and line.startswith("odd.wav: ") and cause in line and "corrected" in line
+    assert snr(ears[:, :-200], stem_sum("out/odd")[:, :-200]) > 12
+    with pytest.warns(InputWarning, match=f"{cause}.*corrected"):
+        stems = regionsep.separate(damage(ears), RATE, "duet")
+    assert snr(stem_sum("out/odd"), sum(stems.values())) > 60
+    assert "left as it is" in cli(*arguments, "--no-fix-ears")[2][0]
+    assert snr(damage(ears), stem_sum("out/odd")) > 60
+
+
+def test_mid_and_side_are_decoded_only_with_the_flag(cli, ears):
+    mid_side = np.stack([ears[0] + ears[1], ears[0] - ears[1]]) / 2
+    write_wav("odd.wav", mid_side, RATE)
+    arguments = ["separate", "odd.wav", "--out", "out", "--model", "duet"]
+    code, _, (line,) = cli(*arguments)
+    assert code == 0 and "mid and side" in line and "--fix-ears" in line
+    assert snr(mid_side, stem_sum("out/odd")) > 60
     assert "corrected" in cli(*arguments, "--fix-ears")[2][0]
-    total = sum(read_audio(f"out/odd/{stem}.wav")[0] for stem in ("left", "center", "right"))
-    assert snr(ears[:, :-200], total[:, :-200]) > 12
-    with pytest.warns(InputWarning, match=cause):
-        regionsep.separate(damage(ears), RATE, "duet")
+    assert snr(ears, stem_sum("out/odd")) > 60
+
+
+def test_a_knock_that_reaches_the_ears_in_turn_looks_like_a_lag_and_changes_nothing(ears):
+    knock = np.random.default_rng(0).normal(0, 30 * ears.std(), 8000)
+    knocked = ears[:, : 3 * RATE].copy()
+    knocked[0, 16_000:24_000] += knock
+    knocked[1, 20_000:28_000] += knock
+    faults = faults_of(knocked)
+    assert faults.lag and faults.corrections() == Faults()
+
+
+def test_a_take_is_corrected_as_a_whole_with_no_seam(ears):
+    late = delayed(ears, 1, 800)
+    write_wav("whole.wav", late, RATE)
+    for name, part in zip("ab", np.split(late, [40_000], 1), strict=True):
+        write_wav(f"{name}.wav", part, RATE)
+    with pytest.warns(InputWarning, match="corrected"):
+        whole = regionsep.open_recording("whole.wav")
+        take = regionsep.open_recording("a.wav", following=["b.wav"])
+    assert snr(np.hstack([*whole.blocks()]), np.hstack([*take.blocks()])) > 100
+
+
+@pytest.mark.parametrize("name", ["general", "streaming"])
+def test_a_model_that_was_calibrated_for_an_inverted_ear_does_not_invert_it_again(ears, name):
+    model = regionsep.load(name)
+    wanted = regionsep.separate(ears, RATE, model)
+    model.calibrate(Calibration(inverted=True))
+    with pytest.warns(InputWarning, match="corrected"):
+        stems = regionsep.separate(inverted(ears), RATE, model)
+    assert snr(wanted["left"], stems["left"]) > 60 and model.calibration.inverted
 
 
 @pytest.mark.parametrize(("ear", "samples", "sign"), [(0, 50, 1), (1, 3000, -1), (0, 30_000, 1)])
@@ -115,7 +164,8 @@ def test_rumble_is_not_taken_for_mono(seed):
 
 
 def test_real_recordings_raise_no_alarm(real):
-    files = audio_files_under(real("worn"))
+    files = [*audio_files_under(real("worn")), *audio_files_under(real("walkers"))]
+    files.append(real("easycom/ears.flac"))
     assert {faults_of(*read_audio(path)) for path in files} == {Faults()}
 
 

@@ -11,6 +11,7 @@ from regionsep.data.curves import equalized, unit_rms, white
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.world import World
+from regionsep.io.recording import ArrayRecording
 from regionsep.models.checkpoint import save_network
 from regionsep.personal.calibrating import estimate_calibration, is_borne_out
 from regionsep.personal.clips import Clip
@@ -87,7 +88,8 @@ def test_two_devices_are_not_averaged(day):
 @pytest.mark.parametrize("name", ["general", "anechoic", "streaming"])
 def test_a_checkpoint_carries_its_calibration_and_its_stems_still_sum(scene, name):
     def stems_of(audio, model):
-        return np.stack(list(regionsep.separate(audio, 16_000, model).values()))
+        as_recorded = ArrayRecording.of(audio, 16_000)
+        return np.stack(list(regionsep.separate(as_recorded, model=model).values()))
 
     network, mixture = regionsep.load(name), recorded(scene.mixture, ODD)
     network.calibrate(ODD)

@@ -11,6 +11,7 @@ import pytest
 import torch
 from scipy.signal import lfilter
 
+from regionsep.dsp.turns import runs
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.spatial.sphere import spherical_head
@@ -138,11 +139,15 @@ def test_a_burst_of_breath_gets_no_words_and_a_real_word_as_brief_stays(tiny, re
         written += tiny._text(tiny.decode(heard, "en").tokens)
         assert tiny.words(heard, "en")[0] == []
     assert any(map(str.isalpha, written))
-    speech = voice(real("LibriSpeech/dev-clean/84"), 6)
-    spans = [x for x in said(tiny, speech, "en") if 0.3 < x.end - x.start < 0.6]
-    clips = (np.pad(speech[round(16e3 * x.start) : round(16e3 * x.end)], 2400) for x in spans)
-    # Cut from running speech, a word is harder to hear than one that was spoken alone.
-    assert len(spans) > 5 and np.mean([bool(said(tiny, clip, "en")) for clip in clips]) > 0.75
+    words = []
+    for path in sorted(real("LibriSpeech/dev-clean/174").rglob("*.flac")):
+        speech = read_audio(path)[0][0]
+        power = np.square(speech[: len(speech) // 160 * 160]).reshape(-1, 160).mean(1)
+        loud = np.percentile(power, 90)
+        for first, after in runs(power > loud / 300, longest_gap=15):
+            if 20 <= after - first <= 60 and power[first:after].max() > loud:
+                words.append(np.pad(speech[160 * first : 160 * after], 2400))
+    assert len(words) >= 3 and all(said(tiny, word, "en") for word in words[:5])
 
 
 def test_without_the_extra_or_the_network_one_line_names_the_fix(cli, clip, monkeypatch):

@@ -180,6 +180,11 @@ def test_every_change_of_view_fades(visit):
     assert level == pytest.approx(0.5, abs=0.05) and steps < 1.2 * level * 2 * np.pi * 97 / 48_000
 
 
+def test_the_slider_of_ambient_says_that_it_turns_down_sirens(visit, scene):
+    page = go_live(visit, scene.mixture)
+    assert "sirens" in page.inner_text("label:has([aria-label='Live ambient in dB'])")
+
+
 def test_a_click_locks_on_to_a_voice_and_the_marker_follows_a_turn_of_the_head(visit):
     """The jump is too far for a plain focus. The lock follows it either way, as the sound loops."""
     turns = [example_scene([angle], seconds=5).mixture for angle in (30.0, -15.0)]

@@ -15,6 +15,7 @@ from regionsep.data.conversation_data import ConversationData
 from regionsep.data.example import example_scene
 from regionsep.diarization.files import read_talkers
 from regionsep.dsp.resample import fit_length, resample
+from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.system.names import safe_name
 from tests.helpers import PICTURE, encode, snr
@@ -176,6 +177,9 @@ def test_faulty_files_get_the_commands_own_lines(quick, cli):
         said = re.sub(r", or .* --pair|warning: ", "", said)  # the page has no flags
         assert separate(quick, name) == re.sub(r"\w+ --fix-ears", FIX_EARS, said)
         assert bool(said) == (name != "healthy.wav")
+        if name in ("inverted.wav", "late.wav"):
+            remixed, healthy = download(quick, "remix.wav")[0], read_audio("healthy.wav")[0]
+            assert "corrected" in said and snr(healthy[:, :-200], remixed[:, :-200]) > 12
         assert ("Separated" in quick.text_content("#file .status")) == (not said)
     soundfile.write("long.flac", np.zeros((16 * 60 * 8000, 2)), 8000)
     assert "lasts 16:00, and this page takes up to 15" in separate(quick, "long.flac")

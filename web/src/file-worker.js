@@ -36,13 +36,13 @@ function atRate(ears, rate, newRate) {
   return ears.map((ear) => resampler(rate, newRate, HALF_WIDTH)([joined([ear, silence])])[0]);
 }
 
-/** It gets the refusals and the warnings that the commands give. @param {Recording} recording @param {number} modelRate */
+/** It gets the refusals, the corrections and the warnings that the commands give. @param {Recording} recording @param {number} modelRate */
 async function checked({ name, rate, ears, warnings }, modelRate) {
   if (!Number.isFinite(peakOf(ears))) throw new Error(`${name}: holds NaN or infinite samples. Export it again from its source.`);
   const [page, heard] = await Promise.all([python(), atRate(ears, rate, modelRate)]);
-  const found = JSON.parse(page.ear_problems(name, ...(modelRate === CHECKING_RATE ? heard : atRate(ears, rate, CHECKING_RATE))));
+  const found = JSON.parse(page.check_and_correct(name, modelRate === CHECKING_RATE ? heard : atRate(ears, rate, CHECKING_RATE), ears, rate));
   if (found.refusal) throw new Error(found.refusal);
-  return { name, rate, ears, heard, warnings: [...warnings, ...found.warnings] };
+  return { name, rate, ears, heard: found.isCorrected ? atRate(ears, rate, modelRate) : heard, warnings: [...warnings, ...found.warnings] };
 }
 
 /** @param {Recording} recording @param {number} stems */

@@ -9,6 +9,7 @@ import { find } from "./player.js";
 /** @typedef {import("./live-engines.js").Engine} Engine */
 
 const [FIRST_VOLUME_DB, OTHERS_DB, REPORT_SECONDS] = [-20, -20, 0.1];
+const SIRENS = "Turning ambient down also turns down sirens, alarms and traffic. A focus starts with it down.";
 const LISTENING = "Listening. The volume starts low; raise it with care.";
 
 /** @param {string} name @param {number} decibels @param {number} most @param {string} colour */
@@ -17,6 +18,7 @@ function slider(name, decibels, most, colour) {
   const input = Object.assign(find(label, "input"), { max: most, value: decibels, ariaLabel: `Live ${name} in dB` });
   label.style.setProperty("--colour", colour);
   find(label, "span").textContent = name;
+  if (name === "ambient") label.append(Object.assign(document.createElement("strong"), { textContent: SIRENS }));
   (input.oninput = () => (find(label, "output").value = `${input.value} dB`))();
   return label;
 }

@@ -14,24 +14,38 @@ from regionsep.dsp.survey import RATE
 from regionsep.errors import InputError
 from regionsep.spatial.slots import SLOTS
 
-FIX = "Regions will be wrong; use `regionsep separate --fix-ears`."
+FIX = "It was left as it is. If regions come out wrong, use `regionsep separate --fix-ears`."
 
 
 def array_of(floats):
     return np.frombuffer(floats.to_bytes(), np.float32)
 
 
-def ear_problems(name, left, right):
-    """As JSON: a refusal, or else any warnings."""
+def blocks_of(ears):
+    left, right = ears
+    for start in range(0, left.length, RATE):
+        yield np.stack([array_of(x.subarray(start, start + RATE)) for x in (left, right)])
 
-    def blocks():
-        for start in range(0, left.length, RATE):
-            yield np.stack([array_of(x.subarray(start, start + RATE)) for x in (left, right)])
 
+def check_and_correct(name, heard, ears, rate):
+    """As JSON: a refusal, or else any warnings, and whether `ears` were corrected in place.
+
+    `heard` is the same pair of ears at the rate of the checks.
+    """
     try:
-        return json.dumps({"warnings": check_ears(blocks, RATE, name)[1].warnings(name, FIX)})
+        faults = check_ears(lambda: blocks_of(heard), RATE, name)[1]
     except InputError as error:
         return json.dumps({"refusal": str(error)})
+    corrections = faults.corrections()
+    is_corrected = bool(corrections.causes())
+    done = 0
+    # A corrected block never reaches past what has been read, so nothing unread is replaced.
+    for block in corrections.undone(blocks_of(ears), rate) if is_corrected else ():
+        for ear, samples in zip(ears, block, strict=True):
+            ear.subarray(done, done + len(samples)).assign(np.ascontiguousarray(samples))
+        done += block.shape[1]
+    warnings = faults.warnings(name, corrections, FIX)
+    return json.dumps({"warnings": warnings, "isCorrected": is_corrected})
 
 
 class Tracker:
