@@ -32,9 +32,14 @@ from regionsep.system.files import write_text
 DEVICES = ("matched", "odd", "matched", "uneven", "matched")
 NOISES = ("rumble", "fan", "hum", "everyday")
 SEATS_DEG = {
-    "all round": (-90, 90), "one side": (15, 90), "two regions": (-35, 90), "one seat": (22, 38),
-    "front": (-45, 45), "both sides": (-90, 90), "far side": (55, 90),
-}  # fmt: skip
+    "all round": (-90, 90),
+    "one side": (15, 90),
+    "two regions": (-35, 90),
+    "one seat": (22, 38),
+    "front": (-45, 45),
+    "both sides": (-90, 90),
+    "far side": (55, 90),
+}
 
 
 class Seated(HeadScenes):
@@ -53,18 +58,18 @@ def heads_of(split):
 
 class Day:
     def __init__(self, number, split):
-        rng, self.number, self.split = (
-            np.random.default_rng([number, split == "test"]),
-            number,
-            split,
-        )
+        rng = np.random.default_rng([number, split == "test"])
+        self.number = number
+        self.split = split
         head = heads_of(split)[rng.integers(len(heads_of(split)))]
         self.head = head.mirrored() if rng.random() < 0.5 else head
         self.device, self.noise, self.seats = (
             x[number % len(x)] for x in (DEVICES, NOISES, [*SEATS_DEG])
         )
-        self.minutes, self.in_room = int(rng.integers(1, 4)), head.has_room or rng.random() < 0.5
-        self.own_voice, self.side = rng.random() < 0.4, rng.choice([-1, 1])
+        self.minutes = int(rng.integers(1, 4))
+        self.in_room = head.has_room or rng.random() < 0.5
+        self.own_voice = rng.random() < 0.4
+        self.side = rng.choice([-1, 1])
         self.seed = int(rng.integers(1 << 30))
 
     def __str__(self):
@@ -76,22 +81,23 @@ class Day:
         """Through the device. An uneven one has a resonance, and a roll-off in the bass."""
         if self.device == "matched":
             return audio
-        rng, hertz = (
-            np.random.default_rng(self.seed),
-            np.fft.rfftfreq(audio.shape[-1], 1 / RATE) + 1e-3,
-        )
+        rng = np.random.default_rng(self.seed)
+        hertz = np.fft.rfftfreq(audio.shape[-1], 1 / RATE) + 1e-3
         gain_db, delay = rng.choice([-1, 1], 2) * rng.uniform([2, 0], [7, 350e-6])
         right = amplitude(gain_db) * np.exp(-2j * np.pi * hertz * delay)
         if self.device == "uneven":
-            peak_hz, corner_hz = rng.uniform(1500, 5000), rng.uniform(20, 90)
+            peak_hz = rng.uniform(1500, 5000)
+            corner_hz = rng.uniform(20, 90)
             right *= 1 + rng.uniform(-0.5, 1) / (1 + 3j * (hertz / peak_hz - peak_hz / hertz))
             right /= 1 + corner_hz / (1j * hertz)
         spectra = np.fft.rfft(audio) * np.stack([np.ones_like(right), right])
         return np.fft.irfft(spectra, audio.shape[-1]).astype(np.float32)
 
     def record(self, path):
-        rng, catalog = np.random.default_rng(self.seed), data().catalog
-        lateral, (low, high) = self.side * self.head.lateral_deg, SEATS_DEG[self.seats]
+        rng = np.random.default_rng(self.seed)
+        catalog = data().catalog
+        lateral = self.side * self.head.lateral_deg
+        (low, high) = SEATS_DEG[self.seats]
         seats = np.flatnonzero(
             (low <= lateral)
             & (lateral <= high)
@@ -105,7 +111,8 @@ class Day:
             head_turn_share=0.4 * (self.seats in ("all round", "front")),
         )
         seated = self.head.azimuth_deg[seats if len(seats) else [np.abs(lateral - low).argmin()]]
-        recipe, noises = SceneRecipe(12.0, [2, 1, 2, 3], world=world), catalog.noises("train")
+        recipe = SceneRecipe(12.0, [2, 1, 2, 3], world=world)
+        noises = catalog.noises("train")
         scenes = Seated(seated, catalog.voices("train"), [self.head], recipe, [self.seed], noises)
         audio = np.concatenate([scenes.scene(i).mixture for i in range(5 * self.minutes)], 1)
         if self.noise != "everyday":
@@ -130,7 +137,8 @@ class Day:
             dry = equalized(
                 rng, white(rng, samples), RATE, 3, high_hz=corner_hz, db_per_octave=slope
             )
-        head, azimuth = self.head, rng.choice([-1, 1]) * rng.uniform(20, 90)
+        head = self.head
+        azimuth = rng.choice([-1, 1]) * rng.uniform(20, 90)
         if self.in_room and not head.has_room:
             head = head_in_room(
                 head, [azimuth], random_room(rng, rng.uniform(0.2, 0.8)), rng.uniform(1, 3)
@@ -140,7 +148,8 @@ class Day:
     def scores_db(self, model):
         """On other speakers and noise, in all regions, through the same head and device."""
         recipe = SceneRecipe(3.0, [2, 2, 3], one_per_region=True, skip_deg=[50], world=NOISE)
-        voices, noises = data().catalog.voices(self.split), data().catalog.noises(self.split)
+        voices = data().catalog.voices(self.split)
+        noises = data().catalog.noises(self.split)
         for scene in map(
             HeadScenes(voices, [self.head], recipe, [8], noises).scene, range(options.scenes)
         ):
@@ -205,7 +214,8 @@ if __name__ == "__main__":
     rows = []
     for device in dict.fromkeys(one["device"] for one in results):
         own = [one for one in results if one["device"] == device]
-        gains, kept = [one["gain_db"] for one in own], [one["kept"] for one in own]
+        gains = [one["gain_db"] for one in own]
+        kept = [one["kept"] for one in own]
         rows.append(
             [
                 device,

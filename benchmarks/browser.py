@@ -15,7 +15,8 @@ from playwright.sync_api import sync_playwright
 
 from regionsep.dsp.resample import resample
 
-RATE, SCENE_SECONDS = 48_000, 60
+RATE = 48_000
+SCENE_SECONDS = 60
 SITE = Path(__file__).parents[1] / "site"
 options = common.start(__doc__, minutes=10, live_seconds=60, by="region", talkers=3)
 

@@ -22,7 +22,8 @@ options = common.start(
     __doc__, models=[*LIVE_MODELS], seconds=10, cflags="-O3 -march=native", silent_minutes=1
 )
 source = common.data("data.talkers=[3]", f"data.eval_seconds={options.seconds}").scenes("test")
-audio, rows = source.scene(0).mixture, []
+audio = source.scene(0).mixture
+rows = []
 
 
 def built(model, folder):
@@ -34,11 +35,13 @@ def built(model, folder):
 
 
 def in_c(library, rate):
-    stream, zero = ctypes.c_void_p(), ctypes.c_float(0)
+    stream = ctypes.c_void_p()
+    zero = ctypes.c_float(0)
     assert not library.regionsep_create(rate, zero, zero, ctypes.byref(stream))
 
     def process(block):
-        frames, size = block.T.copy(), ctypes.c_size_t(block.shape[1])
+        frames = block.T.copy()
+        size = ctypes.c_size_t(block.shape[1])
         place = ctypes.c_void_p(frames.ctypes.data)
         assert not library.regionsep_process(stream, place, place, size)
         return frames
@@ -51,7 +54,8 @@ for model in options.models:
         library, size = built(model, folder)
     engine = OnnxEngine(shipped_onnx(model), None)
     jobs = [(engine.start(None), 1), (in_c(library, 16_000), 1), (in_c(library, 48_000), 3)]
-    sounds, shares = {1: audio, 3: resample(audio, 16_000, 48_000)}, [[] for _ in jobs]
+    sounds = {1: audio, 3: resample(audio, 16_000, 48_000)}
+    shares = [[] for _ in jobs]
     for second in range(options.seconds):
         for (job, ratio), own in zip(jobs, shares, strict=True):
             sound = sounds[ratio][:, second * ratio * 16_000 :][:, : ratio * 16_000]
@@ -60,7 +64,8 @@ for model in options.models:
                 started = time.perf_counter()
                 job(block)
                 own.append((time.perf_counter() - started) * 16_000 / engine.hop)
-    process, started = jobs[1][0], time.perf_counter()
+    process = jobs[1][0]
+    started = time.perf_counter()
     for _ in range(options.silent_minutes):
         process(np.zeros((2, 60 * 16_000), np.float32))
     silent = (time.perf_counter() - started) / 60 / max(options.silent_minutes, 1)

@@ -16,10 +16,13 @@ from regionsep.personal.calibrating import estimate_calibration
 from regionsep.personal.clips import sample_clips
 
 options = common.start(
-    __doc__, heads=["003", "012", "135", "Room_C", "BBC", "IEM_taped"], split="test", minutes=2,
+    __doc__,
+    heads=["003", "012", "135", "Room_C", "BBC", "IEM_taped"],
+    split="test",
+    minutes=2,
     cases=["matched:everyday:front", "odd:everyday:left", "wild:everyday:front", "odd:staged:all"],
     folder="",
-)  # fmt: skip
+)
 warnings.simplefilter("ignore")
 rows = []
 with tempfile.TemporaryDirectory() as scratch:
@@ -30,14 +33,21 @@ with tempfile.TemporaryDirectory() as scratch:
         )
         started = time.perf_counter()
         estimate = estimate_calibration(sample_clips(files, None, 400).clips)
-        found, true = estimate.calibration, DEVICES[wearer.device]
+        found = estimate.calibration
+        true = DEVICES[wearer.device]
         late_us = 1e6 * (found.delay_seconds - true.delay_seconds)
         errors_db = np.subtract(found.gains_db, true.gains_db)
-        rows.append([
-            name, "mixed" if estimate.is_mixed else estimate.reference, f"{errors_db.mean():+.1f}",
-            f"{np.abs(errors_db).max():.1f}", f"{late_us:+.0f}",
-            found.inverted == true.inverted, f"{time.perf_counter() - started:.1f}",
-        ])  # fmt: skip
+        rows.append(
+            [
+                name,
+                "mixed" if estimate.is_mixed else estimate.reference,
+                f"{errors_db.mean():+.1f}",
+                f"{np.abs(errors_db).max():.1f}",
+                f"{late_us:+.0f}",
+                found.inverted == true.inverted,
+                f"{time.perf_counter() - started:.1f}",
+            ]
+        )
 common.show(
     ["wearer", "reference", "gain error, dB", "worst band", "delay error, us", "polarity", "s"],
     rows,

@@ -19,7 +19,8 @@ from regionsep.diarization import clustering, linking
 from regionsep.diarization.local import Window
 from regionsep.evaluation.talker_scores import diarization_errors, is_count_right
 
-MEETINGS, TALKS = "data=meetings data.music_share=0", "data=conversations"
+MEETINGS = "data=meetings data.music_share=0"
+TALKS = "data=conversations"
 KINDS = {
     "still": (24, f"{MEETINGS} data.follow=null data.snr_db=12"),
     "looking": (42, f"{MEETINGS} data.snr_db=12"),
@@ -76,7 +77,8 @@ def with_shared_direction(one):
 def with_change_of_seat(one):
     """Whoever speaks most moves to the free side, halfway through what they say."""
     own = np.flatnonzero(one.labels == np.bincount(one.labels[one.labels >= 0]).argmax())
-    segments, later = one.local.segments, own[len(own) // 2 :]
+    segments = one.local.segments
+    later = own[len(own) // 2 :]
     angles = np.array([x.angle_deg for x in segments])
     seat = max(range(-75, 76, 5), key=lambda x: np.quantile(np.abs(angles - x), 0.05))
     angles[later] += seat - np.median(angles[own])
@@ -86,22 +88,28 @@ def with_change_of_seat(one):
 
 def merges_met(one):
     """For the likeliest pairs at each stage: the evidence, the truth and a weight."""
-    segments, met, logits_of = one.local.segments, [], linking.Clusters.logits
+    segments = one.local.segments
+    met = []
+    logits_of = linking.Clusters.logits
     truth = one.labels[
         np.argsort([x.start_seconds + x.stop_seconds for x in segments], kind="stable")
     ]
 
     def watched(clusters, rows=None):
-        count, is_late = len(clusters), rows is None and len(clusters) <= 16
+        count = len(clusters)
+        is_late = rows is None and len(clusters) <= 16
         if is_late or count % 7 == 0:
             seconds = np.zeros((count + 1, len(one.turns) + 1))
             np.add.at(seconds, (clusters.labels, truth), clusters.table.weights)
-            whose, is_clear = seconds[:, :-1].argmax(1), 2 * seconds[:, :-1].max(1) > seconds.sum(1)
-            evidence, pairs = clusters.evidence(np.arange(count)), np.triu_indices(count, 1)
+            whose = seconds[:, :-1].argmax(1)
+            is_clear = 2 * seconds[:, :-1].max(1) > seconds.sum(1)
+            evidence = clusters.evidence(np.arange(count))
+            pairs = np.triu_indices(count, 1)
             for rank, i in enumerate(
                 np.argsort(-logits_of(clusters)[pairs])[: 4 if is_late else 10]
             ):
-                a, b = pairs[0][i], pairs[1][i]
+                a = pairs[0][i]
+                b = pairs[1][i]
                 if is_clear[a] and is_clear[b]:
                     own = {name: x[a, b] for name, x in evidence.items()}
                     met.append(
@@ -121,7 +129,9 @@ def merges_met(one):
 
 options = common.start(__doc__, cache="runs/first_passes", model="general", fit=0)
 warnings.simplefilter("ignore")
-files, met, rows = [*passes()], [], defaultdict(list)
+files = [*passes()]
+met = []
+rows = defaultdict(list)
 files += [
     ("alike", with_alike_voices(one))
     for number, (kind, one) in enumerate(files)

@@ -29,7 +29,8 @@ from regionsep.io.read import read_audio
 from regionsep.io.recording import ArrayRecording
 from regionsep.io.rttm import read_rttm, rttm_text
 
-RATE, ROOT = 16_000, Path(os.environ["REGIONSEP_DATA"])
+RATE = 16_000
+ROOT = Path(os.environ["REGIONSEP_DATA"])
 
 
 def conversations(split, *overrides):
@@ -38,7 +39,8 @@ def conversations(split, *overrides):
 
 def baseline():
     source = simulated(conversations(options.split), options.files)
-    talks, rows = [*map(source.talk, range(options.files))], []
+    talks = [*map(source.talk, range(options.files))]
+    rows = []
     for name in options.methods:
         kind, window = name.split(":")
         method = {"auxiva": AuxIva, "fastmnmf2": FastMnmf2}[kind](window=int(window))
@@ -54,7 +56,8 @@ def baseline():
 
 def brief():
     overrides = "data.seconds=600", "data.talkers=[4]", "data.turn_deg=25"
-    source, rows = conversations(options.split, *overrides), []
+    source = conversations(options.split, *overrides)
+    rows = []
     for talk in map(source.conversation, range(options.files)):
         times = np.arange(talk.images.shape[-1]) / RATE
         later = [turn for turn in talk.turns[-1] if turn[0] > 300]
@@ -72,7 +75,8 @@ def brief():
 
 
 def turns():
-    data, scores = common.data("data=meetings", "data.snr_db=12", "data.music_share=0"), []
+    data = common.data("data=meetings", "data.snr_db=12", "data.music_share=0")
+    scores = []
     source = simulated(data.conversations(options.split), options.files)
     for talk in map(source.talk, range(options.files)):
         with tempfile.TemporaryDirectory() as folder:
@@ -89,16 +93,15 @@ def turns():
 
 
 def meetings():
-    excerpts, rows = defaultdict(lambda: defaultdict(lambda: np.zeros(30 * RATE, bool))), []
+    excerpts = defaultdict(lambda: defaultdict(lambda: np.zeros(30 * RATE, bool)))
+    rows = []
     for file, speakers in read_rttm(ROOT / "meetings/turns.rttm").items():
         for speaker, (start, end) in ((x, turn) for x, own in speakers.items() for turn in own):
             excerpts[file][speaker][round(start * RATE) : round(end * RATE)] = True
     head = conversations("validation").heads[0]
     for file, speakers in excerpts.items():
-        sound, gates = (
-            read_audio(ROOT / f"meetings/{file}.flac")[0][0, : 30 * RATE],
-            np.array([*speakers.values()]),
-        )
+        sound = read_audio(ROOT / f"meetings/{file}.flac")[0][0, : 30 * RATE]
+        gates = np.array([*speakers.values()])
         gates = [gate for gate in gates & (gates.sum(0) == 1) if gate.sum() > RATE]
         seats = head.hrirs[head.nearest([15, -20, 50, -55])]
         images = np.array(

@@ -43,7 +43,8 @@ def three_ways(mixture):
 
 
 def scores(talk, tracks, inverted):
-    estoi, errors_us = [], []
+    estoi = []
+    errors_us = []
     for direct, image in zip(talk.direct(RATE), talk.images, strict=True):
         track = max(tracks, key=lambda one: np.vdot(one, image), default=0 * image)
         estoi += [stoi(a, b, RATE, extended=True) for a, b in zip(direct, track, strict=True)]
@@ -88,7 +89,8 @@ def with_music():
     source, lone = talks("data.talkers=[1]", "data.snr_db=null")
     pieces = common.data().catalog.noises("validation").sounds.music()
     for number, talk in enumerate(lone):
-        head, seat = source.heads[number % len(source.heads)], talk.seats_deg[0]
+        head = source.heads[number % len(source.heads)]
+        seat = talk.seats_deg[0]
         ears = head.hrirs[head.nearest(seat - np.copysign(60, seat))]
         dry = pieces.draw(np.random.default_rng(number), talk.dry.shape[1], RATE)
         tune = fftconvolve(dry[None], ears)[:, : len(dry)]
@@ -108,7 +110,8 @@ def detector():
 
 
 def cost():
-    mixture, rows = next(talks()[1]).mixture, []
+    mixture = next(talks()[1]).mixture
+    rows = []
     for function in (regionsep.separate, regionsep.talkers):
         rows.append([function.__name__])
         for rate in (RATE, 48_000):

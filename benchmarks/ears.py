@@ -27,8 +27,10 @@ from regionsep.spatial.head_files import load_head
 RATE = 16_000
 options = common.start(__doc__, scenes=200)
 warnings.filterwarnings("ignore", ".*mirrored")
-data, rng = common.data("data=everyday"), np.random.default_rng(0)
-root, voices = Path(data.catalog.root), data.catalog.voices("validation")
+data = common.data("data=everyday")
+rng = np.random.default_rng(0)
+root = Path(data.catalog.root)
+voices = data.catalog.voices("validation")
 
 
 def alarm(audio, rate=RATE):

@@ -83,7 +83,8 @@ def share_row(case, clips):
 
 def share_rows():
     data = common.data("data=measured_rooms", "data.talkers=[1]")
-    source, count = data.scenes(options.split), range(options.scenes // 2)
+    source = data.scenes(options.split)
+    count = range(options.scenes // 2)
     yield share_row("two-ear noise", [read_audio(path) for path in source.noises.two_ear_files])
     sounds = common.data(*noisy("sound", 0), "data.talkers=[0]").scenes(options.split)
     yield share_row("a sound in the room", [[sounds.scene(i).mixture] for i in count])

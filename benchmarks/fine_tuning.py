@@ -31,7 +31,8 @@ def write_pairs(folder, split, count):
 
 
 with tempfile.TemporaryDirectory() as name:
-    folder, counts = Path(name), {"train": 200, "validation": 8, "test": options.pairs}
+    folder = Path(name)
+    counts = {"train": 200, "validation": 8, "test": options.pairs}
     train, validation, test = (write_pairs(folder, *one) for one in counts.items())
     recipes = {
         "pairs": [f"data.train={train}", f"data.validation={validation}"],

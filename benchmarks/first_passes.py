@@ -25,7 +25,8 @@ class Kept(NamedTuple):
 
 def kept(network, path: Path, conversation) -> Kept:
     """`conversation` is called only if the files are missing, or are of other weights."""
-    key, truth_path = key_of(network, path.name), path.with_suffix(".json")
+    key = key_of(network, path.name)
+    truth_path = path.with_suffix(".json")
     if not (truth_path.exists() and (local := read_pass(path, key))):
         talk = conversation()
         local = first_pass(network, [talk.mixture], RATE)

@@ -16,7 +16,8 @@ from regionsep.exporters.onnx_file import cached_export
 from regionsep.grouping.groups import grouping_of
 from regionsep.grouping.regrouped import regrouped
 
-RATE, TOLD_OFF_DEG = 16_000, 7.0
+RATE = 16_000
+TOLD_OFF_DEG = 7.0
 
 
 def seats(rng, head, count, gaps_deg, widest_deg):
@@ -32,13 +33,15 @@ def seats(rng, head, count, gaps_deg, widest_deg):
 
 
 def gain_db(stems, targets, scene):
-    found, true = torch.from_numpy(np.array(stems)), torch.from_numpy(targets)
+    found = torch.from_numpy(np.array(stems))
+    true = torch.from_numpy(targets)
     return snri_db(found, true, torch.from_numpy(scene.mixture)).mean().item()
 
 
 def scores(model, source, four):
     for number in range(options.scenes):
-        rng, head = np.random.default_rng(number), source.heads[number % len(source.heads)]
+        rng = np.random.default_rng(number)
+        head = source.heads[number % len(source.heads)]
         angles = seats(rng, head, *((4, (30, 90), 90) if four else (2, (30, 45), 60)))
         scene = example_scene(angles, 4.0, number, source.voices, head)
         told = (angles + rng.uniform(-TOLD_OFF_DEG, TOLD_OFF_DEG, len(angles))).clip(-90, 90)

@@ -24,9 +24,13 @@ source = common.data(*options.overrides).scenes(options.split)
 recipe = SceneRecipe(CLIP_SECONDS, [1, 2, 3], world=source.recipe.world, skip_deg=[50])
 rows = []
 for preset in PRESETS:
-    labeller, kept, snrs_db, right = make_labeller(preset, Calibration()), [[], [], []], [], []
+    labeller = make_labeller(preset, Calibration())
+    kept = [[], [], []]
+    snrs_db = []
+    right = []
     for number, head in enumerate(source.heads):
-        scenes, found = HeadScenes(source.voices, [head], recipe, [number], source.noises), []
+        scenes = HeadScenes(source.voices, [head], recipe, [number], source.noises)
+        found = []
         for scene in map(scenes.scene, range(options.clips)):
             sources = labeller(scene.mixture)
             kept[scene.talkers - 1].append(not isinstance(sources, Dropped))

@@ -16,21 +16,25 @@ from regionsep.io.read import read_audio
 from regionsep.spatial.head_files import load_head
 from regionsep.spatial.regions import THREE_REGIONS
 
-RATE, SECONDS = 48_000, 4
+RATE = 48_000
+SECONDS = 4
 HIGH = butter(8, 8500, "highpass", fs=RATE, output="sos")
 
 
 def scenes(folder, split, count):
     """The talkers' (2, 2, time) images, their regions, and hiss."""
     paths = sorted(Path(folder).glob("*_*.wav"))[split == "test" :: 2]
-    clips, data = [read_audio(path)[0][0] for path in paths], common.data()
+    clips = [read_audio(path)[0][0] for path in paths]
+    data = common.data()
     source = data.scenes(split)
     full_heads = [load_head(path).resampled(RATE) for path in data.catalog.head_files(split)[:3]]
     for number in range(count):
         rng = np.random.default_rng(number)
-        head, regions = source.heads[number % len(source.heads)], rng.permutation(3)[:2]
+        head = source.heads[number % len(source.heads)]
+        regions = rng.permutation(3)[:2]
         azimuths = head.azimuth_deg[source.draw_directions(rng, head, regions)]
-        full, images = full_heads[number % 3], []
+        full = full_heads[number % 3]
+        images = []
         for azimuth, order in zip(azimuths, rng.permutation(4).reshape(2, 2), strict=True):
             speech = np.concatenate([clips[i] for i in order])
             speech = np.roll(np.resize(speech, SECONDS * RATE), rng.integers(RATE))

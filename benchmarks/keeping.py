@@ -18,8 +18,12 @@ import regionsep
 from regionsep.dsp.turns import loud_level, seconds_within, total_seconds
 from regionsep.evaluation.talker_scores import KEPT_GAIN, SPEECH_WITHIN_DB
 
-RATE, FRAME, HOP, LEAD_SECONDS = 16_000, 800, 128, 20
-LATE_SECONDS, DRIFT_DEG_PER_SECOND = 0.04, 0.5
+RATE = 16_000
+FRAME = 800
+HOP = 128
+LEAD_SECONDS = 20
+LATE_SECONDS = 0.04
+DRIFT_DEG_PER_SECOND = 0.5
 
 
 def yaw_at(talk, seconds):
@@ -28,9 +32,11 @@ def yaw_at(talk, seconds):
 
 def streamed(talk, person, start, way):
     """The focus's stem. The stream runs for a while before `start`, as a wearer's would."""
-    stream, parts = regionsep.Stream(options.model, focus_deg=0), []
+    stream = regionsep.Stream(options.model, focus_deg=0)
+    parts = []
     first = max(start - LEAD_SECONDS * RATE, 0) // HOP * HOP
-    mixture, drift = talk.mixture, DRIFT_DEG_PER_SECOND * (-1) ** person
+    mixture = talk.mixture
+    drift = DRIFT_DEG_PER_SECOND * (-1) ** person
     for at in range(first, mixture.shape[1], HOP):
         if "sensor" in way:
             reading = 170 + yaw_at(talk, at / RATE - LATE_SECONDS) + drift * at / RATE
@@ -48,7 +54,8 @@ def scores(talk, person, start, track):
         return (first * second).sum(0).reshape(-1, FRAME).sum(1)
 
     own = talk.images[person]
-    power, others = products(own, own), talk.images.sum(0) - own
+    power = products(own, own)
+    others = talk.images.sum(0) - own
     spans = (np.arange(len(power))[:, None] + [0, 1]) * FRAME / RATE
     is_scored = spans[:, 0] >= start / RATE
     is_speech = is_scored & (power >= loud_level(power) * 10 ** (-SPEECH_WITHIN_DB / 10))
@@ -94,12 +101,11 @@ def table():
 
 
 def cost():
-    hops, rows = np.split(source.conversation(0).mixture, 120 * RATE // HOP, 1), []
+    hops = np.split(source.conversation(0).mixture, 120 * RATE // HOP, 1)
+    rows = []
     for way in ("fixed", "lock"):
-        stream, started = (
-            regionsep.Stream(options.model, focus_deg=0, width_deg=180),
-            time.process_time(),
-        )
+        stream = regionsep.Stream(options.model, focus_deg=0, width_deg=180)
+        started = time.process_time()
         if way == "lock":
             stream.lock()
         for hop in hops:
@@ -109,9 +115,13 @@ def cost():
 
 
 options = common.start(
-    __doc__, parts=["scores"], ways=["fixed", "sensor", "lock", "offline"], model="streaming",
-    split="test", files=12,
-)  # fmt: skip
+    __doc__,
+    parts=["scores"],
+    ways=["fixed", "sensor", "lock", "offline"],
+    model="streaming",
+    split="test",
+    files=12,
+)
 warnings.simplefilter("ignore")
 source = common.data(
     "data=meetings", "data.talkers=[3,4]", "data.snr_db=12", "data.music_share=0"

@@ -32,7 +32,8 @@ engines = {name: OnnxEngine(path, None) for name, path in files.items()}
 
 def shares(jobs, rate):
     """Each job is a function of a block, and the block's size."""
-    sound, found = resample(audio, 16_000, rate), {name: [] for name in jobs}
+    sound = resample(audio, 16_000, rate)
+    found = {name: [] for name in jobs}
     for second in range(options.seconds):
         for name, (job, size) in jobs.items():
             for start in range(second * rate, (second + 1) * rate - size, size):

@@ -13,14 +13,14 @@ from regionsep.data.example import example_scene
 from regionsep.io.read import read_audio
 
 options = common.start(__doc__, scenes=90, split="test", overrides=[])
-source, rows = common.data(*options.overrides).scenes(options.split), []
+source = common.data(*options.overrides).scenes(options.split)
+rows = []
 for talkers in (1, 2, 3):
-    errors, counted = [], []
+    errors = []
+    counted = []
     for number in range(options.scenes):
-        rng, head = (
-            np.random.default_rng([talkers, number]),
-            source.heads[number % len(source.heads)],
-        )
+        rng = np.random.default_rng([talkers, number])
+        head = source.heads[number % len(source.heads)]
         angles = np.unique(head.lateral_deg[np.abs(head.lateral_deg) < 60.5].round())
         while np.diff(truth := np.sort(rng.choice(angles, talkers))).min(initial=90) < 15:
             pass
@@ -41,7 +41,8 @@ for kind in ("recorded", "sound", "wind", "rumble"):
     counts = np.array(
         [len(regionsep.locate(noisy.scene(i).mixture, 16_000)) for i in range(options.scenes)]
     )
-    alone, one = counts[::2], counts[1::2]
+    alone = counts[::2]
+    one = counts[1::2]
     rows.append([kind, *(f"{np.mean(x):.0%}" for x in (alone > 0, one == 0, one > 1))])
 common.show(["noise", "alone: a talker", "one talker at 5 dB: none", "more than one"], rows)
 for path in noisy.noises.two_ear_files:

@@ -22,9 +22,11 @@ options = common.start(
 )
 warnings.simplefilter("ignore")
 talk = common.data("data=conversations", "data.talkers=[4]", "data.seconds=60", "data.turn_deg=25")
-minute, rows = resample(talk.conversations("test").conversation(0).mixture, 16_000, 48_000).T, []
+minute = resample(talk.conversations("test").conversation(0).mixture, 16_000, 48_000).T
+rows = []
 with tempfile.TemporaryDirectory() as folder:
-    path, out = Path(folder, "long.wav"), Path(options.out or folder)
+    path = Path(folder, "long.wav")
+    out = Path(options.out or folder)
     with soundfile.SoundFile(path, "w", 48_000, 2) as file:
         for _ in range(options.minutes):
             file.write(0.5 * minute / abs(minute).max())

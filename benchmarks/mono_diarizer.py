@@ -31,7 +31,11 @@ from regionsep.io.rttm import read_rttm, rttm_text
 from regionsep.separation.first_pass import voice_of
 from regionsep.system.files import write_text
 
-RATE, FRAME, WINDOW, STEP_FRAMES, FRAME_DELAY = 16_000, 270, 160_000, 197, 360
+RATE = 16_000
+FRAME = 270
+WINDOW = 160_000
+STEP_FRAMES = 197
+FRAME_DELAY = 360
 POWERSET = np.array([[0, 1, 0, 0, 1, 1, 0], [0, 0, 1, 0, 1, 0, 1], [0, 0, 0, 1, 0, 1, 1]])
 GRID = {
     "distance": np.arange(0.4, 1.01, 0.1).round(1),
@@ -43,7 +47,8 @@ GRID = {
 
 def local_speakers(path):
     """For each speaker of each window: its first frame, their chance in each frame, their voice."""
-    audio, found = read_audio(path)[0].mean(0), []
+    audio = read_audio(path)[0].mean(0)
+    found = []
     padded = np.pad(audio / np.abs(audio).max(), (FRAME_DELAY, WINDOW))
     for first in range(0, max(len(audio) - WINDOW, 0) // FRAME + STEP_FRAMES, STEP_FRAMES):
         piece = padded[first * FRAME :][:WINDOW]
@@ -69,12 +74,11 @@ def diarized(found, distance, least_share, centring, onset):
     large = np.flatnonzero(sizes >= np.clip(least_share * len(labels), 1, sizes.max()))
     centroids = np.stack([voices[is_long][labels == k].mean(0) for k in large])
     likeness = voices @ (centroids.T / np.linalg.norm(centroids, axis=1))
-    sums, counts = (
-        np.zeros((len(large), firsts[-1] + chances.shape[1])),
-        np.zeros(firsts[-1] + chances.shape[1]),
-    )
+    sums = np.zeros((len(large), firsts[-1] + chances.shape[1]))
+    counts = np.zeros(firsts[-1] + chances.shape[1])
     for first in np.unique(firsts):  # the speakers of one window are different people
-        own, span = np.flatnonzero(firsts == first), slice(first, first + chances.shape[1])
+        own = np.flatnonzero(firsts == first)
+        span = slice(first, first + chances.shape[1])
         rows, speakers = linear_sum_assignment(likeness[own], maximize=True)
         sums[speakers, span] += chances[own[rows]]
         counts[span] += 1
@@ -93,10 +97,8 @@ options = common.start(__doc__, tune="", scenes="", out="mono")
 settings = onnxruntime.SessionOptions()
 settings.intra_op_num_threads = 1
 model = hf_hub_download("onnx-community/pyannote-segmentation-3.0", "onnx/model.onnx")
-session, encoder = (
-    onnxruntime.InferenceSession(model, settings),
-    talker_network(regionsep.load(), "voice-encoder"),
-)
+session = onnxruntime.InferenceSession(model, settings)
+encoder = talker_network(regionsep.load(), "voice-encoder")
 paths = sorted(Path(options.tune).glob("mixtures/*.wav"))
 tuning = [*map(local_speakers, paths)]
 truths = [

@@ -14,7 +14,8 @@ from regionsep.data.example import example_scene
 from regionsep.data.routes import render_route
 from regionsep.evaluation.snr import snr_scores
 
-RATE, STEP = 16_000, 4000
+RATE = 16_000
+STEP = 4000
 options = common.start(__doc__, models=["general", "streaming"], scenes=12, minutes=3, stream=60)
 source = common.data().scenes("test")
 
@@ -44,9 +45,11 @@ def walk(model, number):
     path = other.head.nearest(np.linspace(80, 0, 41))
     (voice,) = source.voices.draw(np.random.default_rng([1, number]), 1, 8 * RATE)
     walker = render_route(voice, other.head.hrirs[path], 0 * path)[0]
-    stems, truth = separate(model, walker + other.mixture), energies(walker)
+    stems = separate(model, walker + other.mixture)
+    truth = energies(walker)
     levels = 10 * np.log10(energies(stems[:2].sum(0)) / truth)[truth > 0.1 * truth.mean()]
-    left, center = energies(stems[0]), energies(stems[1])
+    left = energies(stems[0])
+    center = energies(stems[1])
     return levels.min(), left[:8].sum() / truth[:8].sum(), center[-12:].sum() / truth[-12:].sum()
 
 
@@ -66,8 +69,10 @@ def length(model, number):
 
 def drift(model):
     """The SNRi of the second and the last time that a stream hears the same minute."""
-    targets, stream = still([65.0, 10.0, -80.0], 60, 0).targets, regionsep.Stream(model)
-    scores, before = [], 0
+    targets = still([65.0, 10.0, -80.0], 60, 0).targets
+    stream = regionsep.Stream(model)
+    scores = []
+    before = 0
     for _ in range(options.stream):
         stems = stream.process(targets.sum(0))
         scores.append(snri(stems[:3], np.roll(targets, -before, -1)[..., : stems.shape[-1]]))
@@ -76,7 +81,8 @@ def drift(model):
 
 
 for name in options.models:
-    model, numbers = regionsep.load(name), range(options.scenes)
+    model = regionsep.load(name)
+    numbers = range(options.scenes)
     dips, lefts, centers = np.transpose([walk(model, number) for number in numbers])
     results = {
         "walk: deepest dip, dB, median and worst": [np.median(dips), dips.min()],

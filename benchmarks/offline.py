@@ -19,7 +19,8 @@ import regionsep
 from regionsep.dsp.resample import resample
 from regionsep.io.write import write_wav
 
-RATE, SHORT_SECONDS = 48_000, 4
+RATE = 48_000
+SHORT_SECONDS = 4
 TWO_PROCESSES = "2 processes, a core each"
 options = common.start(__doc__, model="general", seconds=160, repeats=3)
 cores = sorted(os.sched_getaffinity(0))
@@ -70,7 +71,8 @@ def one_round(name):
 scene = common.data("data.talkers=[3]", "data.eval_seconds=20").scenes("test").scene(0)
 audio = np.tile(resample(scene.mixture, 16_000, RATE), options.seconds // 20)
 with tempfile.TemporaryDirectory() as scratch:
-    folder, seconds = Path(scratch), audio.shape[1] / RATE
+    folder = Path(scratch)
+    seconds = audio.shape[1] / RATE
     write_wav(folder / "long.wav", audio, RATE)
     for number, clip in enumerate(np.split(audio, seconds // SHORT_SECONDS, axis=1)):
         write_wav(folder / "short" / f"{number}.wav", clip, RATE)
@@ -83,7 +85,8 @@ with tempfile.TemporaryDirectory() as scratch:
         ],
         axis=0,
     )
-    start, rows = one_file - own, []
+    start = one_file - own
+    rows = []
     for name in ("long.wav", "short"):
         rounds = [one_round(name) for _ in range(options.repeats)]
         speeds = {

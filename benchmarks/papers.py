@@ -15,7 +15,8 @@ from regionsep.system.plotting import save_figure
 
 options = common.start(__doc__, out="docs/img", only=[])
 data = common.data()
-voices, heads = data.scenes("test").voices, data.catalog.heads("test")
+voices = data.scenes("test").voices
+heads = data.catalog.heads("test")
 experiments = {
     "clustering-4": lambda: clustering_figures.figure_4(voices, heads, clips=10),
     "clustering-6": lambda: clustering_figures.figure_6(voices, heads, clips=10),

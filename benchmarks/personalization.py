@@ -25,32 +25,42 @@ from regionsep.system.files import atomic
 from regionsep.system.plotting import new_figure, save_figure
 
 options = common.start(
-    __doc__, wearers=["003:odd", "003:matched"], recorded=20, minutes=15.0, supervised=0.0,
-    scenes=90, model=DEFAULT_MODEL, split="test", threads=1, folder="runs/wearers", plot="",
-)  # fmt: skip
+    __doc__,
+    wearers=["003:odd", "003:matched"],
+    recorded=20,
+    minutes=15.0,
+    supervised=0.0,
+    scenes=90,
+    model=DEFAULT_MODEL,
+    split="test",
+    threads=1,
+    folder="runs/wearers",
+    plot="",
+)
 torch.set_num_threads(options.threads)
 warnings.simplefilter("ignore")
 
 
 def run(text, folder):
     """The printed gain, and the true scores of the base and of each personal model."""
-    names, base = text.split("+"), load(options.model)
+    names = text.split("+")
+    base = load(options.model)
     wearers = [Wearer.named(name, options.split) for name in names]
     files = [
         path
         for name, wearer in zip(names, wearers, strict=True)
         for path in wearer.record(folder / name.replace(":", "-"), options.recorded // len(names))
     ]
-    out, wearer = folder / f"{text.replace(':', '-')}.ckpt", wearers[0]
+    out = folder / f"{text.replace(':', '-')}.ckpt"
+    wearer = wearers[0]
     try:
         result = personalize(files, out, options.model, options.minutes, say=print)
-        printed_db, models = (
-            result.after_db - result.before_db,
-            [load(out) if result.improved else base],
-        )
+        printed_db = result.after_db - result.before_db
+        models = [load(out) if result.improved else base]
     except InputError as error:
         print(error)
-        printed_db, models = np.nan, [base]
+        printed_db = np.nan
+        models = [base]
     if options.supervised:
         recipe = replace(wearer.test_recipe(), seconds=scene_recipe().seconds)
         with tempfile.TemporaryDirectory() as work:

@@ -38,7 +38,8 @@ def words(clips):
 settings = ["data=measured_rooms", "data.talkers=[3]", f"data.eval_seconds={options.seconds}"]
 source = common.data(*settings).scenes(options.split)
 models = {Path(name).stem: regionsep.load(name) for name in options.models}
-errors, total = {name: [] for name in models}, 0
+errors = {name: [] for name in models}
+total = 0
 for scene in map(source.scene, range(options.scenes)):
     ears = np.arange(3), np.square(scene.targets).sum(-1).argmax(-1)
     references = words(scene.targets[ears])

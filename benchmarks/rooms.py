@@ -12,7 +12,9 @@ from regionsep.spatial.room import head_in_room, random_room
 
 AZIMUTHS_DEG = (-60, -30, 0, 30, 60)
 OCTAVES_HZ = (250, 1000, 4000)
-RATE, DIRECT_TAPS, LATE_TAPS = 16_000, 48, 800
+RATE = 16_000
+DIRECT_TAPS = 48
+LATE_TAPS = 800
 
 
 def describe(head):
@@ -21,7 +23,8 @@ def describe(head):
     for pair in head.hrirs[head.nearest(AZIMUTHS_DEG)].astype(float):
         onset = int(np.abs(pair).sum(0).argmax())
         direct = pair * (np.arange(pair.shape[1]) < onset + DIRECT_TAPS)
-        ratios, coherences = [], []
+        ratios = []
+        coherences = []
         for hertz in OCTAVES_HZ:
             band = signal.butter(3, [hertz / 2**0.5, hertz * 2**0.5], "band", fs=RATE, output="sos")
             early, echoes = signal.sosfilt(band, [direct, pair - direct])
@@ -35,7 +38,8 @@ options = common.start(__doc__, rooms=20)
 surrey = "data.heads.test=[rooms/UniS_Room_A_BRIR_16k.sofa,rooms/Room_C]"
 measured = common.data(surrey).catalog.heads("test")
 (dummy,) = common.data("data.heads.test=rooms/UniS_Anechoic_BRIR_16k.sofa").catalog.heads("test")
-rng, table = np.random.default_rng(0), []
+rng = np.random.default_rng(0)
+table = []
 for head, t60_seconds in zip(measured, (0.32, 0.68), strict=True):
     rooms = [random_room(rng, t60_seconds) for _ in range(options.rooms)]
     simulated = [

@@ -18,15 +18,30 @@ from regionsep.registry import load
 from regionsep.training.run import train
 
 options = common.start(
-    __doc__, model="tasnet", heads=["003", "012", "135"], steps=600, recorded=280, scenes=240,
-    parts=["table", "figure"], folder="runs/supervision", overrides=[],
-)  # fmt: skip
+    __doc__,
+    model="tasnet",
+    heads=["003", "012", "135"],
+    steps=600,
+    recorded=280,
+    scenes=240,
+    parts=["table", "figure"],
+    folder="runs/supervision",
+    overrides=[],
+)
 SHORT_RUN = [
-    f"trainer.max_steps={options.steps}", "schedule.warmup_steps=20", "schedule.decay_share=0.8",
-    "data.batch_size=2", "data.train_seconds=2.0", "optimizer=muon", "optimizer.convolutions=true",
-    "logger=none", "callbacks=none", "+trainer.limit_val_batches=0",
-    "trainer.enable_progress_bar=false", *options.overrides,
-]  # fmt: skip
+    f"trainer.max_steps={options.steps}",
+    "schedule.warmup_steps=20",
+    "schedule.decay_share=0.8",
+    "data.batch_size=2",
+    "data.train_seconds=2.0",
+    "optimizer=muon",
+    "optimizer.convolutions=true",
+    "logger=none",
+    "callbacks=none",
+    "+trainer.limit_val_batches=0",
+    "trainer.enable_progress_bar=false",
+    *options.overrides,
+]
 FINE_TUNING = [f"init={options.model}", "optimizer.lr=5e-4"]
 FROM_NOTHING = ["model=tasnet_wide", "optimizer.lr=4e-3"]
 REGION_LOSS = ["loss=region", "loss.inactive_weight=0.2"]
@@ -56,7 +71,8 @@ def scored(models, head, count, *overrides):
 
 
 def table_1():
-    name, rows = Path(options.model).stem, []
+    name = Path(options.model).stem
+    rows = []
     generic = ["data.augment.mirror_heads=true", *REGION_LOSS, *FINE_TUNING]
     models = {"start": load(options.model)}
     models["general"] = trained(f"{name}-general", "general", *generic)
@@ -76,7 +92,8 @@ def figure_7(head):
         for row in ("target_region", "self", "semi")
     }
     for talkers in (4, 5):
-        count, listener = f"data.talkers=[{talkers}]", f"data.listener='{head}'"
+        count = f"data.talkers=[{talkers}]"
+        listener = f"data.listener='{head}'"
         models["PIT"] = trained(f"new-pit-{talkers}", "pit", *FROM_NOTHING, listener, count)
         rows = scored(models, head, options.scenes // 4, count, "data.lone_center=true")
         common.show(

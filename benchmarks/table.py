@@ -26,7 +26,8 @@ def close_in_rooms(split, count):
     source = common.data("data=measured_rooms").scenes(split)
     heads = [head for head in source.heads if len(head.hrirs) > 30]  # only Surrey's are this dense
     for number in range(count):
-        rng, head = np.random.default_rng(number), heads[number % len(heads)]
+        rng = np.random.default_rng(number)
+        head = heads[number % len(heads)]
         yield example_scene(seats(rng, head, 2, (10, 15), 60), 4.0, number, source.voices, head)
 
 
@@ -34,12 +35,14 @@ def noisy_at_8_khz(split, count):
     """The talkers are 10 degrees apart or more, and the noise is 0 to 10 dB below them."""
     source = common.data("data.world.noise_share=1").scenes(split)
     for number in range(count):
-        rng, head = np.random.default_rng(number), source.heads[number % len(source.heads)]
+        rng = np.random.default_rng(number)
+        head = source.heads[number % len(source.heads)]
         scene = example_scene(seats(rng, head, 2, (10, 180), 80), 4.0, number, source.voices, head)
         hrirs = head.hrirs[rng.choice(len(head.hrirs), rng.integers(2, 7))]
         length = scene.images.shape[-1] + hrirs.shape[-1] - 1
         dry = np.stack([source.noises.draw(rng, length, source.voices)[0] for _ in hrirs])
-        images, noise = at_low_rate(scene.images, RATE), at_low_rate(spatialize(dry, hrirs), RATE)
+        images = at_low_rate(scene.images, RATE)
+        noise = at_low_rate(spatialize(dry, hrirs), RATE)
         level = images.sum(0).std() * amplitude(-rng.uniform(0, 10))
         yield replace(scene, images=images, ambient=np.float32(level) * unit_rms(noise.sum(0)))
 
@@ -68,7 +71,8 @@ def best_split(model, scene):
 if __name__ == "__main__":
     options = common.start(__doc__, models=["general"], split="test", scenes=60)
     warnings.simplefilter("ignore")
-    models, rows = [regionsep.load(name) for name in options.models], []
+    models = [regionsep.load(name) for name in options.models]
+    rows = []
     for case in (close_in_rooms, noisy_at_8_khz):
         scenes = list(case(options.split, options.scenes))
         for way in (told_the_count, best_split):

@@ -20,11 +20,13 @@ for name in ("librispeech", "real_life", "everyday"):
 
 source = common.data("data.talkers=[1,2]", "data.eval_seconds=60").scenes("test")
 with tempfile.TemporaryDirectory() as folder:
-    files, banks = record(source, Path(folder), minutes=4), count()
+    files = record(source, Path(folder), minutes=4)
+    banks = count()
     taken = common.seconds(lambda: regionsep.harvest(files, Path(folder, str(next(banks)))), 2)
 rows.append(["harvest", f"{240 / taken:.0f}"])
 
-model, audio = regionsep.load(options.model), np.tile(source.scene(1).mixture, 3)
+model = regionsep.load(options.model)
+audio = np.tile(source.scene(1).mixture, 3)
 for length in (8, 32, 128):
     job = partial(regionsep.separate, audio[:, : 16_000 * length], 16_000, model)
     rows.append([f"separate {length} s", f"{length / common.seconds(job, 2):.1f}"])

@@ -29,7 +29,8 @@ RATE = 16_000
 
 
 def separated():
-    source, model = common.data("data=conversations").conversations(options.split), load()
+    source = common.data("data=conversations").conversations(options.split)
+    model = load()
     for talk in map(source.conversation, range(options.files)):
         split = tracked(model, ArrayRecording.of(talk.mixture, RATE))
         yield talk, split.diarization.talkers, np.concatenate([*split.blocks()], -1)[:-1]
@@ -48,7 +49,8 @@ def words():
         Whisper(x, "en", torch.device("cpu"), print)
         for x in (options.recognizer, options.reference)
     )
-    errors, counts = [], []
+    errors = []
+    counts = []
     for talk, talkers, tracks in separated():
         # Each talker's turns are joined without the silences, so that the judge reads few clips.
         joined = [
@@ -74,7 +76,8 @@ def words():
 
 
 def leakage():
-    own, leaked = [], []
+    own = []
+    leaked = []
     for talk, talkers, audio in separated():
         tracks = Tracks([audio], len(audio), RATE, io.BytesIO())
         owners = np.einsum("jet,ket->jk", audio, talk.images).argmax(1)

@@ -46,7 +46,8 @@ options = common.start(__doc__, scenes=40, methods=[*CHOICES], places=[*PLACES])
 
 def tuned(name, scenes):
     maker, best = METHODS[name]
-    make, tried = pkgutil.resolve_name(f"regionsep.classical.{maker}"), {}
+    make = pkgutil.resolve_name(f"regionsep.classical.{maker}")
+    tried = {}
 
     def score(settings):
         separator = make(**settings)

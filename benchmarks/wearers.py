@@ -16,16 +16,23 @@ from regionsep.evaluation.snr import snr_scores
 from regionsep.personal.bank_scenes import ThroughDevice
 from regionsep.spatial.calibration import Calibration
 
-RATE, SCENE_SECONDS, SCENES_PER_FILE = 16_000, 12.0, 5
+RATE = 16_000
+SCENE_SECONDS = 12.0
+SCENES_PER_FILE = 5
 DEVICES = {
     "matched": Calibration(),
     "odd": Calibration((5.0,) * 6, 190e-6),
     "wild": Calibration((-6.0, -7.0, -8.0, -9.0, -10.0, -10.0), -500e-6, inverted=True),
 }
 NOISE = World(
-    room_share=1.0, t60_seconds=(0.2, 0.8), noise_share=0.6, crowd_share=0.2, sound_share=0.25,
-    snr_db=(0, 20), sound_snr_db=(0, 20),
-)  # fmt: skip
+    room_share=1.0,
+    t60_seconds=(0.2, 0.8),
+    noise_share=0.6,
+    crowd_share=0.2,
+    sound_share=0.25,
+    snr_db=(0, 20),
+    sound_snr_db=(0, 20),
+)
 CONVERSATION = replace(
     NOISE, turn_taking_share=0.75, pause_share=0.15, head_turn_share=0.4, own_voice_share=0.7
 )
@@ -71,7 +78,8 @@ class Wearer:
         heads = catalog.heads(self.split) if self.head.isdigit() else rooms.heads(self.split)
         head = min((one for one in heads if self.head in one.name), key=lambda one: len(one.name))
         recipe = replace(recipe, skip_deg=[50])
-        voices, noises = catalog.voices(voices_split), catalog.noises(voices_split)
+        voices = catalog.voices(voices_split)
+        noises = catalog.noises(voices_split)
         return ThroughDevice(HeadScenes(voices, [head], recipe, seed, noises), DEVICES[self.device])
 
     def days(self):
@@ -81,7 +89,8 @@ class Wearer:
 
     def record(self, folder, minutes):
         """A FLAC file a minute, all at one gain."""
-        source, per_file = self.days(), round(60 / LIVES[self.life].seconds)
+        source = self.days()
+        per_file = round(60 / LIVES[self.life].seconds)
         Path(folder).mkdir(parents=True, exist_ok=True)
         for minute in range(minutes):
             if not (path := Path(folder, f"{minute:03}.flac")).exists():

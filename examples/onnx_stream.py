@@ -12,7 +12,9 @@ import sys
 import numpy as np
 import onnxruntime
 
-REACH_DEG, KEPT_PER_HOP, LEAST_ACTIVITY = 16, 0.98, 0.1
+REACH_DEG = 16
+KEPT_PER_HOP = 0.98
+LEAST_ACTIVITY = 0.1
 
 if len(sys.argv) != 2:
     sys.exit(__doc__)
@@ -20,8 +22,10 @@ session = onnxruntime.InferenceSession(sys.argv[1])
 facts = {k: json.loads(v) for k, v in session.get_modelmeta().custom_metadata_map.items()}
 kept = "center" if "center" in facts["stems"] else facts["stems"][0]
 gains = np.array([1.0 if stem == kept else 0.1 for stem in facts["stems"]], np.float32)
-inputs, size = {"state": np.zeros(facts["state_size"], np.float32)}, facts["hop"] * 2 * 4
-focus_deg, slots_deg = facts.get("focus_deg"), np.array(facts.get("slots_deg", []))
+inputs = {"state": np.zeros(facts["state_size"], np.float32)}
+size = facts["hop"] * 2 * 4
+focus_deg = facts.get("focus_deg")
+slots_deg = np.array(facts.get("slots_deg", []))
 
 while len(raw := sys.stdin.buffer.read(size)) == size:
     inputs["samples"] = np.frombuffer(raw, np.float32).reshape(-1, 2).T.copy()

@@ -150,9 +150,18 @@ def talkers(
         out: as for `separate`, like `files`. The files of turns are written too.
     """
     splitter = Splitter(
-        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices),
+        model,
+        None,
+        None,
+        device,
+        None,
+        "talker",
+        count,
+        names or {},
+        _path(turns),
+        _path(voices),
         dry=dry,
-    )  # fmt: skip
+    )
     tracks, diarization = _separated(splitter, _recording(audio, sample_rate), out, files)
     found = diarization.talkers if diarization else []
     return Talkers(tracks, {x.name: x.turns for x in found}, {x.name: x.directions for x in found})
@@ -203,13 +212,28 @@ def remix(
     """
     grouping = grouping_of(regions, focus_deg, width_deg)
     splitter = Splitter(
-        model, hrtf, None, device, grouping, by, count, names or {}, _path(turns), _path(voices),
+        model,
+        hrtf,
+        None,
+        device,
+        grouping,
+        by,
+        count,
+        names or {},
+        _path(turns),
+        _path(voices),
         dry=dry,
-    )  # fmt: skip
+    )
     mix = Mix(
-        splitter, gains_db or {}, moves_deg or {}, tolerance_deg, even, loudness_lufs, _path(stems),
+        splitter,
+        gains_db or {},
+        moves_deg or {},
+        tolerance_deg,
+        even,
+        loudness_lufs,
+        _path(stems),
         mono,
-    )  # fmt: skip
+    )
     if out is None:
         return mix.array(_recording(audio, sample_rate))
     mix.save(_recording(audio, sample_rate), Path(out))

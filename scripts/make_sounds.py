@@ -15,7 +15,9 @@ import mido
 import numpy as np
 import soundfile
 
-RATE, CLIP_SECONDS, GAP_SECONDS = 16_000, 6, 1
+RATE = 16_000
+CLIP_SECONDS = 6
+GAP_SECONDS = 1
 TICKS_PER_SECOND = 960  # at MIDI's default tempo, with mido's 480 ticks a beat
 FONTS = [f"/usr/share/sounds/sf2/FluidR3_{name}.sf2" for name in ("GS", "GM")]
 SAMPLES = Path("/usr/share/sonic-pi/samples")
@@ -32,7 +34,8 @@ EFFECTS = [
     *((5, program) for program in (122, 124, 125, 126)),
     *((bank, 125) for bank in (6, 7, 8)),
 ]
-DRUM_CHANNEL, DRUM_KITS = 9, (0, 8, 16, 24, 25, 32, 40, 48)
+DRUM_CHANNEL = 9
+DRUM_KITS = (0, 8, 16, 24, 25, 32, 40, 48)
 rng = np.random.default_rng(0)
 
 
@@ -44,7 +47,8 @@ def part(channel, program, bank=0, pitches=None):
         (0, mido.Message("control_change", channel=channel, control=1, value=rng.choice([0, 70]))),
     ]
     low, high = pitches or (lowest := int(rng.integers(36, 76)), lowest + 18)
-    beat, chord = np.exp(rng.uniform(np.log(0.1), np.log(0.9))), rng.choice([1, 1, 2, 3])
+    beat = np.exp(rng.uniform(np.log(0.1), np.log(0.9)))
+    chord = rng.choice([1, 1, 2, 3])
     start = 0.01
     while start < CLIP_SECONDS - 0.1:
         length = beat * rng.choice([1, 1, 1, 2, 3])
@@ -70,14 +74,17 @@ def band():
 
 def render(clips, folder):
     """All clips in one run of fluidsynth, which is slow to start."""
-    period, track, now = CLIP_SECONDS + GAP_SECONDS, mido.MidiTrack(), 0
+    period = CLIP_SECONDS + GAP_SECONDS
+    track = mido.MidiTrack()
+    now = 0
     for number, events in enumerate(clips):
         for seconds, message in sorted(events, key=lambda event: event[0]):
             tick = round((number * period + seconds) * TICKS_PER_SECOND)
             track.append(message.copy(time=tick - now))
             now = tick
     with tempfile.TemporaryDirectory() as scratch:
-        score, sound = Path(scratch, "score.mid"), Path(scratch, "sound.wav")
+        score = Path(scratch, "score.mid")
+        sound = Path(scratch, "sound.wav")
         mido.MidiFile(tracks=[track]).save(score)
         options = ["-niq", "-R0", "-C0", "-O", "float", "-r", str(2 * RATE), "-F", sound]
         subprocess.run(["fluidsynth", *options, *FONTS, score], check=True)

@@ -57,5 +57,6 @@ def config_files():
         for number, path in enumerate(sorted(paths)):
             if number == 0:
                 yield f"## {'The commands' if folder.name == 'conf' else folder.name}\n"
-            name, text = path.relative_to(ROOT).as_posix(), path.read_text("utf-8")
+            name = path.relative_to(ROOT).as_posix()
+            text = path.read_text("utf-8")
             yield f'```yaml title="{name}"\n{text}```\n'

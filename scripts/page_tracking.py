@@ -18,7 +18,8 @@ from regionsep.models.shipped import shipped_onnx
 from regionsep.separation.any_rate import OVERLAP_SECONDS
 from regionsep.spatial.slots import SLOTS
 
-PIECE, TRACED_GROUPS = 2**17, 5
+PIECE = 2**17
+TRACED_GROUPS = 5
 
 
 class BothPasses(torch.nn.Module):
@@ -35,8 +36,11 @@ class BothPasses(torch.nn.Module):
 
 @torch.no_grad()
 def export_tracking(folder: Path) -> None:
-    both, scratch, found = BothPasses(), folder / "voice.onnx", list(local.Detections._fields)
-    network, mixture = both.network, torch.zeros(2, PIECE)
+    both = BothPasses()
+    scratch = folder / "voice.onnx"
+    found = list(local.Detections._fields)
+    network = both.network
+    mixture = torch.zeros(2, PIECE)
     frames = network.stft(mixture).shape[-1]
     inputs = {"mixture": mixture, "owners": torch.ones(TRACED_GROUPS, SLOTS, frames)}
     model = tidied(traced(both, inputs, ["stems", *found], [None, {0: "groups"}]), scratch)

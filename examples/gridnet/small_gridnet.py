@@ -26,7 +26,9 @@ class GridNet(nn.Module):
         blocks: int = 2,
     ) -> None:
         super().__init__()
-        self.sample_rate, self.stems, self.stft_size = sample_rate, tuple(stems), stft_size
+        self.sample_rate = sample_rate
+        self.stems = tuple(stems)
+        self.stft_size = stft_size
         groups = stft_size // 2 // _BINS_PER_GROUP
         self.embed = nn.Linear(_BINS_PER_GROUP * _FEATURES, channels)
         self.frequency = nn.Parameter(0.3 * torch.randn(groups, channels))
@@ -56,7 +58,8 @@ def _features(ears: Tensor) -> Tensor:
     ears = ears / (ears.abs().square().mean((1, 2, 3), keepdim=True).sqrt() + 1e-12)
     size = ears.abs() + 1e-6
     left, right = (ears * size**-0.7).unbind(1)
-    phase, logs = ears[:, 0] * ears[:, 1].conj() / size.prod(1), size.log()
+    phase = ears[:, 0] * ears[:, 1].conj() / size.prod(1)
+    logs = size.log()
     parts = [part for one in (left, right, phase) for part in (one.real, one.imag)]
     return torch.stack([*parts, logs[:, 0] - logs[:, 1], 0.3 * logs.mean(1)], -1).transpose(1, 2)
 
@@ -77,7 +80,8 @@ class _Path(nn.Module):
 class _Block(nn.Module):
     def __init__(self, channels: int, hidden: int) -> None:
         super().__init__()
-        self.along_frequency, self.along_time = _Path(channels, hidden), _Path(channels, hidden)
+        self.along_frequency = _Path(channels, hidden)
+        self.along_time = _Path(channels, hidden)
         self.norm = nn.LayerNorm(channels)
         self.project = nn.Linear(channels, 2 * _KEY_CHANNELS + channels)
         self.back = nn.Linear(channels, channels)

@@ -28,7 +28,8 @@ class _Blind(DirectionalSeparator):
 
     def __init__(self, regions: int, window: int, overlaps: int, iterations: int) -> None:
         super().__init__(regions)
-        self.stft, self.iterations = Stft(window, window // overlaps), iterations
+        self.stft = Stft(window, window // overlaps)
+        self.iterations = iterations
 
     def images(self, spectrum: np.ndarray, talkers: int) -> np.ndarray:
         """Complex (frame, bin, ear) → (ear, frame, bin, source)."""

@@ -87,7 +87,8 @@ def talker_histogram(spectrum: Tensor, delays: Tensor) -> Tensor:
     Bins count by their magnitude. By their power, as in the paper, a few hide a quiet talker.
     """
     bins = int(_COUNTING_TOP_HZ / (SAMPLE_RATE / 2) * (delays.shape[1] - 1))
-    spectrum, delays = spectrum[:, :, :bins], delays[:, :bins]
+    spectrum = spectrum[:, :, :bins]
+    delays = delays[:, :bins]
     jitter = sum((delays - delays.roll(step, axis)).square() for step in (1, -1) for axis in (1, 2))
     weights = spectrum.abs().square().sum(1).sqrt()
     return histogram(delays, weights / (1 + jitter / 4 / _STEADINESS_SECONDS**2))

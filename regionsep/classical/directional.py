@@ -32,7 +32,8 @@ class DirectionalSeparator(Separator):
 
     def __init__(self, regions: int = 3) -> None:
         super().__init__()
-        self.sample_rate, self.layout = SAMPLE_RATE, standard_layout(regions)
+        self.sample_rate = SAMPLE_RATE
+        self.layout = standard_layout(regions)
         self.stems = self.layout.names
         self.cues = average_cues()
         self.head: Head | None = None

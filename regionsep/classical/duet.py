@@ -28,7 +28,8 @@ class Duet(DirectionalSeparator):
     ) -> None:
         """`soft` masks are Gaussian in delay, `width_us` wide, and differentiable."""
         super().__init__(regions)
-        self.delays, self.soft = DelayEstimator(corrected, window), soft
+        self.delays = DelayEstimator(corrected, window)
+        self.soft = soft
         self.log_width_us = nn.Parameter(torch.tensor(width_us).log())
 
     def adopt_heads(self, heads: Sequence[Head]) -> None:

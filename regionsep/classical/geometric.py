@@ -62,8 +62,11 @@ class Geometric(DirectionalSeparator):
     ) -> None:
         """Before the pass that counts, the filters adapt on the clip `rehearsals` times."""
         super().__init__(regions)
-        self.taps, self.forgetting, self.penalty = taps, forgetting, penalty
-        self.rehearsals, self.free_field = rehearsals, free_field
+        self.taps = taps
+        self.forgetting = forgetting
+        self.penalty = penalty
+        self.rehearsals = rehearsals
+        self.free_field = free_field
         self.sphere = {
             "elevation_deg": elevation_deg,
             "radius_m": radius_m,
@@ -87,7 +90,9 @@ class Geometric(DirectionalSeparator):
         weight = self.penalty / torch.linalg.cond(sensors)[..., None, None]  # equation 16
         unmixing = self._shorten(_damped_inverse(sensors, 0.1))
         s_yy = s_yx = torch.zeros_like(unmixing)
-        keep, step, floor = self.forgetting, self.log_step.exp(), 1e-3 * self.taps
+        keep = self.forgetting
+        step = self.log_step.exp()
+        floor = 1e-3 * self.taps
         for rehearsing in [True] * self.rehearsals + [False]:
             for x in blocks:
                 if not rehearsing:
@@ -114,7 +119,8 @@ class Geometric(DirectionalSeparator):
         """Each mono output projected back to both ears; the two images sum to the input."""
         mixing = _damped_inverse(unmixing, 1e-4)
         first, second = (mixing[..., :, k, None] * unmixing[..., k, None, :] for k in (0, 1))
-        identity, difference = torch.eye(2).to(unmixing), self._shorten(first - second)
+        identity = torch.eye(2).to(unmixing)
+        difference = self._shorten(first - second)
         return torch.cat([identity + difference, identity - difference], dim=-2) / 2
 
     def _blocks(self, audio: Tensor, tapered: bool = False) -> Tensor:
@@ -138,6 +144,13 @@ class Geometric(DirectionalSeparator):
 def paper_geometric(free_field: bool = False, elevation_deg: float = 0.0) -> Geometric:
     """The paper's settings. The defaults take smaller steps, as chosen on the validation heads."""
     return Geometric(
-        taps=512, forgetting=0.6, step=0.003125, penalty=1.0, rehearsals=0, free_field=free_field,
-        radius_m=0.085, distance_m=1.7, elevation_deg=elevation_deg,
-    )  # fmt: skip
+        taps=512,
+        forgetting=0.6,
+        step=0.003125,
+        penalty=1.0,
+        rehearsals=0,
+        free_field=free_field,
+        radius_m=0.085,
+        distance_m=1.7,
+        elevation_deg=elevation_deg,
+    )

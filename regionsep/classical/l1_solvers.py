@@ -92,5 +92,6 @@ def _solve(gram: Tensor, vectors: Tensor) -> Tensor:
     if gram.shape[-1] != 2:
         solution: Tensor = torch.linalg.solve(gram, vectors[..., None])[..., 0]
         return solution
-    (a, b, c, d), (x, y) = gram.flatten(-2).unbind(-1), vectors.unbind(-1)
+    (a, b, c, d) = gram.flatten(-2).unbind(-1)
+    (x, y) = vectors.unbind(-1)
     return torch.stack([d * x - b * y, a * y - c * x], dim=-1) / (a * d - b * c).real[..., None]

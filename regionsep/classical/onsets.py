@@ -30,7 +30,8 @@ def onset_weights(power: np.ndarray) -> np.ndarray:
 
 class OnsetVotes:
     def __init__(self, cues: CueModel | None = None) -> None:
-        cues, hertz = cues or average_cues(), STFT.frequencies_hz(SAMPLE_RATE).numpy()
+        cues = cues or average_cues()
+        hertz = STFT.frequencies_hz(SAMPLE_RATE).numpy()
         self._band = (hertz > _BAND_HZ[0]) & (hertz < _BAND_HZ[1])
         turns = (hertz * np.interp(hertz, cues.frequencies_hz, cues.beta))[self._band]
         self._steering = np.exp(-2j * np.pi * np.outer(HISTOGRAM_SECONDS.numpy(), turns))
@@ -41,7 +42,8 @@ class OnsetVotes:
         `trust` has a weight for each (frequency, frame) bin of `STFT`.
         """
         left, right = STFT(torch.from_numpy(audio).double()).numpy()[:, self._band]
-        power, cross = np.abs(left) ** 2 + np.abs(right) ** 2, left * right.conj()
+        power = np.abs(left) ** 2 + np.abs(right) ** 2
+        cross = left * right.conj()
         # The slight weight on level lets speech outvote the hiss of a long pause.
         weights = onset_weights(power) * power**0.05 * (1 if trust is None else trust[self._band])
         fits = (self._steering @ (weights * cross / (np.abs(cross) + 1e-300))).real

@@ -21,7 +21,8 @@ class PlainDuet(Duet):
         self.us_per_db = us_per_db
 
     def distances_us(self, spectrum: Tensor, azimuth_deg: np.ndarray) -> Tensor:
-        off_us, sizes = super().distances_us(spectrum, azimuth_deg), spectrum.abs() + 1e-9
+        off_us = super().distances_us(spectrum, azimuth_deg)
+        sizes = spectrum.abs() + 1e-9
         level_db = 20 * torch.log10(sizes[:, :1] / sizes[:, 1:])
         # A source's level is that of the histogram's ridge at its delay.
         weights = sizes.sum(1, keepdim=True) / (1 + (off_us / _PEAK_WIDTH_US) ** 4)

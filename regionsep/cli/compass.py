@@ -16,8 +16,12 @@ from regionsep.errors import InputError
 from regionsep.live.stream import Stream
 from regionsep.spatial.slots import SLOTS
 
-_REFRESH_SECONDS, _STEP_DEG, _DRIFT_DEG = 0.1, 10.0, 20.0
-_BARS, _FULL_BAR_ACTIVITY, _BAR_DECAY = " .:-=+*#", 0.3, 0.6
+_REFRESH_SECONDS = 0.1
+_STEP_DEG = 10.0
+_DRIFT_DEG = 20.0
+_BARS = " .:-=+*#"
+_FULL_BAR_ACTIVITY = 0.3
+_BAR_DECAY = 0.6
 _ARROW = re.compile(rb"\x1b[\[O]([CD])|[\x00\xe0]([KM])")
 """As terminals and as Windows send them. D and K are left."""
 
@@ -41,12 +45,16 @@ def compass(stream: Stream) -> Iterator[None]:
 
 
 def _run(stream: Stream, read_keys: Callable[[], bytes], done: threading.Event) -> None:
-    before, bars, then = np.zeros(SLOTS), np.zeros(SLOTS), time.monotonic()
+    before = np.zeros(SLOTS)
+    bars = np.zeros(SLOTS)
+    then = time.monotonic()
     while not done.wait(_REFRESH_SECONDS):
         steer(stream, read_keys())
-        total, now = np.array(stream.activity_sum), time.monotonic()
+        total = np.array(stream.activity_sum)
+        now = time.monotonic()
         bars = np.maximum(_BAR_DECAY * bars, (total - before) * stream.hop_seconds / (now - then))
-        before, then = total, now
+        before = total
+        then = now
         width = shutil.get_terminal_size().columns - 1
         print(f"\r{_line(stream, bars):{width}.{width}}", end="", file=sys.stderr, flush=True)
 

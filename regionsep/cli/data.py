@@ -34,7 +34,8 @@ def run(options: argparse.Namespace) -> int:
     named = options.root or os.environ.get("REGIONSEP_DATA")
     if not named:
         raise InputError("No data folder is named. Set REGIONSEP_DATA, or give a folder.")
-    root, failures = Path(named).expanduser(), Failures()
+    root = Path(named).expanduser()
+    failures = Failures()
     if options.action == "download":
         for part in options.parts:
             with failures.caught():

@@ -55,7 +55,8 @@ def run(options: argparse.Namespace) -> None:
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
-    recording, page = open_recording(out / "mixture.wav"), out / "mixture" / "report.html"
+    recording = open_recording(out / "mixture.wav")
+    page = out / "mixture" / "report.html"
     separate_into(recording, page.parent, Splitter(device=str(device)), StemFormat(report=True))
 
     print(printable(f"The training run is in {out / 'run'}, the stems in {out / 'mixture'},"))

@@ -15,9 +15,20 @@ from regionsep.cli.console import report
 from regionsep.errors import InputError, InputWarning, first_line
 
 _COMMANDS = (
-    "demo", "separate", "remix", "transcribe", "voices", "locate", "stream", "export",
-    "harvest", "personalize", "train", "evaluate", "data",
-)  # fmt: skip
+    "demo",
+    "separate",
+    "remix",
+    "transcribe",
+    "voices",
+    "locate",
+    "stream",
+    "export",
+    "harvest",
+    "personalize",
+    "train",
+    "evaluate",
+    "data",
+)
 _OBJECTS_PER_COLLECTION = 50_000
 
 
@@ -60,7 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 2
     # Unwind on `kill` as on Ctrl-C, so that half-written files are removed.
-    usual_hook, threading.excepthook = threading.excepthook, _quiet_about_files
+    usual_hook = threading.excepthook
+    threading.excepthook = _quiet_about_files
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         with warnings.catch_warnings():
@@ -99,7 +111,8 @@ def _collect_less() -> None:
 
 
 def _show_input_warnings_plainly() -> None:
-    usual, shown = warnings.showwarning, set()
+    usual = warnings.showwarning
+    shown = set()
 
     def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
         if not issubclass(category, InputWarning):

@@ -35,9 +35,12 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def add_grouping(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--regions", action="extend", nargs="+", metavar="NAME=FROM:TO",
+        "--regions",
+        action="extend",
+        nargs="+",
+        metavar="NAME=FROM:TO",
         help="regions of your own, in degrees, + is left; what they leave out is `rest`",
-    )  # fmt: skip
+    )
     parser.add_argument(
         "--focus", type=float, metavar="DEG", help="follow the talker nearest to this angle"
     )
@@ -166,17 +169,25 @@ def add_by(parser: argparse.ArgumentParser) -> None:
 
 def add_talkers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--talkers", type=int, metavar="N",
+        "--talkers",
+        type=int,
+        metavar="N",
         help="how many speak, the wearer too (default: count them)",
-    )  # fmt: skip
+    )
     parser.add_argument(
-        "--name", action="extend", nargs="+", default=[], metavar="TRACK=NAME",
+        "--name",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="TRACK=NAME",
         help="rename a track, as in talker-1=Host",
-    )  # fmt: skip
+    )
     parser.add_argument(
-        "--turns", type=Path, metavar="FILE",
+        "--turns",
+        type=Path,
+        metavar="FILE",
         help="who speaks when, for all or a part: RTTM, Audacity labels or talkers.json",
-    )  # fmt: skip
+    )
     add_voices(parser)
 
 
@@ -205,10 +216,19 @@ def splitter(options: argparse.Namespace) -> "Splitter":
             )
         names[track] = name
     return Splitter(
-        options.model, options.hrtf, options.directions, options.device, grouping(options),
-        options.by, options.talkers, names, options.turns, options.voices,
-        usual_voices=voices_folder(options), dry=getattr(options, "dry", False),
-    )  # fmt: skip
+        options.model,
+        options.hrtf,
+        options.directions,
+        options.device,
+        grouping(options),
+        options.by,
+        options.talkers,
+        names,
+        options.turns,
+        options.voices,
+        usual_voices=voices_folder(options),
+        dry=getattr(options, "dry", False),
+    )
 
 
 def _stem_value(text: str) -> tuple[str, float]:

@@ -33,9 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_gain(parser)
     add_stem_values(parser, "--move", "STEM=DEGREES", "a stem's new azimuth; + is left")
     parser.add_argument(
-        "--tolerance", type=float, default=10.0, metavar="DEGREES",
+        "--tolerance",
+        type=float,
+        default=10.0,
+        metavar="DEGREES",
         help="warn when a moved stem would be further off than this (default: 10)",
-    )  # fmt: skip
+    )
     parser.add_argument("--even", action="store_true", help="bring the talkers to one loudness")
     parser.add_argument("--loudness", type=float, metavar="LUFS", help="of the whole, such as -16")
     parser.add_argument("--stems", type=Path, metavar="DIR", help="reuse what `separate` wrote")
@@ -58,9 +61,15 @@ def run(options: argparse.Namespace) -> None:
     ((path, reading),) = given_inputs(options, search=False).items()
     check_format(options.out, source=path)
     mix = Mix(
-        splitter(options), dict(options.gain), dict(options.move), options.tolerance, options.even,
-        options.loudness, options.stems, options.mono,
-    )  # fmt: skip
+        splitter(options),
+        dict(options.gain),
+        dict(options.move),
+        options.tolerance,
+        options.even,
+        options.loudness,
+        options.stems,
+        options.mono,
+    )
     gain_db = mix.save(open_recording(path, reading), options.out).gain_db
     note = f", turned down by {-gain_db:.1f} dB so that it does not clip" * (gain_db < -0.05)
     print(printable(f"Wrote {options.out}{note}"))

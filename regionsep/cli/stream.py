@@ -54,9 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--yaw", type=Path, metavar="FILE", help="a sensor's log: CSV with seconds and yaw_deg"
     )
     parser.add_argument(
-        "--ceiling", type=float, metavar="DB",
+        "--ceiling",
+        type=float,
+        metavar="DB",
         help="the highest peak, against full scale (default: -20 on a sound device, else 0)",
-    )  # fmt: skip
+    )
     parser.add_argument("--model", metavar="M", help="a causal model or its .onnx file")
     add_hrtf(parser)
     add_reading(parser)
@@ -117,12 +119,16 @@ def _convert(options: argparse.Namespace) -> None:
         own = replace(reading(options), leaves_polarity=is_onnx(options.model or ""))
         recording = open_recording(options.input, own)
         corrections = recording.corrections
-        rate, frames, blocks = recording.sample_rate, recording.frames, recording.blocks()
+        rate = recording.sample_rate
+        frames = recording.frames
+        blocks = recording.blocks()
         if options.out != _PIPE:
             check_format(Path(options.out), frames)
     else:
         pipe = PipeReader(stdin.buffer, options.format, options.rate)
-        rate, frames, blocks = pipe.sample_rate, _UNKNOWN_FRAMES, pipe.blocks()
+        rate = pipe.sample_rate
+        frames = _UNKNOWN_FRAMES
+        blocks = pipe.blocks()
     source = None if options.input == _PIPE else Path(options.input)
     seconds = frames / rate if source else None
     log = read_yaw_log(options.yaw, seconds) if options.yaw else None
@@ -161,7 +167,8 @@ def _mix(
     from regionsep.live.stream import Stream, is_onnx
     from regionsep.models.shipped import LIVE_MODEL, is_shipped_live
 
-    model, wanted = options.model or LIVE_MODEL, grouping(options)
+    model = options.model or LIVE_MODEL
+    wanted = grouping(options)
     ceiling_db, fade_seconds = (0, 0) if options.input else (DEVICE_CEILING_DB, DEVICE_FADE_SECONDS)
     ceiling_db = ceiling_db if options.ceiling is None else options.ceiling
 

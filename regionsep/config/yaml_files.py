@@ -40,7 +40,8 @@ def forgiving_files() -> Iterator[None]:
     """
     Plugins.instance()  # registers Hydra's own reader, which it would refuse to do after ours
     readers = SourcesRegistry.instance().types
-    usual, readers["file"] = readers["file"], _ForgivingSource
+    usual = readers["file"]
+    readers["file"] = _ForgivingSource
     try:
         yield
     except Refusal as refusal:
@@ -71,7 +72,8 @@ def read_yaml(path: Path) -> tuple[DictConfig | ListConfig, str]:
 
 def _check_size(text: str, path: Path) -> None:
     """Before anything is built, since each alias is a copy, and a few lines can make billions."""
-    total, opened = 0, list[tuple[str | None, int]]()
+    total = 0
+    opened = list[tuple[str | None, int]]()
     sizes: dict[str | None, int] = {}
     for event in yaml.parse(text, yaml.SafeLoader):
         if isinstance(event, yaml.CollectionStartEvent):

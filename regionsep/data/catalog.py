@@ -51,10 +51,13 @@ class Catalog:
         self.root = Path(root).expanduser() if root else None
         if self.root is not None and not self.root.is_dir():
             raise InputError(f"{root}: is not a folder. Point REGIONSEP_DATA at the data folder.")
-        self._speech, self._heads = _per_split(speech, "speech"), _per_split(heads, "heads")
-        self._noise, self._sounds = _per_split(noise, "noise"), _per_split(sounds, "sounds")
+        self._speech = _per_split(speech, "speech")
+        self._heads = _per_split(heads, "heads")
+        self._noise = _per_split(noise, "noise")
+        self._sounds = _per_split(sounds, "sounds")
         self._recorded = _per_split(recorded, "recorded")
-        self._listener, self.sample_rate = listener, sample_rate
+        self._listener = listener
+        self.sample_rate = sample_rate
         self.cache = ClipCache(sample_rate, cache_megabytes)
         self._voices: dict[str, Voices] = {}
 
@@ -137,7 +140,8 @@ class Catalog:
         """Refuse training data that holds a validation or test speaker or head, under any name."""
         for split in SPLITS[1:]:
             try:
-                voices, files = self.voices(split), self.head_files(split)
+                voices = self.voices(split)
+                files = self.head_files(split)
             except InputError:
                 if split == "validation":
                     raise
@@ -245,7 +249,8 @@ class Catalog:
             raise self._missing("LibriSpeech", parts[0])
         speakers = list(_speakers_of([librispeech / part for part in present]).items())
         if split != "train" and not full:
-            first, rest = speakers[:_VALIDATION_SPEAKERS], speakers[_VALIDATION_SPEAKERS:]
+            first = speakers[:_VALIDATION_SPEAKERS]
+            rest = speakers[_VALIDATION_SPEAKERS:]
             speakers = first if split == "validation" else rest
         return Corpus(f"{librispeech} ({', '.join(present)})", dict(speakers), self.cache)
 

@@ -61,7 +61,8 @@ def _check_audio(part: Path, unit: str, decode: bool) -> Iterator[Finding]:
     except InputError as error:
         yield Finding(str(error), is_problem=True)
         return
-    files, seconds = [path for paths in groups.values() for path in paths], 0.0
+    files = [path for paths in groups.values() for path in paths]
+    seconds = 0.0
     for path in tqdm(files, desc=part.name, disable=None, leave=False):
         try:
             with AudioFile(path, warn=False) as file:
@@ -86,7 +87,8 @@ def _describe_head(path: Path) -> str:
 
 
 def _describe_split(catalog: Catalog, split: str) -> str:
-    speakers, heads = len(catalog.voices(split).speakers), len(catalog.head_files(split))
+    speakers = len(catalog.voices(split).speakers)
+    heads = len(catalog.head_files(split))
     if split == SPLITS[-1]:
         catalog.check_apart()
     return f"{split} split: {speakers} speakers, {heads} heads"

@@ -28,19 +28,24 @@ class ConversationData:
     ) -> None:
         # Without a data folder there are no measured rooms, and the spherical head stands in.
         self.catalog = Catalog(root, speech, heads if root else None, noise=noise)
-        self.recipe, self.worn_room, self.seed = ConversationRecipe(**recipe), worn_room, eval_seed
+        self.recipe = ConversationRecipe(**recipe)
+        self.worn_room = worn_room
+        self.seed = eval_seed
         self.turns = turns
         self.counts = {"validation": validation_scenes, "test": test_scenes}
         if not all(isinstance(count, int) and count > 0 for count in self.counts.values()):
             raise InputError("The number of scenes is not a whole number above zero. Correct it.")
 
     def conversations(self, split: str) -> Conversations:
-        catalog, seed = self.catalog, (self.seed, SPLITS.index(split))
+        catalog = self.catalog
+        seed = (self.seed, SPLITS.index(split))
         if self.worn_room is None:
-            heads, mouths = catalog.heads(split), {}
+            heads = catalog.heads(split)
+            mouths = {}
         else:
             head, mouth = read_worn_room(catalog.locate(self.worn_room), self.sample_rate)
-            heads, mouths = [head], {head.name: mouth}
+            heads = [head]
+            mouths = {head.name: mouth}
         meetings = catalog.meetings(split, self.turns) if self.turns else None
         return Conversations(
             catalog.voices(split), heads, self.recipe, seed, catalog.noises(split), mouths, meetings

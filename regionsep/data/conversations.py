@@ -23,9 +23,13 @@ from regionsep.spatial.room import filled_in, head_in_room, random_room
 
 _SPEECH_BELOW_DB = 28.0
 """In the true turns, dry speech counts as a pause where it is this far below its loud frames."""
-_OWN_VOICE_GAIN_DB, _OWN_VOICE_ECHOES_DB, _DIRECT_SECONDS = (6.0, 12.0), (-14.0, -5.0), 0.004
-_SEATING_ATTEMPTS, _LEAN_HZ = 300, 0.15
-_MUSIC_BELOW_DB, _MUSIC_PIECE_SECONDS = (8.0, 20.0), 20
+_OWN_VOICE_GAIN_DB = (6.0, 12.0)
+_OWN_VOICE_ECHOES_DB = (-14.0, -5.0)
+_DIRECT_SECONDS = 0.004
+_SEATING_ATTEMPTS = 300
+_LEAN_HZ = 0.15
+_MUSIC_BELOW_DB = (8.0, 20.0)
+_MUSIC_PIECE_SECONDS = 20
 _MEASURED_SEATS_DEG = {"left": 35.0, "front": 0.0, "right": -35.0}
 
 
@@ -126,17 +130,23 @@ class Conversations:
             raise InputError(
                 f"{voices.name}: has too few speakers. Add more, or lower data.talkers."
             )
-        self.voices, self.recipe, self.seed, self.noises = voices, recipe, tuple(seed), noises
-        self.heads, self.mouths = [head.within_elevation() for head in heads], mouths or {}
+        self.voices = voices
+        self.recipe = recipe
+        self.seed = tuple(seed)
+        self.noises = noises
+        self.heads = [head.within_elevation() for head in heads]
+        self.mouths = mouths or {}
         self._turns = meetings.turns if meetings else made_up_turns
         if recipe.grid_deg:
             self.heads = [filled_in(x, recipe.grid_deg) if x.has_room else x for x in self.heads]
 
     def conversation(self, number: int) -> Conversation:
-        recipe, rng = self.recipe, np.random.default_rng([*self.seed, number])
+        recipe = self.recipe
+        rng = np.random.default_rng([*self.seed, number])
         count = recipe.talkers[number // len(self.heads) % len(recipe.talkers)]
         head = free_head = self.heads[number % len(self.heads)]
-        rate, samples = head.sample_rate, round(recipe.seconds * head.sample_rate)
+        rate = head.sample_rate
+        samples = round(recipe.seconds * head.sample_rate)
         if recipe.t60_seconds and not head.has_room:
             room = random_room(rng, rng.uniform(min(recipe.t60_seconds), max(recipe.t60_seconds)))
             front = head.azimuth_deg[np.cos(np.radians(head.azimuth_deg)) > -1e-6]
@@ -182,7 +192,8 @@ class Conversations:
         self, rng: np.random.Generator, head: Head, count: int, times: np.ndarray, has_wearer: bool
     ) -> np.ndarray:
         """(guest, time) azimuths. Opposite a wearer who speaks, someone sits straight ahead."""
-        recipe, azimuths = self.recipe, (head.azimuth_deg + 180) % 360 - 180
+        recipe = self.recipe
+        azimuths = (head.azimuth_deg + 180) % 360 - 180
         for attempt in range(2 * _SEATING_ATTEMPTS):
             # A room that was measured in few directions may need its whole front half.
             widest_deg = recipe.widest_deg if attempt < _SEATING_ATTEMPTS else 90
@@ -221,7 +232,9 @@ class Conversations:
         self, rng: np.random.Generator, head: Head, yaw_deg: np.ndarray, speech: np.ndarray
     ) -> np.ndarray:
         """From a loudspeaker in the room. A split with no music has made-up sounds in its place."""
-        rate, samples, music = head.sample_rate, speech.shape[-1], self.noises.sounds.music()
+        rate = head.sample_rate
+        samples = speech.shape[-1]
+        music = self.noises.sounds.music()
         size = min(_MUSIC_PIECE_SECONDS * rate, samples)
         dry = np.concatenate([music.draw(rng, size, rate) for _ in range(0, samples, size)])
         path = head.nearest(rng.uniform(-90, 90) - yaw_deg)
@@ -231,7 +244,8 @@ class Conversations:
 
 def _heard(voice: np.ndarray, responses: np.ndarray, path: np.ndarray, rate: int) -> np.ndarray:
     """(2, time): the voice cross-fades through the responses that `path` picks."""
-    image, times = np.zeros((2, len(voice)), np.float32), STEP_SECONDS * np.arange(len(path))
+    image = np.zeros((2, len(voice)), np.float32)
+    times = STEP_SECONDS * np.arange(len(path))
     edges = np.flatnonzero(np.diff(path, prepend=-1, append=-1))
     for first, after in zip(edges[:-1], edges[1:], strict=True):
         around = slice(max(first - 1, 0), after + 1)

@@ -12,9 +12,14 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.turns import Turn, turns_by_level
 
 _RAMP_SECONDS = 0.02
-_ONSET_BELOW_DB, _SPARE_SPEECH = 15.0, 1.5
-_MOOD_SECONDS, _MOOD_DB_PER_SEMITONE, _LEVEL_SECONDS = 25, 1.0, 4
-_WINDOW_SECONDS, _ENVELOPE_SECONDS, _MOST_CORRECTION_NEPERS = 0.032, 0.0015, 2.0
+_ONSET_BELOW_DB = 15.0
+_SPARE_SPEECH = 1.5
+_MOOD_SECONDS = 25
+_MOOD_DB_PER_SEMITONE = 1.0
+_LEVEL_SECONDS = 4
+_WINDOW_SECONDS = 0.032
+_ENVELOPE_SECONDS = 0.0015
+_MOST_CORRECTION_NEPERS = 2.0
 
 
 def spoken(
@@ -66,11 +71,13 @@ def _varied(
     seconds = max((stop for _, stop in spans), default=0) // rate + 1
     moods = mood_semitones * wander(rng, seconds, 1, 1 / _MOOD_SECONDS)
     levels_db = level_db * wander(rng, seconds, 1, 1 / _LEVEL_SECONDS)
-    parts, place = [], 0
+    parts = []
+    place = 0
     for start, stop in spans:
         word = np.searchsorted(words[:, 1], place + _RAMP_SECONDS * rate)
         place = max(place, words[word, 0]) if word < len(words) else words[0, 0]
-        mood, factor = moods[start // rate], 2 ** float(moods[start // rate] / 12)
+        mood = moods[start // rate]
+        factor = 2 ** float(moods[start // rate] / 12)
         taken = np.take(speech, place + np.arange(round(factor * (stop - start)) + 1), mode="wrap")
         gain = amplitude(levels_db[start // rate] + _MOOD_DB_PER_SEMITONE * mood)
         parts.append(gain * fit_length(raised(taken, factor, rate), stop - start))
@@ -87,7 +94,8 @@ def raised(speech: np.ndarray, factor: float, rate: int) -> np.ndarray:
     cepstra = fft.irfft(np.log(np.abs(spectra) + 1e-3 * np.abs(spectra).max() + 1e-20), axis=0)
     kept = round(_ENVELOPE_SECONDS * rate)
     cepstra[kept : 1 - kept] = 0
-    envelopes, bins = fft.rfft(cepstra, axis=0).real, np.arange(len(spectra))
+    envelopes = fft.rfft(cepstra, axis=0).real
+    bins = np.arange(len(spectra))
     wanted = envelopes[np.rint(factor * bins).astype(int).clip(max=bins[-1])]
     gains = np.exp((wanted - envelopes).clip(-_MOST_CORRECTION_NEPERS, _MOST_CORRECTION_NEPERS))
     result = istft(spectra * gains, nperseg=size, noverlap=3 * size // 4)[1]

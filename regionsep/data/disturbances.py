@@ -12,7 +12,8 @@ from regionsep.data.synthesis import knock, periodic, strikes
 
 def wind(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     """Turbulence is unrelated at the two ears, though gusts reach both. A gust is brighter too."""
-    corner_hz, slope = log_uniform(rng, 40, 500), rng.uniform(6, 18)
+    corner_hz = log_uniform(rng, 40, 500)
+    slope = rng.uniform(6, 18)
     low_hz = rng.choice([0, rng.uniform(20, 100)])
     body, hiss = (
         unit_rms(
@@ -22,7 +23,8 @@ def wind(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
         )
         for hz in (corner_hz, 3 * corner_hz)
     )
-    turns_hz, depth_db = log_uniform(rng, 0.5, 5), rng.uniform(2, 9)
+    turns_hz = log_uniform(rng, 0.5, 5)
+    depth_db = rng.uniform(2, 9)
     both, left, right = (wander(rng, samples, rate, turns_hz) for _ in range(3))
     shared = rng.random()
     gusts_db = depth_db * (shared**0.5 * both + (1 - shared) ** 0.5 * np.stack([left, right]))
@@ -37,9 +39,14 @@ def rumble(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     ears = common + np.array([[1], [-1]], "f") * log_uniform(rng, 0.005, 0.3) * difference
     corner_hz = log_uniform(rng, 20, 200)
     ears = equalized(
-        rng, ears, rate, 3, low_hz=corner_hz * rng.choice([0, rng.uniform(0.1, 0.7)]),
-        high_hz=corner_hz, db_per_octave=rng.uniform(9, 36),
-    )  # fmt: skip
+        rng,
+        ears,
+        rate,
+        3,
+        low_hz=corner_hz * rng.choice([0, rng.uniform(0.1, 0.7)]),
+        high_hz=corner_hz,
+        db_per_octave=rng.uniform(9, 36),
+    )
     swell_db = rng.uniform(0, 5) * wander(rng, samples, rate, log_uniform(rng, 0.3, 3))
     return np.asarray(ears * amplitude(swell_db))
 

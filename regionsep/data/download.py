@@ -35,10 +35,52 @@ LIBRISPEECH_SHA256 = {
     "train-other-500": "ddb22f27f96ec163645d53215559df6aa36515f26e01dd70798188350adcb6d2",
 }
 CIPIC_SUBJECTS = (
-    3, 8, 9, 10, 11, 12, 15, 17, 18, 19, 20, 21, 27, 28, 33, 40, 44, 48, 50, 51, 58, 59, 60, 61, 65,
-    119, 124, 126, 127, 131, 133, 134, 135, 137, 147, 148, 152, 153, 154, 155, 156, 158, 162, 163,
+    3,
+    8,
+    9,
+    10,
+    11,
+    12,
+    15,
+    17,
+    18,
+    19,
+    20,
+    21,
+    27,
+    28,
+    33,
+    40,
+    44,
+    48,
+    50,
+    51,
+    58,
+    59,
+    60,
+    61,
+    65,
+    119,
+    124,
+    126,
+    127,
+    131,
+    133,
+    134,
+    135,
+    137,
+    147,
+    148,
+    152,
+    153,
+    154,
+    155,
+    156,
+    158,
+    162,
+    163,
     165,
-)  # fmt: skip
+)
 _VALIDATION_MEETINGS = ("ES2011", "IS1008")
 """Of AMI's development set. Its other meetings are our test split."""
 _TIMEOUT_SECONDS = 30
@@ -96,7 +138,8 @@ def _download_librispeech(part: str, folder: Path, base_url: str) -> Path:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest() == LIBRISPEECH_SHA256[part]
 
-    archive, staging = folder / f".{part}.tar.gz", folder / f".{part}.unpacking"
+    archive = folder / f".{part}.tar.gz"
+    staging = folder / f".{part}.unpacking"
     if not archive.exists():
         fetch(f"{base_url.rstrip('/')}/{part}.tar.gz", archive, has_checksum)
     shutil.rmtree(staging, ignore_errors=True)

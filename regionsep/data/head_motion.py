@@ -9,12 +9,19 @@ from regionsep.data.curves import wander
 from regionsep.dsp.turns import Turn
 
 STEP_SECONDS = 0.1
-_STILL_SECONDS, _TURNING_SECONDS = (3.0, 8.0), (0.4, 1.0)
+_STILL_SECONDS = (3.0, 8.0)
+_TURNING_SECONDS = (0.4, 1.0)
 # Fitted to the tracked wearers of three EasyCom dinners (Donley et al., 2021). docs/scenes.md has
 # the figures.
-_LOOK_CHANCE, _LOOK_DELAY_SECONDS, _GLANCE_SECONDS = 0.85, (-0.5, 0.2), 7.0
-_ASIDE_DEG, _ASIDE_KEPT, _WIDEST_DEG, _EASING_SECONDS = 16.0, 0.4, 55.0, 0.22
-_SWAY_DEG, _SWAY_HZ = 2.8, 0.4
+_LOOK_CHANCE = 0.85
+_LOOK_DELAY_SECONDS = (-0.5, 0.2)
+_GLANCE_SECONDS = 7.0
+_ASIDE_DEG = 16.0
+_ASIDE_KEPT = 0.4
+_WIDEST_DEG = 55.0
+_EASING_SECONDS = 0.22
+_SWAY_DEG = 2.8
+_SWAY_HZ = 0.4
 
 
 def jumping_yaw_deg(rng: np.random.Generator, times: np.ndarray, most_deg: float) -> np.ndarray:
@@ -41,7 +48,9 @@ def looking_yaw_deg(
             looks.append((start + rng.uniform(*_LOOK_DELAY_SECONDS), talker))
     glances = np.flatnonzero(rng.random(steps) < STEP_SECONDS / _GLANCE_SECONDS)
     moves = {max(round(time / STEP_SECONDS), 0): talker for time, talker in looks}
-    target, talker, aside = np.zeros(steps), looks[0][1], rng.normal()
+    target = np.zeros(steps)
+    talker = looks[0][1]
+    aside = rng.normal()
     for step in sorted(x for x in {*moves, *glances.tolist()} if x < steps):
         talker = moves.get(step, talker)
         aside = _ASIDE_KEPT * aside + np.sqrt(1 - _ASIDE_KEPT**2) * rng.normal()

@@ -131,7 +131,9 @@ class LibriMix:
     """K talkers come from a K-source mixture, or from the first K sources of a larger one."""
 
     def __init__(self, name: str, mixtures: Sequence[Mixture], cache: ClipCache) -> None:
-        self.name, self.speakers, self._cache = name, speakers_in(mixtures), cache
+        self.name = name
+        self.speakers = speakers_in(mixtures)
+        self._cache = cache
         self._by_size: dict[int, list[Mixture]] = {}
         for mixture in mixtures:
             self._by_size.setdefault(len(mixture), []).append(mixture)

@@ -70,7 +70,9 @@ class SceneDataset(Dataset[Batch]):
     def __init__(
         self, source: SceneSource, per_talker: bool = False, ambient: bool = False
     ) -> None:
-        self.source, self.per_talker, self.ambient = source, per_talker, ambient
+        self.source = source
+        self.per_talker = per_talker
+        self.ambient = ambient
 
     def __getitem__(self, number: int) -> Batch:
         scene = self.source.scene(number)
@@ -92,7 +94,9 @@ class RankScenes(DistributedSampler[int]):
     """
 
     def __init__(self, first: Callable[[], int], count: int, rank: int, ranks: int) -> None:
-        self.first, self.places, self.shuffle = first, range(rank, count, ranks), False
+        self.first = first
+        self.places = range(rank, count, ranks)
+        self.shuffle = False
 
     def __len__(self) -> int:
         return len(self.places)
@@ -142,7 +146,8 @@ class SceneModule(lightning.LightningDataModule):
                 self.scenes(split)
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        trainer, (rank, ranks) = self.trainer, self._place()
+        trainer = self.trainer
+        (rank, ranks) = self._place()
         per_step = self.batching.batch_size * (trainer.accumulate_grad_batches if trainer else 1)
         steps = max(self.batching.scenes_per_epoch // (per_step * ranks), 1)
 

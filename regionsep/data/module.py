@@ -48,7 +48,9 @@ class SupervisedData(SceneModule):
         self.catalog = Catalog(
             root, speech, heads, listener, sample_rate, cache_megabytes, noise, sounds, recorded
         )
-        self.sample_rate, self.seed, self.eval_seed = sample_rate, seed, eval_seed
+        self.sample_rate = sample_rate
+        self.seed = seed
+        self.eval_seed = eval_seed
         layout = (
             standard_layout(regions) if boundaries_deg is None else Layout.between(boundaries_deg)
         )
@@ -84,10 +86,12 @@ class SupervisedData(SceneModule):
             raise InputError(f"There is no split {split!r}. Use one of {', '.join(SPLITS)}.")
         if split not in self._scenes:
             training = split == "train"
-            voices, heads = self.catalog.voices(split), self.catalog.heads(split)
+            voices = self.catalog.voices(split)
+            heads = self.catalog.heads(split)
             recipe = _fitted(self.train_recipe if training else self.recipe, voices)
             if training:
-                voices, heads = self._varied(voices), self._with_other_heads(heads)
+                voices = self._varied(voices)
+                heads = self._with_other_heads(heads)
                 self.catalog.check_apart(heads)
             self._scenes[split] = HeadScenes(
                 voices,

@@ -31,8 +31,11 @@ class Noises:
         two_ear_files: Sequence[Path] = (),
     ) -> None:
         """With `generate`, half of the noise is made up; without files, all of it is."""
-        self.files, self._cache, self._generate = files, cache, generate
-        self.sounds, self.two_ear_files = Sounds(sound_files, cache, generate), two_ear_files
+        self.files = files
+        self._cache = cache
+        self._generate = generate
+        self.sounds = Sounds(sound_files, cache, generate)
+        self.two_ear_files = two_ear_files
 
     def draw(self, rng: np.random.Generator, samples: int, voices: Voices) -> np.ndarray:
         """(2, samples): two unrelated segments of one kind of noise, at one level."""
@@ -65,7 +68,8 @@ class Noises:
 
 def crowd(rng: np.random.Generator, samples: int, rate: int, voices: Voices) -> np.ndarray:
     """(2, samples): two unrelated hearings of many talkers, far off in a large room."""
-    lead, talkers = rate // 2, round(log_uniform(rng, *_CROWD_SIZES))
+    lead = rate // 2
+    talkers = round(log_uniform(rng, *_CROWD_SIZES))
     babble = np.zeros((2, lead + samples), np.float32)
     for _ in range(2):
         group = np.stack([voices.draw(rng, 1, lead + samples)[0] for _ in range(talkers // 2)])

@@ -9,8 +9,14 @@ from scipy import fft
 from regionsep.data.pair_list import Pair, PairList
 from regionsep.data.pairs import read_pair
 
-_BUDGET_SECONDS, _FEWEST_OPENED, _EXCERPT_SECONDS, _RATE = 4.0, 64, 4.0, 16_000
-_MOST_LAG_SECONDS, _SEARCHED_SECONDS, _CLEARLY_ELSEWHERE, _ABOVE_CHANCE = 0.001, 0.5, 3.0, 12.0
+_BUDGET_SECONDS = 4.0
+_FEWEST_OPENED = 64
+_EXCERPT_SECONDS = 4.0
+_RATE = 16_000
+_MOST_LAG_SECONDS = 0.001
+_SEARCHED_SECONDS = 0.5
+_CLEARLY_ELSEWHERE = 3.0
+_ABOVE_CHANCE = 12.0
 
 
 def check_pairs(listed: PairList) -> None:
@@ -18,7 +24,8 @@ def check_pairs(listed: PairList) -> None:
 
     A row is odd if its uncompressed files differ in size, as a mono or a short one makes them.
     """
-    deadline, odd = time.monotonic() + _BUDGET_SECONDS, []
+    deadline = time.monotonic() + _BUDGET_SECONDS
+    odd = []
     for pair in listed.pairs:
         sizes = [_size(pair, path) for path in listed.paths(pair)]
         if pair.mixture.lower().endswith(".wav") and max(sizes) > 1.02 * min(sizes):
@@ -44,7 +51,8 @@ def _size(pair: Pair, path: str) -> int:
 
 def _lag_seconds(mixture: np.ndarray, target: np.ndarray) -> float:
     """By GCC-PHAT. Zero unless the target is clearly in the mixture at another time."""
-    size, reach = fft.next_fast_len(2 * mixture.shape[1], True), round(_SEARCHED_SECONDS * _RATE)
+    size = fft.next_fast_len(2 * mixture.shape[1], True)
+    reach = round(_SEARCHED_SECONDS * _RATE)
     cross = (fft.rfft(target, size) * fft.rfft(mixture, size).conj()).sum(0)
     correlation = np.abs(fft.irfft(cross / (np.abs(cross) + 1e-20), size))
     lags = np.arange(-min(reach, size // 2), min(reach, size // 2))

@@ -46,14 +46,18 @@ class PairData(SceneModule):
             )
         given = {"train": train, "validation": validation, "test": test}
         self._lists = {split: read_pairs(str(x)) for split, x in given.items() if x is not None}
-        self.sample_rate, self._boundaries_deg, self._ambient = sample_rate, boundaries_deg, ambient
-        self._seconds, self._seed = (train_seconds, eval_seconds), seed
+        self.sample_rate = sample_rate
+        self._boundaries_deg = boundaries_deg
+        self._ambient = ambient
+        self._seconds = (train_seconds, eval_seconds)
+        self._seed = seed
         self.adapt_to(NetworkNeeds(per_talker=self.batching.per_talker))
 
     def adapt_to(self, needs: NetworkNeeds) -> None:
         listed = self._lists["train"]
         regions = self._regions_for(needs)
-        self.layout, self._stem_layout = regions, regions or unplaced_layout(listed.names)
+        self.layout = regions
+        self._stem_layout = regions or unplaced_layout(listed.names)
         if needs.stems:
             has_ambient = AMBIENT in needs.stems
         elif self._ambient is None:
@@ -72,7 +76,8 @@ class PairData(SceneModule):
     def _regions_for(self, needs: NetworkNeeds) -> Layout | None:
         if needs.per_talker:
             return None
-        listed, edges = self._lists["train"], self._boundaries_deg
+        listed = self._lists["train"]
+        edges = self._boundaries_deg
         regions = regions_of(listed, edges)
         if needs.layout and edges is None:
             if not regions or regions.names == needs.layout.names or listed.are_talkers:
@@ -83,7 +88,8 @@ class PairData(SceneModule):
 
     @cached_property
     def _checked(self) -> dict[str, PairList]:
-        train, doubts = self._lists["train"], []
+        train = self._lists["train"]
+        doubts = []
         mixtures = {train.paths(pair)[0] for pair in train.pairs}
         for split, listed in self._lists.items():
             check_pairs(listed)
@@ -110,7 +116,8 @@ class PairData(SceneModule):
                 f"data.{split} is not set. Give it a list of pairs that training does not see."
             )
         is_training = split == "train"
-        seconds, seed = self._seconds[not is_training], self._seed if is_training else None
+        seconds = self._seconds[not is_training]
+        seed = self._seed if is_training else None
         return PairScenes(self._checked[split], self._stem_layout, self.sample_rate, seconds, seed)
 
     def training_heads(self) -> list[Head]:

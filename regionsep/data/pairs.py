@@ -14,7 +14,8 @@ from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.regions import Layout, lateral_deg
 from regionsep.spatial.sphere import low_frequency_lateral_deg
 
-_SLACK_SECONDS, _LOSSY_SLACK_SECONDS = 0.002, 0.06
+_SLACK_SECONDS = 0.002
+_LOSSY_SLACK_SECONDS = 0.06
 _SEEKABLE = (".wav", ".flac")
 
 
@@ -52,14 +53,18 @@ class _Sound:
     """A plain WAV or FLAC is read only where it is needed, and anything else whole."""
 
     def __init__(self, pair: Pair, path: str) -> None:
-        self.path, self._pair, self._audio = path, pair, None
+        self.path = path
+        self._pair = pair
+        self._audio = None
         try:
             info = soundfile.info(path) if path.lower().endswith(_SEEKABLE) else None
         except soundfile.SoundFileError:
             info = None
         self.is_seekable = bool(info and 0 < info.frames < 1 << 40)
         if info and self.is_seekable:
-            channels, frames, self.rate = info.channels, info.frames, info.samplerate
+            channels = info.channels
+            frames = info.frames
+            self.rate = info.samplerate
         else:
             self._audio, self.rate = self._whole()
             channels, frames = self._audio.shape
@@ -69,7 +74,8 @@ class _Sound:
         self.seconds = frames / self.rate
 
     def read(self, start: float, seconds: float) -> np.ndarray:
-        first, frames = round(start * self.rate), round(seconds * self.rate)
+        first = round(start * self.rate)
+        frames = round(seconds * self.rate)
         if self._audio is None:
             try:
                 part = soundfile.read(self.path, frames, first, dtype="float32")[0].T
@@ -99,12 +105,16 @@ class PairScenes:
         seed: int | None = None,
     ) -> None:
         """A target goes to the stem of its name in `layout`, or else to its direction's region."""
-        self.listed, self.layout, self.sample_rate = listed, layout, sample_rate
-        self.seconds, self.seed = seconds, seed
+        self.listed = listed
+        self.layout = layout
+        self.sample_rate = sample_rate
+        self.seconds = seconds
+        self.seed = seed
         self.goes_by_name = {*listed.names} <= {*layout.names}
 
     def scene(self, number: int) -> Scene:
-        pairs, place = self.listed.pairs, 0.5
+        pairs = self.listed.pairs
+        place = 0.5
         if self.seed is not None:
             place = np.random.default_rng([self.seed, 1, number]).random()
             number = _order(self.seed, number // len(pairs), len(pairs))[number % len(pairs)]
@@ -113,7 +123,8 @@ class PairScenes:
         if self.seconds:
             # A short clip repeats, since silence would upset a network's means over it.
             repeated = np.arange(round(self.seconds * self.sample_rate)) % mixture.shape[1]
-            mixture, images = mixture[:, repeated], images[..., repeated]
+            mixture = mixture[:, repeated]
+            images = images[..., repeated]
         is_present = np.array([bool(file) for file in pair.targets])
         if not (self.seconds or self.listed.are_talkers):
             is_present &= images.any((1, 2))

@@ -10,7 +10,8 @@ from scipy.signal import correlate
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.stft import Stft
 
-_LOW_RATE, _CODEC_RATE = 8000, 48_000
+_LOW_RATE = 8000
+_CODEC_RATE = 48_000
 _SILENT_SHARES = (0.1, 0.8)
 _CODECS = (
     ("mp3", "libmp3lame", (128, 192)),
@@ -44,13 +45,16 @@ def coded(rng: np.random.Generator, mixture: np.ndarray, rate: int) -> np.ndarra
 
     container, codec, kilobits = _CODECS[int(rng.integers(len(_CODECS)))]
     gain = 0.5 / (np.abs(mixture).max() + np.float32(1e-20))
-    audio, buffer = resample(gain * mixture, rate, _CODEC_RATE), io.BytesIO()
+    audio = resample(gain * mixture, rate, _CODEC_RATE)
+    buffer = io.BytesIO()
     with av.open(buffer, "w", format=container) as output:
         stream = output.add_stream(codec, rate=_CODEC_RATE, layout="stereo")
         assert isinstance(stream, av.AudioStream)
         stream.codec_context.bit_rate = 1000 * int(rng.choice(kilobits))
         frame = av.AudioFrame.from_ndarray(audio, "fltp", "stereo")
-        frame.sample_rate, frame.time_base, frame.pts = _CODEC_RATE, Fraction(1, _CODEC_RATE), 0
+        frame.sample_rate = _CODEC_RATE
+        frame.time_base = Fraction(1, _CODEC_RATE)
+        frame.pts = 0
         output.mux(stream.encode(frame) + stream.encode(None))
     with av.open(io.BytesIO(buffer.getvalue()), "r") as source:
         decoded = np.concatenate([one.to_ndarray() for one in source.decode(audio=0)], axis=1)

@@ -34,10 +34,8 @@ def render_route(voice: np.ndarray, hrirs: np.ndarray, owner: np.ndarray) -> dic
     images = {int(index): np.zeros((2, len(voice)), dtype=np.float32) for index in owner}
     step = (len(voice) - 1) / (len(hrirs) - 1)
     for number, (pair, index) in enumerate(zip(hrirs, owner, strict=True)):
-        start, stop = (
-            max(int((number - 1) * step), 0),
-            min(int((number + 1) * step) + 1, len(voice)),
-        )
+        start = max(int((number - 1) * step), 0)
+        stop = min(int((number + 1) * step) + 1, len(voice))
         weights = np.maximum(1 - np.abs(np.arange(start, stop) / step - number), 0)
         part = fftconvolve((voice[start:stop] * weights).astype(np.float32)[None], pair, axes=-1)
         images[index][:, start : start + part.shape[1]] += part[:, : len(voice) - start]

@@ -137,7 +137,9 @@ class HeadScenes:
         seed: Sequence[int],
         noises: Noises | None = None,
     ) -> None:
-        self.voices, self.recipe, self.seed = voices, recipe, tuple(seed)
+        self.voices = voices
+        self.recipe = recipe
+        self.seed = tuple(seed)
         self.noises = noises or Noises()
         if max(recipe.talkers) > voices.most_talkers:
             raise InputError(
@@ -156,7 +158,8 @@ class HeadScenes:
             self.heads += [head.mirrored() for head in self.heads]
 
     def scene(self, number: int) -> Scene:
-        recipe, rng = self.recipe, np.random.default_rng([*self.seed, number])
+        recipe = self.recipe
+        rng = np.random.default_rng([*self.seed, number])
         which = int(rng.integers(len(self.heads)))
         head = self.heads[which]
         region = recipe.draw_regions(rng, number, np.arange(len(recipe.layout)))
@@ -168,7 +171,8 @@ class HeadScenes:
         talker = np.arange(len(region))
         known = happens(rng, recipe.known_head_share)
         samples = round(recipe.seconds * head.sample_rate)
-        ambient, room = None, head.name if head.has_room else "none"
+        ambient = None
+        room = head.name if head.has_room else "none"
         if recipe.world.is_plain or (len(region) and happens(rng, recipe.plain_share)):
             hrirs = self._varied(head.hrirs[directions], head.sample_rate, known, rng)
             dry = self.voices.draw(rng, len(region), samples + hrirs.shape[-1] - 1)
@@ -179,19 +183,25 @@ class HeadScenes:
                 directions = _with_wearer_first(head, directions, region, recipe.layout)
             varied = replace(head, hrirs=self._varied(head.hrirs, head.sample_rate, known, rng))
             sound = sound_in_world(
-                recipe.world, varied, directions, self.voices, self.noises, samples,
-                recipe.layout, rng, own_voice,
-            )  # fmt: skip
-            images, region, ambient, talker = (
-                sound.images,
-                sound.region,
-                sound.ambient,
-                sound.talker,
+                recipe.world,
+                varied,
+                directions,
+                self.voices,
+                self.noises,
+                samples,
+                recipe.layout,
+                rng,
+                own_voice,
             )
+            images = sound.images
+            region = sound.region
+            ambient = sound.ambient
+            talker = sound.talker
             if sound.t60_seconds is not None:
                 shortest = np.floor(sound.t60_seconds / _T60_STEP_SECONDS) * _T60_STEP_SECONDS
                 room = f"T60 {shortest:.2f} to {shortest + _T60_STEP_SECONDS:.2f} s"
-        azimuths, known_head = head.azimuth_deg[directions], which if known else -1
+        azimuths = head.azimuth_deg[directions]
+        known_head = which if known else -1
         scene = Scene(images, region, recipe.layout, azimuths, head, known_head, ambient, room)
         if not is_grouped:
             return scene
@@ -220,7 +230,8 @@ class HeadScenes:
 
 def _neighbours(rng: np.random.Generator, head: Head, otherwise: np.ndarray) -> np.ndarray:
     """Two directions that lie side by side, on one ring in front of the head."""
-    lateral, elevation = head.lateral_deg, head.elevation_deg
+    lateral = head.lateral_deg
+    elevation = head.elevation_deg
     ahead = (np.cos(np.radians(head.azimuth_deg)) > 0) & (np.abs(lateral) < _CLOSE_WIDEST_DEG)
     gaps, rises = (np.abs(np.subtract.outer(x, x)) for x in (lateral, elevation))
     fits = (gaps > _NEIGHBOURS_DEG[0]) & (gaps < _NEIGHBOURS_DEG[1]) & (rises < _NEIGHBOURS_DEG[0])

@@ -11,11 +11,17 @@ from scipy.ndimage import gaussian_filter1d
 from regionsep.data.curves import log_uniform
 from regionsep.dsp.stft import Stft
 
-_WINDOW_SECONDS, _HOPS_PER_WINDOW = 0.032, 4
+_WINDOW_SECONDS = 0.032
+_HOPS_PER_WINDOW = 4
 _ENVELOPE_SMOOTHING_HZ = 90.0
-_PITCH_HZ, _NOTE_SECONDS, _GLIDE_SECONDS = (95.0, 480.0), (0.25, 2.0), 0.025
-_VIBRATO_HZ, _VIBRATO_SEMITONES, _JITTER_SEMITONES = (4.5, 6.5), (0.0, 0.8), (0.0, 0.15)
-_VOWEL_SLOWING, _BREATH = (3.0, 60.0), (0.005, 0.15)
+_PITCH_HZ = (95.0, 480.0)
+_NOTE_SECONDS = (0.25, 2.0)
+_GLIDE_SECONDS = 0.025
+_VIBRATO_HZ = (4.5, 6.5)
+_VIBRATO_SEMITONES = (0.0, 0.8)
+_JITTER_SEMITONES = (0.0, 0.15)
+_VOWEL_SLOWING = (3.0, 60.0)
+_BREATH = (0.005, 0.15)
 
 
 def sung(rng: np.random.Generator, speech: np.ndarray, rate: int) -> np.ndarray:
@@ -29,7 +35,8 @@ def sung(rng: np.random.Generator, speech: np.ndarray, rate: int) -> np.ndarray:
     ends = np.cumsum(1 + log_uniform(rng, *_VOWEL_SLOWING) * is_vowel**2)
     frames = np.arange(len(ends))
     places = np.interp(frames + rng.uniform(0, ends[-1] - len(ends)), ends, frames)
-    earlier, later = envelope[:, places.astype(int)], envelope[:, np.ceil(places).astype(int)]
+    earlier = envelope[:, places.astype(int)]
+    later = envelope[:, np.ceil(places).astype(int)]
     held = torch.from_numpy(earlier + (later - earlier) * (places % 1)).float()
     source = torch.from_numpy(_pulses(rng, len(speech), rate)).float()
     song = stft.inverse(stft(source) * held, len(speech)).numpy()
@@ -47,6 +54,7 @@ def _pulses(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     vibrato = np.sin(2 * np.pi * (rng.uniform(*_VIBRATO_HZ) * times + rng.random()))
     semitones += rng.uniform(*_VIBRATO_SEMITONES) * vibrato
     pitch_hz = log_uniform(rng, *_PITCH_HZ) * 2 ** (semitones / 12)
-    phase, harmonics = 2 * np.pi * np.cumsum(pitch_hz) / rate, int(rate / 2 / pitch_hz.max())
+    phase = 2 * np.pi * np.cumsum(pitch_hz) / rate
+    harmonics = int(rate / 2 / pitch_hz.max())
     pulses = np.sin((harmonics + 0.5) * phase) / (2 * np.sin(phase / 2) + 1e-12) - 0.5
     return np.asarray(pulses / pulses.std() + rng.normal(0, log_uniform(rng, *_BREATH), samples))

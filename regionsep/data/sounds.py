@@ -21,7 +21,9 @@ class Sounds:
         self, files: Sequence[Path] = (), cache: ClipCache | None = None, generate: bool = True
     ) -> None:
         """With `generate`, files are varied and a third is made up; without files, all of it is."""
-        self.files, self._cache, self._generate = files, cache, generate
+        self.files = files
+        self._cache = cache
+        self._generate = generate
         # A folder is a kind of sound, and counts by the square root of its size.
         sizes = Counter(path.parent for path in files)
         weights = np.array([sizes[path.parent] ** -0.5 for path in files])

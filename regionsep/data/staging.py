@@ -23,8 +23,11 @@ _MOST_LEAD_SECONDS = 0.4
 _MISMATCH_RMS = (0.8, 12e-6, 0.2)
 _ODD_DEVICE_LIMITS = (3.0, 100e-6, 0.4)
 """Both in dB, seconds and dB per octave."""
-_WALK_DEG_PER_SECOND, _PASS_DEG_PER_SECOND = 25.0, 50.0
-_MOVING_SOUND_SHARE, _SECOND_SOUND_SHARE, _DIFFUSE_SOUND_SHARE = 0.2, 0.3, 0.2
+_WALK_DEG_PER_SECOND = 25.0
+_PASS_DEG_PER_SECOND = 50.0
+_MOVING_SOUND_SHARE = 0.2
+_SECOND_SOUND_SHARE = 0.3
+_DIFFUSE_SOUND_SHARE = 0.2
 _SOUND_DISTANCE_M = (0.5, 8.0)
 _NOISE_SOURCES = (2, 7)
 _MOUTH_DISTANCE_M = 0.2
@@ -86,7 +89,8 @@ class _Stage:
         hrirs = self.head.hrirs[path]
         if self.room:
             turns_deg = 0.0 if self.turns_deg is None else self.turns_deg[: len(path)]
-            free_gain, distance_m = _speech_gain(hrirs[0], self.rate), rng.uniform(*distances_m)
+            free_gain = _speech_gain(hrirs[0], self.rate)
+            distance_m = rng.uniform(*distances_m)
             hrirs = self.room.responses(self.head, self.field, path, distance_m, rng, turns_deg)
             # A source is as loud at the ears as without a room.
             hrirs *= np.sqrt(free_gain / _speech_gain(hrirs[0], self.rate))
@@ -150,7 +154,8 @@ def _talkers(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(image, 2, time), each image's region and its talker. This also settles the head's turn."""
-    length, rate = stage.lead + stage.samples, stage.rate
+    length = stage.lead + stage.samples
+    rate = stage.rate
     dry = voices.draw(rng, len(directions), length) if len(directions) else np.zeros((0, 1))
     dry = dry * _activity(world, rng, len(dry), dry.shape[1], rate)
     if rng.random() < world.head_turn_share:
@@ -162,10 +167,13 @@ def _talkers(
     distances_m = [world.distance_m] * len(paths)
     if own_voice:
         # The mouth turns with the head, and its treble goes forward, away from the ears.
-        paths[0], distances_m[0] = directions[:1], (_MOUTH_DISTANCE_M, _MOUTH_DISTANCE_M)
+        paths[0] = directions[:1]
+        distances_m[0] = (_MOUTH_DISTANCE_M, _MOUTH_DISTANCE_M)
         dull = equalized(rng, dry[0], rate, 2, high_hz=log_uniform(rng, 800, 4000), db_per_octave=5)
         dry[0] = dull * amplitude(rng.uniform(*_OWN_VOICE_GAIN_DB))
-    images, owners, talkers = [], [], []
+    images = []
+    owners = []
+    talkers = []
     for talker, (voice, path, distances) in enumerate(zip(dry, paths, distances_m, strict=True)):
         owner = layout.index(stage.head.lateral_deg[path])
         for index, image in stage.hear(voice, path, owner, distances, rng).items():
@@ -220,11 +228,14 @@ def _placed_sound(stage: _Stage, noises: Noises, rng: np.random.Generator) -> np
 
 
 def _recorded(world: World, sound: Sound, rate: int, rng: np.random.Generator) -> Sound:
-    clips, codes = happens(rng, world.clipping_share), happens(rng, world.codec_share)
-    is_low, starts_late = happens(rng, world.low_rate_share), happens(rng, world.silence_share)
+    clips = happens(rng, world.clipping_share)
+    codes = happens(rng, world.codec_share)
+    is_low = happens(rng, world.low_rate_share)
+    starts_late = happens(rng, world.silence_share)
     if not (clips or codes or is_low or starts_late):
         return sound
-    images, noise = sound.images, [] if sound.ambient is None else [sound.ambient]
+    images = sound.images
+    noise = [] if sound.ambient is None else [sound.ambient]
     parts = np.array([*images, *noise])
     if is_low:
         parts = recorder.at_low_rate(parts, rate)

@@ -29,10 +29,14 @@ def knock(rng: np.random.Generator, rate: int, center_hz: float, ring_seconds: f
     """One impact: noise that dies away through sharp resonances."""
     seconds = np.arange(round((6 * ring_seconds + 0.02) * rate), dtype=np.float32) / rate
     noise = equalized(
-        rng, white(rng, len(seconds)), rate, rng.uniform(3, 10),
-        low_hz=center_hz / rng.uniform(1, 6), high_hz=center_hz * rng.uniform(1, 6),
+        rng,
+        white(rng, len(seconds)),
+        rate,
+        rng.uniform(3, 10),
+        low_hz=center_hz / rng.uniform(1, 6),
+        high_hz=center_hz * rng.uniform(1, 6),
         bumps_per_octave=rng.uniform(2, 12),
-    )  # fmt: skip
+    )
     return unit_rms(noise * np.exp(-seconds / ring_seconds))
 
 
@@ -47,7 +51,8 @@ def strikes(rng: np.random.Generator, samples: int, rate: int, per_second: float
 
 def _knocks(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     """Keys, steps, ticks, dishes and rattles."""
-    per_second, total = log_uniform(rng, 0.4, 15), np.zeros(samples, np.float32)
+    per_second = log_uniform(rng, 0.4, 15)
+    total = np.zeros(samples, np.float32)
     for _ in range(rng.integers(1, 4)):
         one = knock(rng, rate, log_uniform(rng, 80, 5000), log_uniform(rng, 0.002, 0.08))
         total += fftconvolve(strikes(rng, samples, rate, per_second).astype("f"), one)[:samples]
@@ -67,13 +72,20 @@ def _engine(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
 def _rush(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     """Tyres, jets, water and rustling: bands of noise that swell, each in its own time."""
     total = np.zeros(samples, np.float32)
-    turns_hz, swell_db = log_uniform(rng, 0.3, 12), rng.uniform(0, 8)
+    turns_hz = log_uniform(rng, 0.3, 12)
+    swell_db = rng.uniform(0, 8)
     for _ in range(2):
         center_hz = log_uniform(rng, 60, 4000)
         band = equalized(
-            rng, white(rng, samples), rate, rng.uniform(1, 6), low_hz=center_hz / rng.uniform(1, 8),
-            high_hz=center_hz, db_per_octave=rng.uniform(4, 18), bumps_per_octave=rng.uniform(1, 5),
-        )  # fmt: skip
+            rng,
+            white(rng, samples),
+            rate,
+            rng.uniform(1, 6),
+            low_hz=center_hz / rng.uniform(1, 8),
+            high_hz=center_hz,
+            db_per_octave=rng.uniform(4, 18),
+            bumps_per_octave=rng.uniform(1, 5),
+        )
         total += unit_rms(band) * amplitude(swell_db * wander(rng, samples, rate, turns_hz))
     return total
 
@@ -115,9 +127,11 @@ def _chirps(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
 
 def _bells(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     """Struck metal, glass and wood, with partials that are harmonic or not."""
-    seconds, total = np.arange(rate, dtype=np.float32) / rate, np.zeros(samples, np.float32)
+    seconds = np.arange(rate, dtype=np.float32) / rate
+    total = np.zeros(samples, np.float32)
     ratios = np.arange(1, 7) ** rng.choice([1, rng.uniform(0.7, 1.8)])
-    base_hz, ring_seconds = log_uniform(rng, 150, 2500), log_uniform(rng, 0.03, 0.4)
+    base_hz = log_uniform(rng, 150, 2500)
+    ring_seconds = log_uniform(rng, 0.03, 0.4)
     sizes = amplitude(rng.normal(0, 6, len(ratios))) / ratios
     for _ in range(rng.integers(1, 6)):
         hertz = (base_hz * 2 ** rng.uniform(-0.6, 0.6) * ratios).astype("f")

@@ -24,7 +24,8 @@ def loudness_lufs(mono: np.ndarray, sample_rate: int) -> float:
 
 def spatialize(voices: np.ndarray, hrirs: np.ndarray) -> np.ndarray:
     """(talker, time) through (talker, 2, tap) → (talker, 2, time - tap + 1), with no onset."""
-    length, taps = voices.shape[-1], hrirs.shape[-1]
+    length = voices.shape[-1]
+    taps = hrirs.shape[-1]
     padded = fit_length(voices, next_fast_len(length + taps - 1, real=True) - taps + 1)
     convolve = require("torchaudio.functional", "Scene synthesis").fftconvolve
     images = convolve(torch.from_numpy(padded)[:, None], torch.from_numpy(hrirs))

@@ -12,10 +12,16 @@ from regionsep.io.rttm import read_rttm
 
 # Fitted to 64 turns from nine excerpts of the AMI meeting corpus, in which a fifth of the speech
 # overlaps.
-_MEDIAN_TURN_SECONDS, _TURN_LOG_SPREAD, _TURN_RANGE_SECONDS = 2.4, 0.8, (0.6, 9.0)
-_GAP_QUANTILES, _GAPS_SECONDS = (0, 0.1, 0.25, 0.5, 0.75, 1), (-1.6, -1.2, -0.3, 0.0, 1.1, 2.4)
-_INTERJECTION_SHARE, _INTERJECTION_SECONDS = 0.45, (0.4, 1.5)
-_LEAST_SPEECH_SECONDS, _LEAST_SPEECH_SHARE, _ATTEMPTS = 0.4, 0.5, 2000
+_MEDIAN_TURN_SECONDS = 2.4
+_TURN_LOG_SPREAD = 0.8
+_TURN_RANGE_SECONDS = (0.6, 9.0)
+_GAP_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 1)
+_GAPS_SECONDS = (-1.6, -1.2, -0.3, 0.0, 1.1, 2.4)
+_INTERJECTION_SHARE = 0.45
+_INTERJECTION_SECONDS = (0.4, 1.5)
+_LEAST_SPEECH_SECONDS = 0.4
+_LEAST_SPEECH_SHARE = 0.5
+_ATTEMPTS = 2000
 
 
 def made_up_turns(rng: np.random.Generator, count: int, seconds: float) -> list[list[Turn]]:

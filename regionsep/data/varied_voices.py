@@ -22,10 +22,14 @@ class VariedVoices:
         sung_share: float = 0.0,
     ) -> None:
         """A share of the talkers comes from `others`, a share is changed, and a share sings."""
-        self.name, self.most_talkers = voices.name, voices.most_talkers
+        self.name = voices.name
+        self.most_talkers = voices.most_talkers
         self.speakers = voices.speakers | (others.speakers if others else set())
-        self._voices, self._others, self._rate = voices, others, sample_rate
-        self._other_share, self._changed_share = other_share, changed_share
+        self._voices = voices
+        self._others = others
+        self._rate = sample_rate
+        self._other_share = other_share
+        self._changed_share = changed_share
         self._sung_share = sung_share
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:

@@ -90,7 +90,9 @@ class Corpus:
         factors: Mapping[str, float] | None = None,
     ) -> None:
         """`factors` multiply the odds of the speakers that they name."""
-        self.name, self.speakers, self._cache = name, set(speakers), cache
+        self.name = name
+        self.speakers = set(speakers)
+        self._cache = cache
         self.most_talkers = len(speakers)
         self.files = list(speakers.values())
         # The square root steers between wearing out rare speakers and hearing only prolific ones.

@@ -12,13 +12,19 @@ from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.offline.voice_net import VoiceNet
 
 NAME = "dereverberator"
-HOP_SECONDS, BINS = 0.016, 257
+HOP_SECONDS = 0.016
+BINS = 257
 """The window is two hops long, so these bins reach 8 kHz at any sample rate."""
 _BANDS = ((80, 1), (24, 2), (24, 5))
-_PARTS, _FEATURES, _CHANNELS, _MOST_GAIN = 3, 9, 32, 1.2
-_DIRECTION_FRAMES, _DIRECTION_BINS = 32, 4
+_PARTS = 3
+_FEATURES = 9
+_CHANNELS = 32
+_MOST_GAIN = 1.2
+_DIRECTION_FRAMES = 32
+_DIRECTION_BINS = 4
 """The standard deviations of the Gaussian over which a direction is averaged."""
-_POWER_FLOOR, _LOG_SCALE = 1e-6, 0.25
+_POWER_FLOOR = 1e-6
+_LOG_SCALE = 0.25
 
 
 class Dereverberator(nn.Module):
@@ -33,11 +39,14 @@ class Dereverberator(nn.Module):
         own = _covariance(left)
         direction = _direction(own)
         along = _projected(left, direction)
-        heard, others = _covariance(voice), _covariance(mixture - voice)
+        heard = _covariance(voice)
+        others = _covariance(mixture - voice)
         powers = [
-            *_split_power(own, direction), *_split_power(heard, direction),
-            *_split_power(others, direction), _power(echoes),
-        ]  # fmt: skip
+            *_split_power(own, direction),
+            *_split_power(heard, direction),
+            *_split_power(others, direction),
+            _power(echoes),
+        ]
         levels = _LOG_SCALE * (self.bands.mean(torch.stack(powers, -1)) + _POWER_FLOOR).log()
         level = levels[..., :1]
         contrasts = [level + 1, level - level.mean(2, keepdim=True), 2 * (levels[..., 1:] - level)]
@@ -62,7 +71,9 @@ def _power(spectra: Tensor) -> Tensor:
 def _covariance(spectra: Tensor) -> Tensor:
     """(4, batch, bin, frame), as `regionsep.spatial.covariance` defines them."""
     power = spectra.real.square() + spectra.imag.square()
-    left, right, cross = power[:, :, 0], power[:, :, 1], spectra[:, :, 0] * spectra[:, :, 1].conj()
+    left = power[:, :, 0]
+    right = power[:, :, 1]
+    cross = spectra[:, :, 0] * spectra[:, :, 1].conj()
     return torch.stack([left + right, left - right, 2 * cross.real, 2 * cross.imag])
 
 
@@ -88,6 +99,7 @@ def _split_power(covariance: Tensor, direction: Tensor) -> tuple[Tensor, Tensor]
 
 def _projected(spectra: Tensor, direction: Tensor) -> Tensor:
     left, right = spectra.unbind(2)
-    level, cross = direction[0], torch.complex(direction[1], direction[2])
+    level = direction[0]
+    cross = torch.complex(direction[1], direction[2])
     ears = (1 + level) * left + cross * right, (1 - level) * right + cross.conj() * left
     return torch.stack(ears, 2) / 2

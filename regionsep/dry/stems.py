@@ -56,7 +56,9 @@ def level_of(mixture: Tensor) -> Tensor:
 @torch.no_grad()
 def dry_piece(network: nn.Module, sample_rate: int, stems: np.ndarray) -> np.ndarray:
     """The last stem gets all that is taken out of the others."""
-    stft, result, peak = stft_at(sample_rate), stems.copy(), np.abs(stems).max(initial=0)
+    stft = stft_at(sample_rate)
+    result = stems.copy()
+    peak = np.abs(stems).max(initial=0)
     sounding = np.flatnonzero(stems[:-1].any((1, 2)))
     if not len(sounding):
         return result

@@ -11,7 +11,10 @@ import torch
 from torch import Tensor, nn
 
 # Chosen on validation interviews. With this floor, a second iteration gains nothing.
-TAPS, _FLOOR, _EXPONENT, _LOADING = 8, 0.1, 0.75, 1e-4
+TAPS = 8
+_FLOOR = 0.1
+_EXPONENT = 0.75
+_LOADING = 1e-4
 
 
 def past_frames(spectra: Tensor) -> Tensor:

@@ -17,24 +17,35 @@ Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (2, time) blocks from the start, each time that it is called."""
 
 # A head shadows one ear by 25 dB at most, and makes the ears differ by far more than -50 dB.
-_DEAD_EAR_DB, _IDENTICAL_DB = -45.0, -50.0
+_DEAD_EAR_DB = -45.0
+_IDENTICAL_DB = -50.0
 # Below this, a recording holds only the dither of 16-bit silence.
 _SILENCE_RMS = 2.0**-15
 _LEAST_SECONDS = 1.0
 _STFT_SIZE = 1024
-_BASS_HZ, _HARMONICS_HZ, _SPEECH_HZ = (90, 300), (90, 600), (200, 4000)
+_BASS_HZ = (90, 300)
+_HARMONICS_HZ = (90, 600)
+_SPEECH_HZ = (200, 4000)
 _OCTAVES_HZ = [(low, 2 * low) for low in (60, 125, 250, 500, 1000, 2000)]
 _PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
 # `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
-_RUMBLE_HZ, _RUMBLE_TREBLE = (15, 300), 0.03
-_INVERTED, _OUT_OF_PHASE = -0.25, 0.33
+_RUMBLE_HZ = (15, 300)
+_RUMBLE_TREBLE = 0.03
+_INVERTED = -0.25
+_OUT_OF_PHASE = 0.33
 _SURE_IN_PHASE = 0.3
 """A correction is sure if it raises the mean cosine of the bass's phase difference by this much,
 counted from no lower than zero. Healthy ears have about 0.7, and unrelated channels 0."""
-_CHANCE_COHERENCE, _STEADY_DB, _HISS_GAP_DB = 0.25, 3.5, 15.0
-_MONO_COHERENCE, _MONO_MISFIT_NEPERS = 0.95, 0.015
-_SIDE_BELOW_MID_DB, _ALIKE = (3.0, 6.0), 0.3
-_MOVED_DB, _FEW_BINS, _FLAT = 3.0, 0.04, 0.45
+_CHANCE_COHERENCE = 0.25
+_STEADY_DB = 3.5
+_HISS_GAP_DB = 15.0
+_MONO_COHERENCE = 0.95
+_MONO_MISFIT_NEPERS = 0.015
+_SIDE_BELOW_MID_DB = (3.0, 6.0)
+_ALIKE = 0.3
+_MOVED_DB = 3.0
+_FEW_BINS = 0.04
+_FLAT = 0.45
 
 
 @dataclass(frozen=True)
@@ -186,7 +197,8 @@ class _Cues:
         quiet = int(highs.argmin())
         shared = np.abs((self._phase * self._weights).sum(1)) / self._weights.sum(1)
         unrelated = max(shared[self._in(band)].mean() for band in _OCTAVES_HZ) < _CHANCE_COHERENCE
-        swings, gap = highs - lows, np.ptp(highs)
+        swings = highs - lows
+        gap = np.ptp(highs)
         overshadowed = gap > _HISS_GAP_DB or swings[1 - quiet] > 3 * _STEADY_DB
         return quiet if unrelated and swings[quiet] < _STEADY_DB and overshadowed else None
 

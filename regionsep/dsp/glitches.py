@@ -6,7 +6,8 @@ since audio may come on the scale of 16-bit or 32-bit integers. But real sound s
 
 import numpy as np
 
-_HEADROOM, _ABOVE_LEVEL = 8.0, 30.0
+_HEADROOM = 8.0
+_ABOVE_LEVEL = 30.0
 _INTEGER_SCALE = 2.0**15
 _LARGEST_SAMPLE = 1e10
 _LONGEST_GLITCH_SECONDS = 0.005
@@ -16,11 +17,15 @@ class GlitchFilter:
     """Takes the blocks of one recording in order, and gives them with silence for each glitch."""
 
     def __init__(self, sample_rate: int) -> None:
-        self._rate, self._limit, self._run, self._done = sample_rate, _HEADROOM, 0, 0
+        self._rate = sample_rate
+        self._limit = _HEADROOM
+        self._run = 0
+        self._done = 0
         self.first_seconds: float | None = None
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
-        sizes, start = np.abs(block), self._done
+        sizes = np.abs(block)
+        start = self._done
         self._done += block.shape[-1]
         if sizes.max(initial=0) <= self._limit:
             self._run *= block.size == 0
@@ -29,7 +34,8 @@ class GlitchFilter:
         self._run += len(large)
         if len(large) and self._run > _LONGEST_GLITCH_SECONDS * self._rate * len(block):
             level = max(_ABOVE_LEVEL * float(np.percentile(large, 90)), _HEADROOM * _INTEGER_SCALE)
-            self._limit, self._run = min(level, _LARGEST_SAMPLE), 0
+            self._limit = min(level, _LARGEST_SAMPLE)
+            self._run = 0
         is_sound = sizes <= self._limit
         if self.first_seconds is None and not is_sound.all():
             self.first_seconds = (start + int(is_sound.all(0).argmin())) / self._rate

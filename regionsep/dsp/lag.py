@@ -14,9 +14,12 @@ _CLEAR_PEAK = 9.0
 """Over the correlation's RMS. Unrelated channels reach about five."""
 _REACH_SECONDS = 0.5
 _LEVEL_BAND_HZ = (1000.0, 5000.0)
-_SECONDS_PER_DB, _MOST_ITD_SECONDS = 48e-6, 680e-6
+_SECONDS_PER_DB = 48e-6
+_MOST_ITD_SECONDS = 680e-6
 """A head's delay by its level difference, roughly."""
-_MARGIN, _REACH, _PHASES = 32, 8, 4096
+_MARGIN = 32
+_REACH = 8
+_PHASES = 4096
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ def rough_lag_seconds(survey: Survey) -> float:
     size = 2 * len(left)
     fits = np.fft.irfft(np.fft.rfft(right, size) * np.fft.rfft(left, size).conj(), size)
     lags = np.fft.fftfreq(size, 1 / size) * ENVELOPE_SECONDS
-    near, best = fits[np.abs(lags) < _REACH_SECONDS].max(), fits.argmax()
+    near = fits[np.abs(lags) < _REACH_SECONDS].max()
+    best = fits.argmax()
     is_clear = fits[best] > max(2 * near, 7 * fits.std())
     return float(lags[best]) if is_clear and not _is_in_step(survey) else 0.0
 
@@ -74,10 +78,12 @@ def _peak(audio: np.ndarray) -> tuple[int, bool] | None:
     """The lag in samples at which the channels match, and whether a head is ruled out."""
     size = 2 ** int(np.ceil(np.log2(1.25 * audio.shape[1])))
     left, right = np.fft.rfft(audio * np.hanning(audio.shape[1]) ** 0.5, size)
-    hertz, cross = np.fft.rfftfreq(size, 1 / RATE), right * left.conj()
+    hertz = np.fft.rfftfreq(size, 1 / RATE)
+    cross = right * left.conj()
     phases = cross / (np.abs(cross) + 1e-300) * ((hertz > _BAND_HZ[0]) & (hertz < _BAND_HZ[1]))
     fits = np.abs(np.fft.ifft(phases, size))  # the envelope, which an inverted ear leaves alone
-    lags, best = np.fft.fftfreq(size, 1 / size), fits.argmax()
+    lags = np.fft.fftfreq(size, 1 / size)
+    best = fits.argmax()
     if not fits[best] > _CLEAR_PEAK * np.sqrt(np.mean(fits**2)):
         return None
     return int(lags[best]), bool(fits[best] > 2 * fits[np.abs(lags) < _HEAD_SECONDS * RATE].max())
@@ -89,19 +95,22 @@ def _without_head(excerpt: Excerpt, lag: int) -> float:
         np.stack([excerpt.audio[0], np.roll(excerpt.audio[1], -lag)]), 512
     )
     band, treble = ((hertz > low) & (hertz < high) for low, high in (_BAND_HZ, _LEVEL_BAND_HZ))
-    cross, delays = (right * left.conj())[band], np.arange(-2e-3, 2e-3, 20e-6)
+    cross = (right * left.conj())[band]
+    delays = np.arange(-2e-3, 2e-3, 20e-6)
     steering = np.exp(2j * np.pi * np.outer(delays, hertz[band]))
     fits = np.abs(steering @ (cross / (np.abs(cross) + 1e-300)))
     level_db = np.median(20 * np.log10((np.abs(left) + 1e-12) / (np.abs(right) + 1e-12))[treble], 0)
     itds = np.clip(_SECONDS_PER_DB * level_db, -_MOST_ITD_SECONDS, _MOST_ITD_SECONDS)
-    rests, weights = delays[fits.argmax(0)] - itds, fits.max(0) ** 4 + 1e-300
+    rests = delays[fits.argmax(0)] - itds
+    weights = fits.max(0) ** 4 + 1e-300
     return lag / RATE + float(np.quantile(rests, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _between_samples(audio: np.ndarray, places: np.ndarray) -> np.ndarray:
     """By a windowed sinc. Past the end there is silence."""
     whole, phases = np.divmod(np.rint(_PHASES * places).astype(int), _PHASES)
-    padded, result = np.append(audio, np.float32(0)), np.zeros(len(places), np.float32)
+    padded = np.append(audio, np.float32(0))
+    result = np.zeros(len(places), np.float32)
     for offset in range(1 - _REACH, _REACH + 1):
         distances = offset - np.arange(_PHASES) / _PHASES
         taps = np.sinc(distances) * np.cos(np.pi * distances / (2 * _REACH + 1)) ** 4
@@ -112,9 +121,12 @@ def _between_samples(audio: np.ndarray, places: np.ndarray) -> np.ndarray:
 def without_lag(blocks: Iterable[np.ndarray], lag: Lag, sample_rate: int) -> Iterator[np.ndarray]:
     """(2, time) blocks with the late ear moved forward. The length stays."""
     late, sign = (1, 1) if lag.seconds >= 0 else (0, -1)
-    start, pace = sign * lag.seconds * sample_rate, 1 + sign * lag.drift
-    waiting, held = np.zeros(0, np.float32), np.zeros(_MARGIN, np.float32)
-    done, held_from = 0, -_MARGIN
+    start = sign * lag.seconds * sample_rate
+    pace = 1 + sign * lag.drift
+    waiting = np.zeros(0, np.float32)
+    held = np.zeros(_MARGIN, np.float32)
+    done = 0
+    held_from = -_MARGIN
 
     def take(count: int) -> np.ndarray:
         nonlocal waiting, held, done, held_from
@@ -122,16 +134,15 @@ def without_lag(blocks: Iterable[np.ndarray], lag: Lag, sample_rate: int) -> Ite
         moved = _between_samples(held, places)
         pair = np.stack([waiting[:count], moved])[[1 - late, late]]
         spent = min(max(int(places[-1]) - _MARGIN, 0), len(held) - 1)
-        waiting, held, done, held_from = (
-            waiting[count:],
-            held[spent:],
-            done + count,
-            held_from + spent,
-        )
+        waiting = waiting[count:]
+        held = held[spent:]
+        done = done + count
+        held_from = held_from + spent
         return pair
 
     for block in blocks:
-        waiting, held = np.r_[waiting, block[1 - late]], np.r_[held, block[late]]
+        waiting = np.r_[waiting, block[1 - late]]
+        held = np.r_[held, block[late]]
         ready = min(int((held_from + len(held) - _MARGIN - start) / pace) - done, len(waiting))
         if ready > 0:
             yield take(ready)

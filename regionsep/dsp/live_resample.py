@@ -12,7 +12,8 @@ HALF_WIDTH = 16
 """The filter's reach to either side, in samples at the lower rate: 1 ms at 16 kHz."""
 _CUTOFF = 0.93
 _KAISER_BETA = 7.0
-_MOST_OUTPUTS, _KEPT_MATRICES = 512, 16
+_MOST_OUTPUTS = 512
+_KEPT_MATRICES = 16
 
 
 class LiveResampler:
@@ -39,14 +40,17 @@ class LiveResampler:
         if self._history is None:
             self._history = np.zeros((*block.shape[:-1], width), dtype=np.float32)
         audio = np.concatenate([self._history, block], axis=-1)
-        first, self._taken = self._taken - width, self._taken + block.shape[-1]
+        first = self._taken - width
+        self._taken = self._taken + block.shape[-1]
         ready = max(-((self.reach - self._taken * self.up) // self.down), 0)
         parts = [audio[..., :0]]
         for start in range(self._given, ready, self._most):
             newest, phase = divmod(start * self.down + self.reach, self.up)
-            matrix, oldest = self._matrix(phase, min(self._most, ready - start)), newest - width + 1
+            matrix = self._matrix(phase, min(self._most, ready - start))
+            oldest = newest - width + 1
             parts.append(audio[..., oldest - first :][..., : len(matrix)] @ matrix)
-        self._history, self._given = audio[..., -width:], ready
+        self._history = audio[..., -width:]
+        self._given = ready
         return np.concatenate(parts, axis=-1)
 
 

@@ -9,10 +9,16 @@ from regionsep.errors import InputError
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 STEP_SECONDS = 0.1
-SILENT_LUFS, TRUE_PEAK_DB = -70.0, -1.0
-_OFFSET_DB, _RELATIVE_GATE_DB, _STEPS_PER_BLOCK = -0.691, -10.0, 4
-_OVERSAMPLING, _LIMITER_SECONDS, _LIMITER_MARGIN_DB = 4, 0.015, 0.1
-_TRIES, _CLOSE_ENOUGH_DB = 5, 0.1
+SILENT_LUFS = -70.0
+TRUE_PEAK_DB = -1.0
+_OFFSET_DB = -0.691
+_RELATIVE_GATE_DB = -10.0
+_STEPS_PER_BLOCK = 4
+_OVERSAMPLING = 4
+_LIMITER_SECONDS = 0.015
+_LIMITER_MARGIN_DB = 0.1
+_TRIES = 5
+_CLOSE_ENOUGH_DB = 0.1
 
 
 def check_target(lufs: float) -> None:
@@ -35,7 +41,9 @@ def step_powers(blocks: Iterable[np.ndarray], sample_rate: int) -> np.ndarray:
         IIRfilter(0.0, 0.5003270373253953, 38.13547087613982, sample_rate, "high_pass_DeMan"),
     )
     sections = np.array([[*stage.b, *stage.a] for stage in stages])
-    step, state, powers = round(STEP_SECONDS * sample_rate), None, []
+    step = round(STEP_SECONDS * sample_rate)
+    state = None
+    powers = []
     for block in regroup(blocks, 50 * step):
         state = np.zeros((len(stages), *block.shape[:-1], 2)) if state is None else state
         weighted, state = sosfilt(sections, block, zi=state)
@@ -78,10 +86,8 @@ def limited(
     """Both ears get one gain, which eases down ahead of each peak between the samples."""
     from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-    width, ceiling = (
-        round(_LIMITER_SECONDS * sample_rate) | 1,
-        10 ** ((ceiling_db - _LIMITER_MARGIN_DB) / 20),
-    )
+    width = round(_LIMITER_SECONDS * sample_rate) | 1
+    ceiling = 10 ** ((ceiling_db - _LIMITER_MARGIN_DB) / 20)
 
     def limit(piece: np.ndarray) -> np.ndarray:
         if np.abs(piece).max() < ceiling / 3:
@@ -104,7 +110,9 @@ def at_loudness(
             (np.float32(10 ** (gain_db / 20)) * x for x in blocks()), sample_rate, ceiling_db
         )
 
-    result, gain_db, lufs = blocks, 0.0, integrated_lufs(blocks(), sample_rate)
+    result = blocks
+    gain_db = 0.0
+    lufs = integrated_lufs(blocks(), sample_rate)
     for _ in range(_TRIES if lufs > SILENT_LUFS else 0):
         gain_db += target_lufs - lufs
         result = scaled(gain_db)

@@ -21,7 +21,9 @@ class LowDelayStft(nn.Module):
         fade = fade or overlap
         if not 0 < overlap <= hop <= size // 2:
             raise ValueError("it needs overlap <= hop, and a size of two hops or more")
-        self.size, self.hop, self.overlap = size, hop, overlap
+        self.size = size
+        self.hop = hop
+        self.overlap = overlap
         self.dft = MatrixDft(size)
         window = torch.cat([_rise(size - fade), _rise(fade).flip(0)])
         ramp = _rise(fade).square()

@@ -4,7 +4,8 @@ import numpy as np
 
 from regionsep.errors import InputError
 
-MIN_RATE, MAX_RATE = 8_000, 384_000
+MIN_RATE = 8_000
+MAX_RATE = 384_000
 
 
 def as_ears(audio: object) -> np.ndarray:

@@ -10,7 +10,8 @@ class Stft(nn.Module):
     def __init__(self, size: int, hop: int, window_power: float = 1.0) -> None:
         """The window is a Hann window raised to `window_power`."""
         super().__init__()
-        self.size, self.hop = size, hop
+        self.size = size
+        self.hop = hop
         self.register_buffer("window", torch.hann_window(size) ** window_power, persistent=False)
 
     def frequencies_hz(self, sample_rate: float) -> Tensor:

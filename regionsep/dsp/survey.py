@@ -34,9 +34,12 @@ class Survey:
 
 
 def survey(blocks: Iterable[np.ndarray], sample_rate: int) -> Survey:
-    frames, moments, envelopes = 0, np.zeros((2, 2)), []
+    frames = 0
+    moments = np.zeros((2, 2))
+    envelopes = []
     excerpts: dict[int, Excerpt] = {}
-    step, stride = round(ENVELOPE_SECONDS * sample_rate), 1
+    step = round(ENVELOPE_SECONDS * sample_rate)
+    stride = 1
     for number, piece in enumerate(cut(blocks, step * round(_EXCERPT_SECONDS / ENVELOPE_SECONDS))):
         centred = piece - piece.mean(axis=1, keepdims=True, dtype=np.float64)
         moments += centred @ centred.T
@@ -44,8 +47,10 @@ def survey(blocks: Iterable[np.ndarray], sample_rate: int) -> Survey:
         envelopes.append(np.square(np.diff(steps)).sum(-1))
         if number // stride == _MOST_EXCERPTS:
             by_energy = sorted(excerpts.items(), key=lambda item: item[1].energy)
-            excerpts, stride = {place // 2: one for place, one in by_energy}, 2 * stride
-        energy, rival = float(np.sqrt(envelopes[-1]).sum()), excerpts.get(number // stride)
+            excerpts = {place // 2: one for place, one in by_energy}
+            stride = 2 * stride
+        energy = float(np.sqrt(envelopes[-1]).sum())
+        rival = excerpts.get(number // stride)
         if energy > (rival.energy if rival else 0):
             audio = resample(centred / np.abs(centred).max(), sample_rate, RATE)
             excerpts[number // stride] = Excerpt(frames / sample_rate, audio, energy)

@@ -47,7 +47,8 @@ def score_conversations(
                 if not all(np.isfinite(track).all() for track in found.tracks or ()):
                     raise ValueError("its output is not finite")
             except (ArithmeticError, ValueError, RuntimeError) as error:
-                cause, found = first_line(error), None
+                cause = first_line(error)
+                found = None
                 warn_of_each([f"{name} fails on scene {number}, and scores the worst: {cause}."])
             cost = (time.process_time() - started) / talk.recording.seconds
             scores = talker_scores(found, talk, collar_seconds) if found else _worst_scores(talk)

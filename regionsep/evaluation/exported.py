@@ -60,17 +60,20 @@ def export_scenes(
     refuse_taken(folder, INDEX)
     entries = []
     for number in range(count):
-        scene, name = source.scene(number), f"{number:05}"
+        scene = source.scene(number)
+        name = f"{number:05}"
         write_truth(folder, name, scene.mixture, scene.images, scene.ambient, sample_rate)
-        entries.append({
-            "regions": scene.regions,
-            "boundaries_deg": scene.layout.edges_deg,
-            "region": scene.region.tolist(),
-            "azimuths_deg": None if scene.azimuth_deg is None else scene.azimuth_deg.tolist(),
-            "head": scene.head and scene.head.name,
-            "room": scene.room,
-            "ambient": scene.ambient is not None,
-        })  # fmt: skip
+        entries.append(
+            {
+                "regions": scene.regions,
+                "boundaries_deg": scene.layout.edges_deg,
+                "region": scene.region.tolist(),
+                "azimuths_deg": None if scene.azimuth_deg is None else scene.azimuth_deg.tolist(),
+                "head": scene.head and scene.head.name,
+                "room": scene.room,
+                "ambient": scene.ambient is not None,
+            }
+        )
     index = {"format_version": FORMAT_VERSION, "sample_rate": sample_rate, "config": settings}
     write_text(folder / INDEX, json.dumps(index | {"scenes": entries}, indent=1))
 
@@ -79,7 +82,8 @@ class ExportedScenes:
     """Of each scene's head, only the name is kept."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, path = folder, folder / INDEX
+        self.folder = folder
+        path = folder / INDEX
         if not path.is_file():
             raise InputError(
                 f"{folder}: has no {INDEX}. Name a folder from `regionsep evaluate export=true`."
@@ -88,23 +92,30 @@ class ExportedScenes:
             self.sample_rate = int(index["sample_rate"])
             self.settings = dict(index.get("config", {}))
             self._entries = [_checked(entry) for entry in index["scenes"]]
-            self.count, self.layout = len(self._entries), self._entries[0]["layout"]
+            self.count = len(self._entries)
+            self.layout = self._entries[0]["layout"]
 
     def scene(self, number: int) -> Scene:
-        entry, name = self._entries[number], f"{number:05}"
-        audio, nothing = (
-            read_truth(self.folder, name, len(entry["region"]), self.sample_rate),
-            np.zeros(0),
-        )
+        entry = self._entries[number]
+        name = f"{number:05}"
+        audio = read_truth(self.folder, name, len(entry["region"]), self.sample_rate)
+        nothing = np.zeros(0)
         head = entry["head"] and Head(entry["head"], self.sample_rate, nothing, nothing, nothing)
         return Scene(
-            audio[1:], entry["region"], entry["layout"], entry["azimuths_deg"],
-            head, ambient=remainder(audio[0], audio[1:]), room=entry["room"], name=name,
-        )  # fmt: skip
+            audio[1:],
+            entry["region"],
+            entry["layout"],
+            entry["azimuths_deg"],
+            head,
+            ambient=remainder(audio[0], audio[1:]),
+            room=entry["room"],
+            name=name,
+        )
 
 
 def _checked(entry: Mapping[str, Any]) -> dict[str, Any]:
-    azimuths, edges = entry.get("azimuths_deg"), entry.get("boundaries_deg")
+    azimuths = entry.get("azimuths_deg")
+    edges = entry.get("boundaries_deg")
     layout = Layout.between(edges) if edges else standard_layout(entry.get("regions", 3))
     if not all(one in range(len(layout)) for one in entry["region"]):
         raise ValueError("a region is out of range")

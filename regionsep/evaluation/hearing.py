@@ -37,7 +37,8 @@ class Listener:
         self._library = require("clarity.utils.audiogram", "MBSTOI or HASPI")
         self._ears = [self._library.Audiogram(loss, hertz) for loss in losses]
         self._has_loss = bool(np.max(losses) > 0)
-        self.mbstoi, self.haspi = Metric(self._mbstoi, 0.0), Metric(self._haspi, 0.0)
+        self.mbstoi = Metric(self._mbstoi, 0.0)
+        self.haspi = Metric(self._haspi, 0.0)
 
     def _haspi(self, estimate: np.ndarray, target: np.ndarray, sample_rate: int) -> float:
         """Version 2 (Kates and Arehart, 2021), at the better ear."""

@@ -12,7 +12,8 @@ from regionsep.dsp.resample import resample
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.system.optional import require
 
-_STOI_RATE, _PESQ_RATE = 10_000, 16_000
+_STOI_RATE = 10_000
+_PESQ_RATE = 16_000
 
 
 @dataclass(frozen=True)
@@ -75,4 +76,6 @@ def si_sdr_db(estimate: np.ndarray, target: np.ndarray, sample_rate: int) -> flo
     return float(ears.clamp(-CAP_DB, CAP_DB).mean())
 
 
-STOI, PESQ, SI_SDR = Metric(stoi, 0.0), Metric(pesq, 1.0), Metric(si_sdr_db, -CAP_DB)
+STOI = Metric(stoi, 0.0)
+PESQ = Metric(pesq, 1.0)
+SI_SDR = Metric(si_sdr_db, -CAP_DB)

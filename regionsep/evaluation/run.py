@@ -51,10 +51,25 @@ from regionsep.system.files import (
 from regionsep.system.text import write_table
 
 _KEYS = (
-    "data", "split", "references", "true_directions", "true_head", "tolerance_deg",
-    "stoi", "si_sdr", "pesq", "mbstoi", "haspi", "audiogram", "export", "scenes", "pairs",
-    "collar_seconds", "recognizer", "language",
-)  # fmt: skip
+    "data",
+    "split",
+    "references",
+    "true_directions",
+    "true_head",
+    "tolerance_deg",
+    "stoi",
+    "si_sdr",
+    "pesq",
+    "mbstoi",
+    "haspi",
+    "audiogram",
+    "export",
+    "scenes",
+    "pairs",
+    "collar_seconds",
+    "recognizer",
+    "language",
+)
 _OUTPUTS: dict[str, Callable[[Path], bool]] = {
     "report.html": is_own_page,
     "scenes.csv": lambda path: starts_with(path, rb"system,scene,talkers,"),
@@ -82,7 +97,8 @@ def evaluate(
     data = build(config, "data") if config.scenes is None and config.pairs is None else None
     if talks := _talks(config, data, overrides):
         return _evaluate_conversations(models, talks, data, config, out, device)
-    scene_set, metrics = scene_set_of(config, data), _metrics(config)
+    scene_set = scene_set_of(config, data)
+    metrics = _metrics(config)
     systems: dict[str, System] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         label, system = _system(name, model, scene_set, config, device)
@@ -107,7 +123,8 @@ def evaluate(
     )
     if not rows:
         raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
-    summary, notes = summarize(rows, list(systems)), scene_set.notes
+    summary = summarize(rows, list(systems))
+    notes = scene_set.notes
     with atomic_together(out, _OUTPUTS) as drafts:
         _write_results(drafts, scene_set.settings, rows, summary, [*notes, format_summary(summary)])
         page = drafts["report.html"]
@@ -146,7 +163,8 @@ def _evaluate_conversations(
     systems: dict[str, TalkerSystem] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         if _is_folder_of_outputs(model):
-            label, system = name, folder_system(Path(str(model)), talks)
+            label = name
+            system = folder_system(Path(str(model)), talks)
         else:
             label, system = as_talker_system(name, placed(model, device), talks, transcriber)
             if talks.has_words:
@@ -210,7 +228,8 @@ def _system(
             )
         return stem_folder_system(name, Path(str(model)), scene_set)
     model = placed(model, device)
-    own, wanted = model.layout, scene_set.layout
+    own = model.layout
+    wanted = scene_set.layout
     if not scene_set.has_regions:
         if scene_set.is_unordered or not {*wanted.names} <= {*model.stems}:
             return by_talker_system(name, model, scene_set.sample_rate, scene_set.is_unordered)
@@ -225,7 +244,8 @@ def _system(
         )
     if own not in (None, wanted):
         if can_regroup(model):
-            name, model = f"{name} (regrouped)", regrouped(model, Regions(wanted))
+            name = f"{name} (regrouped)"
+            model = regrouped(model, Regions(wanted))
         else:
             warn_of_each([f"{name} was trained on other boundaries, and is scored as it is."])
     return as_system(

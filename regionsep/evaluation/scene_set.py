@@ -54,7 +54,8 @@ def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
             raise InputError(
                 "`evaluate` cannot draw scenes from this data. List its files in pairs=LIST.csv."
             )
-        count, scenes = getattr(data.batching, f"{config.split}_scenes"), data.scenes(config.split)
+        count = getattr(data.batching, f"{config.split}_scenes")
+        scenes = data.scenes(config.split)
         notes = _skipped(settings)
         return SceneSet(scenes, count, data.sample_rate, data.recipe.layout, settings, notes=notes)
     if config.pairs:
@@ -76,7 +77,8 @@ def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> SceneSet:
             f"{config.pairs}: has no angles. Add a column talker_1_deg and so on, or drop "
             "true_directions."
         )
-    regions, rate = regions_of(listed, config.data.boundaries_deg), config.data.sample_rate
+    regions = regions_of(listed, config.data.boundaries_deg)
+    rate = config.data.sample_rate
     source = PairScenes(listed, regions or unplaced_layout(listed.names), rate)
     notes = [f"The files are scored whole, at {rate} Hz."]
     if not listed.has_angles:
@@ -88,9 +90,16 @@ def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> SceneSet:
     ids = {Path(pair.mixture).stem: pair.id for pair in listed.pairs}
     ids |= {pair.id: pair.id for pair in listed.pairs}
     return SceneSet(
-        source, len(listed.pairs), rate, source.layout, settings | {"data": None}, ids,
-        has_regions=bool(regions), is_unordered=not regions and listed.are_talkers, notes=notes,
-    )  # fmt: skip
+        source,
+        len(listed.pairs),
+        rate,
+        source.layout,
+        settings | {"data": None},
+        ids,
+        has_regions=bool(regions),
+        is_unordered=not regions and listed.are_talkers,
+        notes=notes,
+    )
 
 
 def _skipped(settings: dict[str, Any]) -> list[str]:

@@ -39,7 +39,8 @@ def score_scenes(
         scene = source.scene(number)
         if not scene.targets.any():  # nothing here has a score without speech
             continue
-        facts, seconds = _facts(number, scene), scene.images.shape[-1] / sample_rate
+        facts = _facts(number, scene)
+        seconds = scene.images.shape[-1] / sample_rate
         for name, system in systems.items():
             started = time.process_time()
             estimates, failure = _attempt(system, scene)
@@ -84,7 +85,8 @@ def _scores(
     tolerance_deg: float | None,
     metrics: Mapping[str, Metric],
 ) -> Row:
-    mixture, targets = torch.from_numpy(scene.mixture), torch.from_numpy(scene.targets)
+    mixture = torch.from_numpy(scene.mixture)
+    targets = torch.from_numpy(scene.targets)
     active = active_stems(targets)
     heard = estimates[active].numpy(), targets[active].numpy()
     row: Row = snr_scores(estimates, targets, mixture) | cue_errors(*heard, sample_rate)

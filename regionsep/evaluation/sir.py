@@ -11,15 +11,20 @@ from regionsep.spatial.sir_theory import band_phases_deg, required_sir_db, shift
 from regionsep.spatial.sphere import low_frequency_lateral_deg
 
 SIR_SCORES = (
-    "sir_db", "sir_needed_db", "sir_margin_db", "sir_pass",
-    "shift_predicted_deg", "shift_measured_deg",
-)  # fmt: skip
+    "sir_db",
+    "sir_needed_db",
+    "sir_margin_db",
+    "sir_pass",
+    "shift_predicted_deg",
+    "shift_measured_deg",
+)
 BANDS_HZ = (250, 500, 1000, 2000, 4000)
 PHASE_BANDS_HZ = BANDS_HZ[:3]
 """The octaves in which a listener hears direction by phase, as the theory assumes."""
 _BAND_SCORES = (
-    *(f"sir_{hz}hz_db" for hz in BANDS_HZ), *(f"sir_margin_{hz}hz_db" for hz in PHASE_BANDS_HZ),
-)  # fmt: skip
+    *(f"sir_{hz}hz_db" for hz in BANDS_HZ),
+    *(f"sir_margin_{hz}hz_db" for hz in PHASE_BANDS_HZ),
+)
 _STFT = Stft(512, 256)
 _WORST_SHIFT_DEG = 180.0
 # Pavlovic's (1987) importance of third-octave bands, from Table 1 of Pedersen et al.
@@ -47,12 +52,14 @@ def sir_scores(
     its true ITD. Leakage is found by least squares per frequency, as BSS Eval does.
     """
     scores = {name: np.full(len(targets), np.nan) for name in (*SIR_SCORES, *_BAND_SCORES)}
-    estimates, targets = estimates.cpu(), targets.cpu()
+    estimates = estimates.cpu()
+    targets = targets.cpu()
     active = active_stems(targets).cpu()
     if active.sum() < 2:
         return scores
     failed = not estimates.isfinite().all()
-    estimates, targets = (targets if failed else estimates)[active], targets[active]
+    estimates = (targets if failed else estimates)[active]
+    targets = targets[active]
     gains, powers = _leakage(estimates, targets)
     received = np.abs(gains) ** 2 * powers[:, None]
     if failed:  # as if each stem held all but its own source
@@ -90,7 +97,8 @@ def _by_octave(
     tolerance_deg: float,
 ) -> dict[str, np.ndarray]:
     """Equation 19 holds band by band, with each band's own phases and powers."""
-    hertz, scores = _STFT.frequencies_hz(sample_rate).numpy(), {}
+    hertz = _STFT.frequencies_hz(sample_rate).numpy()
+    scores = {}
     for center_hz in BANDS_HZ:
         inside = (hertz >= center_hz / 2**0.5) & (hertz < center_hz * 2**0.5)
         scores[f"sir_{center_hz}hz_db"] = sir = _sir_db(received[inside])
@@ -111,7 +119,8 @@ def scene_sir_scores(per_stem: dict[str, np.ndarray]) -> dict[str, float]:
 
 def _leakage(estimates: Tensor, targets: Tensor) -> tuple[np.ndarray, np.ndarray]:
     """(frequency, stem, source) complex gains, and the sources' (frequency, source) powers."""
-    stft, index = _STFT, torch.arange(len(targets))
+    stft = _STFT
+    index = torch.arange(len(targets))
     ear = targets.square().sum(-1).argmax(-1)
     outputs = stft(estimates[index, ear]).cdouble().permute(1, 2, 0)
     sources = stft(targets).cdouble().permute(1, 2, 3, 0)  # ear, frequency, frame, source

@@ -15,7 +15,8 @@ def snr_db(reference: Tensor, estimate: Tensor) -> Tensor:
 
     On the CPU, since Apple's GPUs have no float64.
     """
-    reference, estimate = reference.cpu(), estimate.cpu()
+    reference = reference.cpu()
+    estimate = estimate.cpu()
     energy = reference.double().square().sum(-1)
     error = (reference - estimate).double().square().sum(-1)
     return (10 * torch.log10(energy / error)).nan_to_num(-CAP_DB).clamp(-CAP_DB, CAP_DB)
@@ -31,7 +32,8 @@ def snri_db(estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
     Silence is often nearer to a target than the mixture is. A stem that has lost it gains nothing.
     """
     gains = (snr_db(targets, estimates) - snr_db(targets, mixture)).mean(-1)
-    estimates, targets = estimates.cpu().double(), targets.cpu().double()
+    estimates = estimates.cpu().double()
+    targets = targets.cpu().double()
     held, whole = ((x * targets).sum((-2, -1)) for x in (estimates, targets))
     return torch.where(held < _LOST_GAIN * whole, gains.clamp_max(0), gains)
 
@@ -42,7 +44,9 @@ def snr_scores(estimates: Tensor, targets: Tensor, mixture: Tensor) -> dict[str,
     `s_snr_db` is for one active region and `snri_db` for more. `leakage_db` is the level of the
     loudest silent region's output against the mixture.
     """
-    estimates, targets, mixture = estimates.cpu(), targets.cpu(), mixture.cpu()
+    estimates = estimates.cpu()
+    targets = targets.cpu()
+    mixture = mixture.cpu()
     active = active_stems(targets)
     scores = dict.fromkeys(("s_snr_db", "snri_db", "leakage_db"), math.nan)
     if active.sum() == 1:

@@ -89,7 +89,8 @@ def read_output(
     audio, rate = read_audio(path)
     if len(audio) not in channels:
         raise InputError(f"{path}: has {len(audio)} channel(s). Write both ears, left first.")
-    seconds, wanted = audio.shape[-1] / rate, length / sample_rate
+    seconds = audio.shape[-1] / rate
+    wanted = length / sample_rate
     if abs(seconds - wanted) > _LENGTH_SLACK_SECONDS:
         raise InputError(
             f"{path}: lasts {seconds:.2f} s, and its scene {wanted:.2f} s. Separate the mixtures "

@@ -19,7 +19,8 @@ def statistic(values: Iterable[float]) -> dict[str, Any] | None:
     if len(kept) == 0:
         return None
     half = float(stats.t.ppf(0.975, len(kept) - 1) * stats.sem(kept)) if len(kept) > 1 else None
-    mean, median = float(kept.mean()), float(np.median(kept))
+    mean = float(kept.mean())
+    median = float(np.median(kept))
     return {"mean": mean, "ci95": half, "median": median, "scenes": len(kept)}
 
 

@@ -59,7 +59,8 @@ def by_talker_system(
     tracks_talkers = can_track(separator)
 
     def system(scene: Scene) -> Tensor:
-        model, count = separator, len(scene.images) if is_unordered else None
+        model = separator
+        count = len(scene.images) if is_unordered else None
         if tracks_talkers:
             model = tracked(
                 separator, ArrayRecording.of(scene.mixture, sample_rate), count
@@ -82,10 +83,8 @@ def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> T
 
     Without `joins_spares`, a talker gets one output at most, and the others are dropped.
     """
-    stems, talkers = (
-        torch.zeros(scene.regions, *scene.images.shape[1:]),
-        torch.from_numpy(scene.images),
-    )
+    stems = torch.zeros(scene.regions, *scene.images.shape[1:])
+    talkers = torch.from_numpy(scene.images)
     if joins_spares:
         match = match_outputs(outputs, talkers)
     else:

@@ -11,7 +11,8 @@ from regionsep.evaluation.snr import CAP_DB
 
 BRIEF_SECONDS = 2.0
 """A count may leave out someone who speaks for less."""
-SPEECH_WITHIN_DB, KEPT_GAIN = 15.0, 0.5
+SPEECH_WITHIN_DB = 15.0
+KEPT_GAIN = 0.5
 _FRAME_SECONDS = 0.05
 Turns = Sequence[Sequence[Turn]]
 
@@ -40,11 +41,15 @@ def diarization_errors(truth: Turns, found: Turns, collar_seconds: float = 0) ->
                 row[slice(*np.searchsorted(middles, turn))] = 1
         return flags
 
-    true, said, lengths = speaking(truth), speaking(found), np.diff(edges)
+    true = speaking(truth)
+    said = speaking(found)
+    lengths = np.diff(edges)
     lengths *= 1 - speaking([collars])[0]
-    agreed, spare = (true * lengths) @ said.T, said.sum(0) - true.sum(0)
+    agreed = (true * lengths) @ said.T
+    spare = said.sum(0) - true.sum(0)
     right = agreed[linear_sum_assignment(agreed, maximize=True)].sum()
-    speech, missed = true.sum(0) @ lengths, (-spare).clip(0) @ lengths
+    speech = true.sum(0) @ lengths
+    missed = (-spare).clip(0) @ lengths
     errors = missed, spare.clip(0) @ lengths, speech - missed - right
     # With no true speech, any that is found is wholly wrong, as pyannote.metrics has it.
     return DiarizationErrors(*(float(x / speech if speech else x > 0) for x in errors))
@@ -97,16 +102,19 @@ def _pair_scores(
 ) -> tuple[float, float]:
     def products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(ear, frame)"""
-        shape, whole = (len(first), -1, frame), first.shape[1] // frame * frame
+        shape = (len(first), -1, frame)
+        whole = first.shape[1] // frame * frame
         pair = (x[:, :whole].reshape(shape) for x in (first, second))
         return np.asarray(np.einsum("efn,efn->ef", *pair), dtype=float)
 
-    power, held = products(talker, talker), products(track, talker).sum(0)
+    power = products(talker, talker)
+    held = products(track, talker).sum(0)
     after, before = (
         (10 * np.log10((power.sum(1) + 1e-30) / (products(x, x).sum(1) + 1e-40))).clip(max=CAP_DB)
         for x in (track - talker, mixture - talker)
     )
-    gain, power = float((after - before).mean()), power.sum(0)
+    gain = float((after - before).mean())
+    power = power.sum(0)
     is_speech = power >= loud_level(power) * 10 ** (-SPEECH_WITHIN_DB / 10)
     is_lost = held.sum() <= KEPT_GAIN * power.sum()
     return min(gain, 0) if is_lost else gain, float((held > KEPT_GAIN * power)[is_speech].mean())

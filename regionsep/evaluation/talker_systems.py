@@ -29,7 +29,8 @@ from regionsep.system.files import files_under
 TURNS_BELOW_DB = 7.0
 """A system that gives no turns has them where its track is this near to its loud frames."""
 _ORACLE_BELOW_DB = 20.0  # its tracks hold no one else, so fainter frames can count
-_PIECE, _OVERLAP = 60 * SAMPLE_RATE, SAMPLE_RATE // 2
+_PIECE = 60 * SAMPLE_RATE
+_OVERLAP = SAMPLE_RATE // 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,8 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
             f"{folder}: holds another system's files. Add scenes=DIR, the folder from export=true "
             "whose mixtures they came from, or pairs=LIST.csv."
         )
-    paths, ids = [folder] if folder.is_file() else [*files_under(folder)], talks.ids
+    paths = [folder] if folder.is_file() else [*files_under(folder)]
+    ids = talks.ids
     sounds = files_by_scene(audio_files_under(folder) if folder.is_dir() else [], folder, ids)
     turns = _turns_by_id([x for x in paths if x.suffix.lower() == ".rttm"], ids)
     texts = {
@@ -121,7 +123,8 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
         for what, files in kinds.items():
             if files and talk.id not in files:
                 raise InputError(f"{folder}: has no {what} for {talk.id}")
-        rate, frames = talk.recording.sample_rate, talk.recording.frames
+        rate = talk.recording.sample_rate
+        frames = talk.recording.frames
         read = (read_output(x, rate, frames, (1, 2)) for x in sounds.get(talk.id, {}).values())
         tracks = [track for track in read if track.any()]
         own = turns[talk.id] if turns else by_level(tracks, rate).turns

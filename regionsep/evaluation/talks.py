@@ -20,7 +20,8 @@ from regionsep.system.files import require_file, write_text
 from regionsep.system.text import Row, read_table, stored_json, write_table
 
 FORMAT_VERSION = 1
-INDEX, SAMPLE_RATE = "conversations.json", ConversationData.sample_rate
+INDEX = "conversations.json"
+SAMPLE_RATE = ConversationData.sample_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,8 @@ class TalkSet:
 def simulated(source: Conversations, count: int) -> TalkSet:
     def talk(number: int) -> Talk:
         one = source.conversation(number)
-        recording, seats = ArrayRecording.of(one.mixture, SAMPLE_RATE), one.seats_deg.tolist()
+        recording = ArrayRecording.of(one.mixture, SAMPLE_RATE)
+        seats = one.seats_deg.tolist()
         return Talk(
             f"{number:05}", recording, one.turns, one.images, None, seats, one.has_wearer, one.room
         )
@@ -69,7 +71,8 @@ def export_talks(source: Conversations, count: int, settings: Any, folder: Path)
     refuse_taken(folder, INDEX)
     entries = []
     for number in range(count):
-        talk, name = source.conversation(number), f"{number:05}"
+        talk = source.conversation(number)
+        name = f"{number:05}"
         write_truth(folder, name, talk.mixture, talk.images, talk.noise, SAMPLE_RATE)
         turns = {f"talker_{i + 1}": own for i, own in enumerate(talk.turns)}
         write_text(folder / "truth" / name / "turns.rttm", rttm_text(name, turns))
@@ -84,14 +87,16 @@ def export_talks(source: Conversations, count: int, settings: Any, folder: Path)
 
 def exported(folder: Path) -> TalkSet:
     with stored_json(folder / INDEX, FORMAT_VERSION, "Export the conversations again.") as index:
-        rate, _ = int(index["sample_rate"]), index["conversations"][0]
+        rate = int(index["sample_rate"])
+        _ = index["conversations"][0]
         entries = [
             ([*map(float, x["seats_deg"])], bool(x["has_wearer"]), str(x["room"]))
             for x in index["conversations"]
         ]
 
     def talk(number: int) -> Talk:
-        name, count = f"{number:05}", len(entries[number][0])
+        name = f"{number:05}"
+        count = len(entries[number][0])
         audio = read_truth(folder, name, count, rate)
         named = read_rttm(folder / "truth" / name / "turns.rttm").get(name, {})
         turns = [named.get(f"talker_{i + 1}", []) for i in range(count)]

@@ -38,7 +38,8 @@ def read_words(path: Path) -> Words:
                 return words_by_speaker((x["speaker"], x["text"]) for x in content["segments"])
             segments = sorted(content, key=lambda x: float(x.get("start_time", 0)))
             return words_by_speaker((x["speaker"], x["words"]) for x in segments)
-    is_stm, lines = path.suffix.lower() == ".stm", []
+    is_stm = path.suffix.lower() == ".stm"
+    lines = []
     for number, row in enumerate(map(str.strip, read_text(path).split("\n")), 1):
         if match := not row.startswith((";", "#")) and (_STM if is_stm else _TEXT).fullmatch(row):
             lines.append((float(match["start"]) if is_stm else 0, match["who"], match["text"]))
@@ -57,7 +58,8 @@ def cp_word_error(truth: Words, found: Words) -> float:
 
 
 def _edit_distance(first: Sequence[str], second: Sequence[str]) -> int:
-    others, places = np.array(second, dtype=str), np.arange(len(second) + 1)
+    others = np.array(second, dtype=str)
+    places = np.arange(len(second) + 1)
     costs = places
     for word in first:
         costs = np.r_[costs[0] + 1, np.minimum(costs[1:] + 1, costs[:-1] + (others != word))]

@@ -41,7 +41,8 @@ _START = f"""/* A regionsep model, written by `regionsep export`. Build it with 
 """
 _RUN = """static void run(float *scratch, const float *samples, const float *state,
                 const float *owners, float *stems, float *next_state, float *activity) {"""
-_INPUTS, _OUTPUTS = {"samples", "state", "owners"}, {"stems", "next_state", "activity"}
+_INPUTS = {"samples", "state", "owners"}
+_OUTPUTS = {"stems", "next_state", "activity"}
 _VIEWS = ("Reshape", "Squeeze", "Unsqueeze")
 _ALIGNMENT = 16
 

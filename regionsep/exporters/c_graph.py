@@ -18,7 +18,8 @@ from regionsep.spatial.regions import count_voiced
 
 Call = Callable[[list[str]], str]
 """From the C expressions for a node's inputs and its output to a statement."""
-_LANES, _LARGEST_FFT = 8, 1024
+_LANES = 8
+_LARGEST_FFT = 1024
 """As in runtime/src."""
 _DFT_STEPS = ["Reshape", "MatMul", "Reshape", "MatMul", "Reshape", "Gather"]
 
@@ -52,7 +53,8 @@ class CGraph:
 
     def _constant(self, value: np.ndarray) -> str:
         name = f"constant {len(self.constants)}"
-        self.constants[name], self.shapes[name] = np.ascontiguousarray(value), value.shape
+        self.constants[name] = np.ascontiguousarray(value)
+        self.shapes[name] = value.shape
         return name
 
     def _with_ffts(self, node: onnx.NodeProto) -> list[onnx.NodeProto]:
@@ -69,7 +71,9 @@ class CGraph:
                 return [helper.make_node("Pad", [source, pads], [out])]
         matrix = self.constants.get(node.input[1]) if node.op_type == "MatMul" else None
         if matrix is not None and self.fft_size and _is_synthesis(matrix, self.fft_size):
-            (*rows, kept), size, plain = self.shapes[out], self.fft_size, f"{out} unwindowed"
+            (*rows, kept) = self.shapes[out]
+            size = self.fft_size
+            plain = f"{out} unwindowed"
             if _suits_fft(rows, size):
                 sizes = f"{math.prod(rows)}, {size}, {kept}"
                 self._calls[plain] = lambda x: f"regionsep_irfft({sizes}, turns, {x[0]}, {x[-1]});"
@@ -98,7 +102,8 @@ class CGraph:
         is_plain = settings.get("alpha", 1) == settings.get("beta", 1) == 1
         if min(len(a), len(b)) < 2 or settings.get("transB") or not is_plain:
             return
-        (k, n), batch = b[-2:], math.prod(b[:-2])
+        (k, n) = b[-2:]
+        batch = math.prod(b[:-2])
         is_shared = batch == 1 or math.prod(a[:-2]) == 1
         if n < _LANES or bias not in ([], [(n,)]) or not (is_shared or a[:-2] == b[:-2]):
             return
@@ -127,7 +132,8 @@ class CGraph:
             node.CopyFrom(helper.make_node("Gather", inputs, [*node.output], axis=axis))
 
     def _needed(self, nodes: list[onnx.NodeProto]) -> list[onnx.NodeProto]:
-        needed, kept = {one.name for one in self.graph.output}, []
+        needed = {one.name for one in self.graph.output}
+        kept = []
         for node in reversed(nodes):
             if needed.intersection(node.output):
                 needed.update(node.input)
@@ -151,7 +157,8 @@ class CGraph:
 
 
 def _fix_sizes(model: onnx.ModelProto, engine: OnnxEngine) -> None:
-    graph, groups = model.graph, count_voiced(engine.stems)
+    graph = model.graph
+    groups = count_voiced(engine.stems)
     lengths = {"state": engine.state_size, "next_state": engine.state_size}
     lengths |= {"owners": groups, "stems": len(engine.stems)}
     for one in (*graph.input, *graph.output):

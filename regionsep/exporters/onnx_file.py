@@ -81,11 +81,13 @@ def _graph(network: Network, groups: int | None) -> tuple[Any, dict[str, int]]:
         # A calibration transforms the whole piece, and runtimes round badly at other lengths.
         piece = 2 ** math.ceil(math.log2(network.piece_seconds * network.sample_rate))
         sizes = {"piece": piece, "overlap": round(OVERLAP_SECONDS * network.sample_rate)}
-        inputs, free = {"mixture": torch.zeros(2, piece), **grouping}, [None, {0: "groups"}]
+        inputs = {"mixture": torch.zeros(2, piece), **grouping}
+        free = [None, {0: "groups"}]
         return traced(Piece(network), inputs, ["stems", *activity], groups and free), sizes
     state_size = Hop(network, torch.ones(groups, SLOTS) if groups else None).state_size
     sizes = {"hop": network.hop, "delay": network.delay, "state_size": state_size}
-    hop, free = Hop(network, owners), [None, {0: "state_size"}, {0: "groups"}, None]
+    hop = Hop(network, owners)
+    free = [None, {0: "state_size"}, {0: "groups"}, None]
     grouping |= {"yaw_deg": torch.zeros(1)} if groups else {}
     inputs = {"samples": torch.zeros(2, network.hop), "state": torch.zeros(hop.state_size)}
     return traced(
@@ -102,10 +104,15 @@ def traced(
         warnings.simplefilter("ignore")
         try:
             program = torch.onnx.export(
-                module.eval(), tuple(inputs.values()), input_names=list(inputs),
-                output_names=outputs, opset_version=_OPSET, optimize=False, verbose=False,
+                module.eval(),
+                tuple(inputs.values()),
+                input_names=list(inputs),
+                output_names=outputs,
+                opset_version=_OPSET,
+                optimize=False,
+                verbose=False,
                 dynamic_shapes=free_axes,
-            )  # fmt: skip
+            )
         except torch.onnx.OnnxExporterError as error:
             raise InputError(
                 f"torch cannot export this network ({first_line(error.__cause__ or error)}). "
@@ -120,7 +127,8 @@ def fold_constants(model: Any, path: Path) -> None:
     runtime = require("onnxruntime", "Export")
     options = runtime.SessionOptions()
     options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
-    options.optimized_model_filepath, options.log_severity_level = str(path), 4
+    options.optimized_model_filepath = str(path)
+    options.log_severity_level = 4
     content = model.SerializeToString()
     path.write_bytes(content)  # a full disk fails here, with an error that says so
     runtime.InferenceSession(content, options, ["CPUExecutionProvider"])

@@ -23,7 +23,8 @@ class Hop(nn.Module):
         _, state, *_ = self._step(torch.zeros(2, network.hop), {}, owners)
         self.shapes = {name: one.shape for name, one in state.items() if name != _TAIL}
         self.sizes = [shape.numel() for shape in self.shapes.values()]
-        self.tail_shape, self.state_size = state[_TAIL].shape, sum(map(torch.numel, state.values()))
+        self.tail_shape = state[_TAIL].shape
+        self.state_size = sum(map(torch.numel, state.values()))
 
     def forward(
         self,
@@ -35,7 +36,8 @@ class Hop(nn.Module):
         if owners is not None and yaw_deg is not None:
             owners = owners @ _turning(yaw_deg)
         # The tail comes last, so that any number of groups fits.
-        fixed, tail = state[: sum(self.sizes)], state[sum(self.sizes) :]
+        fixed = state[: sum(self.sizes)]
+        tail = state[sum(self.sizes) :]
         parts = zip(self.shapes.items(), fixed.split(self.sizes), strict=True)
         before = {name: values.view(shape) for (name, shape), values in parts}
         before[_TAIL] = tail.view(-1, *self.tail_shape[1:])
@@ -59,7 +61,8 @@ class Hop(nn.Module):
 def _turning(yaw_deg: Tensor) -> Tensor:
     """(slot before, slot now): each slot takes the owners of the direction that it now faces."""
     radians = torch.from_numpy(np.radians(SLOT_DEG)).float()
-    before, now = radians.sin()[:, None], (radians + np.pi / 180 * yaw_deg).sin()
+    before = radians.sin()[:, None]
+    now = (radians + np.pi / 180 * yaw_deg).sin()
     # How far each new direction has come from one slot to the next, in sines, which fold at 90°.
     passed = ((before[:-1] - now) / (before[:-1] - before[1:])).clamp(0, 1)
     return torch.eye(SLOTS)[:, :1] + (torch.eye(SLOTS)[:, 1:] - torch.eye(SLOTS)[:, :-1]) @ passed

@@ -19,24 +19,36 @@ from regionsep.spatial.slots import SLOT_DEG, SLOTS
 _KEPT_STEPS = 256
 _STEP_SECONDS = 0.048
 """How often it looks at the peaks. Between steps it only adds up the activity."""
-_RECENT_SECONDS, _FOLLOW_SECONDS, _FADE_SECONDS, _FORGET_SECONDS = 0.4, 0.3, 0.03, 60.0
+_RECENT_SECONDS = 0.4
+_FOLLOW_SECONDS = 0.3
+_FADE_SECONDS = 0.03
+_FORGET_SECONDS = 60.0
 _SETTLE_SECONDS = 1.0
 """Until a talker has been heard this long, their movement is our error and not the head's turn."""
 _REACH_DEG = 16.0
 """How far from a talker's last angle a peak still counts as theirs."""
-_SAME_TALKER_DEG, _MARGIN_DEG = 12.0, 3.0
-_LEAST_ACTIVITY, _LEAST_PEAK_SHARE = 0.01, 0.2
+_SAME_TALKER_DEG = 12.0
+_MARGIN_DEG = 3.0
+_LEAST_ACTIVITY = 0.01
+_LEAST_PEAK_SHARE = 0.2
 # With a sensor. Chosen on validation conversations.
-_SURE_ACTIVITY, _SURE_PEAK_SHARE, _SENSOR_MARGIN_DEG = 0.1, 0.5, 12.0
-_TRUST_SECONDS, _CORRECT_SECONDS, _DRIFT_SECONDS, _LOST_SECONDS = 0.3, 2.0, 60.0, 25.0
+_SURE_ACTIVITY = 0.1
+_SURE_PEAK_SHARE = 0.5
+_SENSOR_MARGIN_DEG = 12.0
+_TRUST_SECONDS = 0.3
+_CORRECT_SECONDS = 2.0
+_DRIFT_SECONDS = 60.0
+_LOST_SECONDS = 25.0
 _MOST_DRIFT_DEG_PER_SECOND = 1.0
-_OWN_VOICE_DEG, _SIDE_DEG = 3.0, 65.0
+_OWN_VOICE_DEG = 3.0
+_SIDE_DEG = 65.0
 """Peaks correct nothing within the first, where the wearer's voice is, or past the second."""
 
 
 def activity_peaks_deg(activity: np.ndarray, least: float, least_share: float) -> list[float]:
     """The angles at which (slot,) activity peaks, each the centroid of three slots."""
-    values, least = [0.0, *activity.tolist(), 0.0], max(least, least_share * float(activity.max()))
+    values = [0.0, *activity.tolist(), 0.0]
+    least = max(least, least_share * float(activity.max()))
     angles = [0.0, *SLOT_DEG.tolist(), 0.0]
     return [
         sum(values[j] * angles[j] for j in (i - 1, i, i + 1)) / sum(values[i - 1 : i + 2])
@@ -66,13 +78,15 @@ class FocusTracker:
         self._frames_per_step = max(round(_STEP_SECONDS / frame_seconds), 1)
         self._step_seconds = self._frames_per_step * frame_seconds
         self._fade = 1 - math.exp(-frame_seconds / _FADE_SECONDS)
-        self._sum, self._frames = np.zeros(SLOTS), 0
+        self._sum = np.zeros(SLOTS)
+        self._frames = 0
         self._recent = np.zeros(SLOTS)
         self.steps: deque[np.ndarray] = deque(maxlen=_KEPT_STEPS)
         """The mean activity of the latest steps, for a slow loop to take."""
         self.shares: np.ndarray | None = None
         """(slot,): what a slow loop wants kept. With a sensor, that adds to the focus."""
-        self.width_deg, self._talkers = width_deg, [_Talker(angle_deg)]
+        self.width_deg = width_deg
+        self._talkers = [_Talker(angle_deg)]
         self._asked_deg: float | None = None
         self._aim_deg = angle_deg
         """The angle that was asked for, as the head's turns have moved it since."""
@@ -110,8 +124,10 @@ class FocusTracker:
         if (yaw_deg := self.yaw_deg) is not None:
             self._turn(yaw_deg)
         if self._asked_deg is not None:
-            asked_deg, self._asked_deg = self._asked_deg, None
-            self._aim_deg, self._unconfirmed_seconds = asked_deg, 0.0
+            asked_deg = self._asked_deg
+            self._asked_deg = None
+            self._aim_deg = asked_deg
+            self._unconfirmed_seconds = 0.0
             self._choose(asked_deg)
             self._wanted = self._owners()
         if self._frames == self._frames_per_step:
@@ -119,7 +135,8 @@ class FocusTracker:
             now = self._sum / self._frames
             self._recent = self._recent + rate * (now - self._recent)
             self.steps.append(now)
-            self._sum, self._frames = np.zeros(SLOTS), 0
+            self._sum = np.zeros(SLOTS)
+            self._frames = 0
             if self._last_yaw_deg is None:
                 self._follow(activity_peaks_deg(self._recent, _LEAST_ACTIVITY, _LEAST_PEAK_SHARE))
             else:  # what is recent has been smeared by the turns
@@ -129,7 +146,8 @@ class FocusTracker:
 
     def _turn(self, yaw_deg: float) -> None:
         """Only the reading's changes count, and each is taken the short way round."""
-        before, self._last_yaw_deg = self._last_yaw_deg, yaw_deg
+        before = self._last_yaw_deg
+        self._last_yaw_deg = yaw_deg
         turn = 0.0 if before is None else (yaw_deg - before + 180) % 360 - 180
         for talker in self._talkers:
             talker.azimuth_deg -= turn
@@ -141,7 +159,8 @@ class FocusTracker:
         self._talkers = [chosen, *(one for one in known if one is not chosen)]
 
     def _follow(self, peaks_deg: list[float]) -> None:
-        has_sensor, step = self._last_yaw_deg is not None, self._step_seconds
+        has_sensor = self._last_yaw_deg is not None
+        step = self._step_seconds
         moves: dict[_Talker, float] = {}
         # Of two peaks near one talker, the nearer is theirs, and the other is someone else.
         for peak in sorted(
@@ -153,7 +172,8 @@ class FocusTracker:
             if talker is None or talker in moves:
                 self._talkers.append(talker := _Talker(peak))
             # A talker's angle starts as the plain mean of their peaks, and later forgets the old.
-            move, memory = peak - talker.angle_deg, min(talker.heard_seconds, _FOLLOW_SECONDS)
+            move = peak - talker.angle_deg
+            memory = min(talker.heard_seconds, _FOLLOW_SECONDS)
             if has_sensor:
                 is_behind = math.cos(math.radians(talker.azimuth_deg)) < 0
                 move *= (-1 if is_behind else 1) * (abs(peak) > _OWN_VOICE_DEG)

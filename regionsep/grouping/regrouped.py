@@ -33,7 +33,8 @@ def regrouped(separator: Separator, grouping: Grouping | None) -> Separator:
         separator = separator.network
     if separator.uses_directions and isinstance(grouping, Regions):
         method = copy.copy(separator)  # a classical method sends each source to its region
-        method.layout, method.stems = grouping.layout, grouping.names
+        method.layout = grouping.layout
+        method.stems = grouping.names
         return method
     require_slots(separator, "a focus" if isinstance(grouping, Focus) else "other regions")
     assert isinstance(separator, WienerNet | LiveNet)
@@ -53,8 +54,11 @@ class Regrouped(Separator):
 
     def __init__(self, network: WienerNet | LiveNet, grouping: Grouping) -> None:
         super().__init__()
-        self.network, self.grouping, self.training = network, grouping, network.training
-        self.sample_rate, self.is_causal = network.sample_rate, network.is_causal
+        self.network = network
+        self.grouping = grouping
+        self.training = network.training
+        self.sample_rate = network.sample_rate
+        self.is_causal = network.is_causal
         self.stems = grouping.names + (AMBIENT,) * network.has_ambient
         if len(self.stems) < 2:
             raise InputError("One region for all directions separates nothing. Narrow it.")
@@ -70,7 +74,8 @@ class Regrouped(Separator):
         return self.grouping.start(self.network.hop / self.sample_rate)
 
     def forward(self, mixture: Tensor) -> Tensor:
-        network, steerings = self.network, [self.start() for _ in mixture]
+        network = self.network
+        steerings = [self.start() for _ in mixture]
         if isinstance(network, LiveNet):
             padded = network.padded(mixture, network.hop)
             stems, _ = network.advance(padded, {}, grouper(steerings))
@@ -110,7 +115,8 @@ class Regrouped(Separator):
 def _with_hindsight(tracker: Steering, activity: np.ndarray, ahead: int) -> np.ndarray:
     """(group, slot, frame). Until it has found its talker, a focus is where it will find them."""
     assert isinstance(tracker, FocusTracker)
-    owners, searching = [], 0
+    owners = []
+    searching = 0
     for frame in activity:
         tracker.hear(frame)
         owners.append(tracker.owners)

@@ -74,12 +74,12 @@ def open_part(file: BinaryIO, part: Part, track: int | None = None) -> Decoder:
 
 class SndfileDecoder(Decoder):
     def __init__(self, sound: soundfile.SoundFile, file: BinaryIO, part: Part) -> None:
-        self._sound, self._file, self._part = sound, file, part
-        self.sample_rate, self.channels, self.frames = (
-            sound.samplerate,
-            sound.channels,
-            sound.frames,
-        )
+        self._sound = sound
+        self._file = file
+        self._part = part
+        self.sample_rate = sound.samplerate
+        self.channels = sound.channels
+        self.frames = sound.frames
         self.tracks = [Track(1, sound.channels)]
         self.is_lossy = sound.format == "OGG"
         # libsndfile reads a cut-off W64, AU or CAF without complaint, except in its log.
@@ -153,7 +153,8 @@ class FfmpegDecoder(Decoder):
             self.close()
             raise
         codec = self._stream.codec_context
-        self.sample_rate, self.channels = codec.sample_rate, codec.channels
+        self.sample_rate = codec.sample_rate
+        self.channels = codec.channels
         self.frames = self._declared_frames()
         self.is_lossy = not codec.codec.lossless
 
@@ -175,7 +176,8 @@ class FfmpegDecoder(Decoder):
     def _converted(self) -> Iterator[Block]:
         import av
 
-        to_float, form = None, None
+        to_float = None
+        form = None
         for frame in self._frames():
             if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
                 yield from map(_block, to_float.resample(None) if to_float else [])
@@ -213,7 +215,8 @@ class FfmpegDecoder(Decoder):
 
     def _declared_frames(self) -> int | None:
         """The length where the container states it; elsewhere FFmpeg guesses from the bit rate."""
-        container, stream = self._container.format.name, self._stream
+        container = self._container.format.name
+        stream = self._stream
         tag = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
         if "matroska" in container and tag:
             hours, minutes, seconds = map(float, tag.groups())
@@ -227,7 +230,8 @@ class FfmpegDecoder(Decoder):
         """Silence stands in for a damaged or missing packet, so that the rest keeps its time."""
         import av
 
-        seconds, lost_seconds = 0.0, 0.0
+        seconds = 0.0
+        lost_seconds = 0.0
         for packet in self._packets():
             try:
                 frames = packet.decode()
@@ -242,7 +246,8 @@ class FfmpegDecoder(Decoder):
                 lost_seconds += self._timeline.gap_before(frame.time, seconds + lost_seconds)
                 for start in range(math.ceil(lost_seconds)):
                     yield _silence_like(frame, min(lost_seconds - start, 1))
-                seconds, lost_seconds = seconds + lost_seconds + frame.samples / frame.rate, 0.0
+                seconds = seconds + lost_seconds + frame.samples / frame.rate
+                lost_seconds = 0.0
                 yield self._unpadded(frame, packet, seconds)
         if lost_seconds:
             self.is_cut_off = True
@@ -270,7 +275,8 @@ class FfmpegDecoder(Decoder):
 
         if "mp4" not in self._container.format.name or self.frames is None:
             return frame
-        limit, rate = self.frames, self.sample_rate
+        limit = self.frames
+        rate = self.sample_rate
         if packet.pts is not None and packet.duration:
             # The stated length may be rounded to a millisecond; the last packet's is not.
             end = round((packet.pts + packet.duration) * self._stream.time_base * rate)

@@ -24,7 +24,8 @@ from regionsep.system.interrupts import interrupts_held
 _SNDFILE = {".wav": "FLOAT", ".flac": "PCM_24", ".aiff": "PCM_24", ".ogg": "VORBIS"}
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
 _LOSSLESS = (".wav", ".flac", ".aiff", ".mov", ".mkv")
-_BIT_RATE, _CODEC_ROOM_DB = 256_000, 1.2
+_BIT_RATE = 256_000
+_CODEC_ROOM_DB = 1.2
 _AIFF_LIMIT_BYTES = 2**32 - 2**16
 _VORBIS_MOST_HZ = 192_000
 """libvorbis crashes above 200 kHz."""
@@ -38,7 +39,8 @@ class Saved(NamedTuple):
 
 def check_format(path: Path, frames: int = 0, source: Path | None = None) -> None:
     """A video can be written only if it has a `source` to take the picture from."""
-    known, suffix = [*_SNDFILE, *_FFMPEG, *(CONTAINERS if source else ())], path.suffix.lower()
+    known = [*_SNDFILE, *_FFMPEG, *(CONTAINERS if source else ())]
+    suffix = path.suffix.lower()
     if suffix not in known:
         raise InputError(f"{path}: cannot write this format. End the name in {', '.join(known)}.")
     if suffix == ".aiff" and 2 * 3 * frames > _AIFF_LIMIT_BYTES:
@@ -56,23 +58,22 @@ def save_unclipped(
 ) -> Saved:
     """Write (channel, time) blocks, with the tags, timecode and picture of `source`."""
     with atomic(path) as draft, scratch_beside(path, ".wav") as scratch, ExitStack() as stack:
-        peak, written, lufs, is_lossy = 0.0, 0, None, path.suffix.lower() not in _LOSSLESS
+        peak = 0.0
+        written = 0
+        lufs = None
+        is_lossy = path.suffix.lower() not in _LOSSLESS
         with sound_writer(scratch, sample_rate, channels, frames) as write:
             for block in blocks:
-                peak, written = (
-                    max(peak, float(np.abs(block).max(initial=0))),
-                    written + block.shape[1],
-                )
+                peak = max(peak, float(np.abs(block).max(initial=0)))
+                written = written + block.shape[1]
                 write(block)
         check_format(path, written, source)
         sound: Blocks = partial(_blocks_of, scratch)
         if target_lufs is not None:
-            (sound, lufs), peak = (
-                at_loudness(
-                    sound, sample_rate, target_lufs, TRUE_PEAK_DB - _CODEC_ROOM_DB * is_lossy
-                ),
-                0.0,
+            (sound, lufs) = at_loudness(
+                sound, sample_rate, target_lufs, TRUE_PEAK_DB - _CODEC_ROOM_DB * is_lossy
             )
+            peak = 0.0
         film = None
         if source and path.suffix.lower() in CONTAINERS:
             film = Film(source, CONTAINERS[path.suffix.lower()][0])
@@ -118,7 +119,8 @@ def _encode(
     film: Film | None,
     channels: int,
 ) -> None:
-    suffix, metadata = path.suffix.lower(), read_metadata(source) if source else Metadata()
+    suffix = path.suffix.lower()
+    metadata = read_metadata(source) if source else Metadata()
     if suffix not in _SNDFILE:
         options = film.options() if film else {}
         if suffix in (".mp4", ".mov", ".m4a"):
@@ -129,7 +131,8 @@ def _encode(
         )
         return
     if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
-        blocks, rate = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, channels), _VORBIS_MOST_HZ
+        blocks = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, channels)
+        rate = _VORBIS_MOST_HZ
     with sound_writer(path, rate, channels, frames, _SNDFILE[suffix], metadata) as write:
         for block in blocks:
             write(block)
@@ -165,7 +168,9 @@ def _write_with_ffmpeg(
         done = 0
         for block in (x[:, i : i + rate] for x in blocks for i in range(0, x.shape[1], rate)):
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", layout)
-            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), done
+            frame.sample_rate = rate
+            frame.time_base = Fraction(1, rate)
+            frame.pts = done
             done += block.shape[1]
             with interrupts_held():
                 if picture:

@@ -16,10 +16,24 @@ from regionsep.io.decoders import opened_container
 
 _MOST_CHUNK_BYTES = 1 << 24
 _TAGS = (
-    "title", "artist", "album", "album_artist", "composer", "genre", "track", "disc", "copyright",
-    "language", "date", "creation_time", "timecode", "stereo_mode",
-)  # fmt: skip
-_BEXT_BYTES, _BEXT_DESCRIPTION, _BEXT_TIMES = 602, slice(256), slice(320, 346)
+    "title",
+    "artist",
+    "album",
+    "album_artist",
+    "composer",
+    "genre",
+    "track",
+    "disc",
+    "copyright",
+    "language",
+    "date",
+    "creation_time",
+    "timecode",
+    "stereo_mode",
+)
+_BEXT_BYTES = 602
+_BEXT_DESCRIPTION = slice(256)
+_BEXT_TIMES = slice(320, 346)
 """Broadcast WAV's chunk. The times are the date, the time of day and the timecode."""
 _SLATE = "PROJECT|SCENE|TAKE|TAPE|CIRCLED|NOTE|SPEED|UBITS"
 _SLATE_LINE = re.compile(rf"(?m)^[a-z](?:{_SLATE})=[^\r\n\0]*".encode())
@@ -106,9 +120,11 @@ def read_metadata(path: Path) -> Metadata:
 
 def _shareable_bext(content: bytes) -> bytes:
     """Of version 0, which has no device's identifier and no loudness."""
-    chunk, content = bytearray(_BEXT_BYTES), content.ljust(_BEXT_BYTES, b"\0")
+    chunk = bytearray(_BEXT_BYTES)
+    content = content.ljust(_BEXT_BYTES, b"\0")
     slate = b"\r\n".join(_SLATE_LINE.findall(content[_BEXT_DESCRIPTION]))[_BEXT_DESCRIPTION]
-    chunk[: len(slate)], chunk[_BEXT_TIMES] = slate, content[_BEXT_TIMES]
+    chunk[: len(slate)] = slate
+    chunk[_BEXT_TIMES] = content[_BEXT_TIMES]
     return bytes(chunk)
 
 
@@ -122,9 +138,13 @@ _CHUNKS = {b"bext": _shareable_bext, b"iXML": _shareable_ixml}
 
 def _wav_chunks(file: io.BufferedReader) -> dict[bytes, bytes]:
     file.seek(0)
-    chunks, data_bytes, is_wav = {}, 0, file.read(12)[8:] == b"WAVE"
+    chunks = {}
+    data_bytes = 0
+    is_wav = file.read(12)[8:] == b"WAVE"
     while is_wav and len(head := file.read(8)) == 8 and head[:4].strip().isalnum():
-        name, size, start = head[:4], struct.unpack("<I", head[4:])[0], file.tell()
+        name = head[:4]
+        size = struct.unpack("<I", head[4:])[0]
+        start = file.tell()
         if name == b"ds64":
             data_bytes = int.from_bytes(file.read(16)[8:], "little")
         elif name == b"data" and size == 2**32 - 1:

@@ -22,7 +22,8 @@ _XING_TAG = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f].{4}(
 _ID3V1_BYTES = 128
 _SCAN_BYTES = 1 << 20
 _MOST_HEADER_BYTES = 1 << 26
-_OGG_HEADER_BYTES, _OGG_FIRST_PAGE = 27, 2
+_OGG_HEADER_BYTES = 27
+_OGG_FIRST_PAGE = 2
 Order = Literal["little", "big"]
 
 
@@ -40,7 +41,9 @@ class PartReader(io.RawIOBase):
     """A part as a file. It has no name, so no decoder goes by the suffix."""
 
     def __init__(self, file: BinaryIO, part: Part) -> None:
-        self._file, self._part, self._place = file, part, 0
+        self._file = file
+        self._part = part
+        self._place = 0
         self._size = len(part.header) + part.stop - part.start
 
     def readable(self) -> bool:
@@ -54,7 +57,8 @@ class PartReader(io.RawIOBase):
         return self._place
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        header, count = self._part.header, max(min(len(buffer), self._size - self._place), 0)
+        header = self._part.header
+        count = max(min(len(buffer), self._size - self._place), 0)
         data = header[self._place : self._place + count]
         if len(data) < count:
             place = self._part.start + max(self._place - len(header), 0)
@@ -104,14 +108,16 @@ def _chunked_parts(file: BinaryIO, start: int, size: int) -> Iterator[Part]:
     """WAV and AIFF."""
     while start < size:
         order: Order = "big" if _read(file, start, 4) == b"FORM" else "little"
-        chunks, place = {}, start + 12
+        chunks = {}
+        place = start + 12
         while (name := _read(file, place, 4)) not in (b"data", b"SSND"):
             length = int.from_bytes(file.read(4), order)
             if len(name) < 4 or place + length - start > _MOST_HEADER_BYTES:
                 return
             chunks[name] = file.read(length)
             place += 8 + length + length % 2
-        declared, first = int.from_bytes(file.read(4), order), place + 8
+        declared = int.from_bytes(file.read(4), order)
+        first = place + 8
         if b"ds64" in chunks and declared == _WRAP - 1:
             declared = int.from_bytes(chunks[b"ds64"][8:16], "little")
         if not chunks.keys() & {b"fmt ", b"COMM"}:  # the format follows the sound
@@ -150,7 +156,8 @@ def _after_trailer(file: BinaryIO, place: int, size: int, order: Order) -> int |
         head = _read(file, place, 12)
         length = int.from_bytes(head[4:8], order)
         if _CHUNK_NAME.match(head) and place + 8 + length <= size:
-            place, chunks = place + 8 + length + length % 2, chunks + 1
+            place = place + 8 + length + length % 2
+            chunks = chunks + 1
         elif head.startswith((*_TAGS, b"LIST")) or _only_zeros(file, place, size):
             return size
         else:
@@ -186,7 +193,9 @@ def _header(kind: bytes, chunks: dict[bytes, bytes], length: int) -> bytes:
 
 def _ogg_parts(file: BinaryIO, start: int, size: int) -> Iterator[Part]:
     """A new part begins with a stream's first page, unless the page before was one too."""
-    place, was_first, is_cut = start, True, False
+    place = start
+    was_first = True
+    is_cut = False
     while place < size:
         head = _read(file, place, _OGG_HEADER_BYTES + 255)
         if not head.startswith(b"OggS"):  # a tag, or damage: look for the next page
@@ -200,7 +209,8 @@ def _ogg_parts(file: BinaryIO, start: int, size: int) -> Iterator[Part]:
             start = place
         lengths = head[_OGG_HEADER_BYTES:][: head[_OGG_HEADER_BYTES - 1]]
         end = place + _OGG_HEADER_BYTES + len(lengths) + sum(lengths)
-        is_cut, was_first = end > size, is_first
+        is_cut = end > size
+        was_first = is_first
         place = end if end >= size or _read(file, end, 4) == b"OggS" else place + 4
     yield Part(start, size, held_share=None if is_cut else 1.0)
 

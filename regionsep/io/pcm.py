@@ -46,10 +46,13 @@ class PipeReader:
     """Raw samples in the format `name`, unless a WAV header says what they are."""
 
     def __init__(self, pipe: BufferedIOBase, name: str, sample_rate: int | None) -> None:
-        self._pipe, self._format, self._left = pipe, _FORMATS[name], math.inf
+        self._pipe = pipe
+        self._format = _FORMATS[name]
+        self._left = math.inf
         self._held = start = pipe.read(12)
         if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:] == b"WAVE":
-            self._held, self.sample_rate = b"", self._read_header()
+            self._held = b""
+            self.sample_rate = self._read_header()
             if sample_rate not in (None, self.sample_rate):
                 warn_of_each(
                     [f"The input's header says {self.sample_rate} Hz, so --rate is ignored."]
@@ -63,14 +66,16 @@ class PipeReader:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """(2, time) blocks."""
-        held, frame_bytes = self._held, 2 * self._format.width
+        held = self._held
+        frame_bytes = 2 * self._format.width
         while True:
             whole = len(held) - len(held) % frame_bytes
             yield _decoded(held[:whole], self._format).reshape(-1, 2).T
             held = held[whole:]
             if not self._left or not (fresh := self._pipe.read1(int(min(_MOST_BYTES, self._left)))):
                 break
-            held, self._left = held + fresh, self._left - len(fresh)
+            held = held + fresh
+            self._left = self._left - len(fresh)
         if held:
             warn_of_each(
                 ["The input ends in mid-sample. Check that it is stereo, and its --format."]
@@ -93,10 +98,8 @@ class PipeReader:
         if (tag, bits) not in _WAV_FORMATS:
             raise _refusal("is a compressed WAV")
         size = struct.unpack("<I", head[4:])[0]
-        self._format, self._left = (
-            _WAV_FORMATS[tag, bits],
-            size if 0 < size < _UNKNOWN_BYTES else math.inf,
-        )
+        self._format = _WAV_FORMATS[tag, bits]
+        self._left = size if 0 < size < _UNKNOWN_BYTES else math.inf
         return int(rate)
 
 

@@ -25,7 +25,8 @@ AUDIO_SUFFIXES = frozenset(
     ".wav .wave .bwf .w64 .rf64 .flac .ogg .oga .opus .mp3 .m4a .m4b .aac .aif .aiff .aifc .caf "
     ".au .wma .wv .mka .mp4 .m4v .mov .mkv .webm .avi .3gp .mts .m2ts .mpg .mpeg .flv .mxf".split()
 )
-_LOSSY_SLACK_SECONDS, _LOSSLESS_SLACK_SECONDS = 0.2, 0.03
+_LOSSY_SLACK_SECONDS = 0.2
+_LOSSLESS_SLACK_SECONDS = 0.03
 """A container's stated length can be off by this much with nothing missing."""
 
 
@@ -43,7 +44,9 @@ class AudioFile:
         """`track` counts from one. Without `warn`, `problems` only lists what was wrong."""
         if Path(path).is_dir():
             raise InputError(f"{path}: a folder with no audio to read here. Name an audio file.")
-        self.path, self._track, self._warn = require_file(path, "an audio file"), track, warn
+        self.path = require_file(path, "an audio file")
+        self._track = track
+        self._warn = warn
         self.problems: list[str] = []
         self._handle: BinaryIO = self.path.open("rb")
         self._decoder: Decoder | None = None
@@ -51,10 +54,12 @@ class AudioFile:
             self._parts = find_parts(self._handle)
             with self._named_errors(), interrupts_held():
                 self._decoder = first = open_part(self._handle, self._parts[0], track)
-            self.sample_rate, self.channels = first.sample_rate, first.channels
+            self.sample_rate = first.sample_rate
+            self.channels = first.channels
             self.is_lossy = first.is_lossy
             is_plain = [part.held_share for part in self._parts] == [1] and not first.is_cut_off
-            self.frames, self.tracks = first.frames if is_plain else None, first.tracks
+            self.frames = first.frames if is_plain else None
+            self.tracks = first.tracks
             if not MIN_RATE <= self.sample_rate <= MAX_RATE:
                 raise InputError(
                     f"{self.path}: its sample rate of {self.sample_rate} Hz is outside "
@@ -124,7 +129,8 @@ class AudioFile:
             decoder.frames / decoder.sample_rate + decoder.lead_seconds if decoder.frames else 0
         )
         if decoder.gaps:
-            (start, length), more = decoder.gaps[0], len(decoder.gaps) - 1
+            (start, length) = decoder.gaps[0]
+            more = len(decoder.gaps) - 1
             self.problems.append(
                 f"{self.path}: has a gap of {length:.2f} s at {before + start:.2f} s"
                 f"{f', and {more} more' * bool(more)}, where its sound is missing. Silence keeps "

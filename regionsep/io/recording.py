@@ -22,7 +22,8 @@ from regionsep.io.metadata import Metadata, read_metadata
 from regionsep.io.read import AudioFile
 from regionsep.system.files import PathLike
 
-_LEAST_KILOBITS, _PAIR_SLACK_SECONDS = 56.0, 0.05
+_LEAST_KILOBITS = 56.0
+_PAIR_SLACK_SECONDS = 0.05
 _ARRAY = "The audio"
 
 
@@ -161,7 +162,8 @@ def open_recording(
     """
     reading = reading or Reading()
     with AudioFile(path, reading.tracks[0] if reading.tracks else None) as file:
-        path, tracks = file.path, file.tracks
+        path = file.path
+        tracks = file.tracks
     if reading.right or reading.tracks or len(tracks) == 1:
         recording, problems, _ = _checked(path, tuple(reading.tracks or [1]), reading, read)
     else:
@@ -270,7 +272,8 @@ def _best_track(
         f"{x.number}: {kinds.get(x.channels, f'{x.channels} channels')}" for x in tracks
     )
     about = f"{path}: has {len(tracks)} sound tracks ({listed})"
-    usable, refusals = [], []
+    usable = []
+    refusals = []
     for track in sorted(tracks, key=lambda one: not one.is_default):
         try:
             if track.channels > 1:

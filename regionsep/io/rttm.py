@@ -16,9 +16,20 @@ _FRACTION = re.compile(r"-[\d.]+|\d*\.\d+(e-?\d+)?", re.I)
 """A confidence or a lookahead time that cannot be the end of a name, as the 1 of `Guest 1` can."""
 _WHOLE_CONFIDENCES = ("0", "1")
 _OTHER_TYPES = (
-    "SPKR-INFO", "SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH",
-    "FILLER", "EDIT", "IP", "SU", "CB", "A/P",
-)  # fmt: skip
+    "SPKR-INFO",
+    "SEGMENT",
+    "NOSCORE",
+    "NO_RT_METADATA",
+    "LEXEME",
+    "NON-LEX",
+    "NON-SPEECH",
+    "FILLER",
+    "EDIT",
+    "IP",
+    "SU",
+    "CB",
+    "A/P",
+)
 
 
 def recording_id(name: str) -> str:

@@ -66,7 +66,8 @@ class _JumpWatch:
         if packet.dts is None or not self._is_joinable or stream.type not in ("audio", "video"):
             return False
         time = float(packet.dts * packet.time_base)
-        step, self._last[stream.index] = time - self._last.get(stream.index, time), time
+        step = time - self._last.get(stream.index, time)
+        self._last[stream.index] = time
         return step < -_SHORTEST_GAP_SECONDS or (self._is_broadcast and step > _JOIN_SECONDS)
 
 
@@ -90,7 +91,8 @@ def join_shifts(container: Any) -> dict[int, list[float]]:
             own[-1] = _Run(min(own[-1].start, start), max(own[-1].end, end))
     leaders = [x.index for x in (*picture_streams(container), *container.streams.audio)]
     count = next((len(runs[index]) for index in leaders if index in runs), 0)
-    runs, shifts = {index: own for index, own in runs.items() if len(own) == count}, [0.0]
+    runs = {index: own for index, own in runs.items() if len(own) == count}
+    shifts = [0.0]
     if not any(one.index in runs for one in container.streams.audio):
         return {}
     for i in range(1, count):
@@ -102,7 +104,9 @@ def on_one_clock(
     container: Any, packets: Iterable[Any], find_shifts: Callable[[], dict[int, list[float]]]
 ) -> Iterator[Any]:
     """The packets, with joined recordings end to end. Only a join makes it call `find_shifts`."""
-    jumps, shifts, joins = _JumpWatch(container), cache(find_shifts), dict[int, int]()
+    jumps = _JumpWatch(container)
+    shifts = cache(find_shifts)
+    joins = dict[int, int]()
     latest = 0.0
     for packet in packets:
         index = packet.stream.index

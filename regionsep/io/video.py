@@ -180,7 +180,8 @@ def _copy_of(stream: Any, output: Any) -> Any:
     copy.metadata.update(stream.metadata if is_font else shareable_tags(stream.metadata))
     copy.disposition = stream.disposition
     if stream.type == "video":
-        codec, own = copy.codec_context, stream.codec_context
+        codec = copy.codec_context
+        own = stream.codec_context
         if stream.sample_aspect_ratio:
             codec.sample_aspect_ratio = stream.sample_aspect_ratio
         if own.name == "hevc" and output.format.name != "matroska":
@@ -260,5 +261,6 @@ def _is_stretched_by_container(stream: Any) -> bool:
     """PyAV cannot give Matroska an aspect ratio, so there only the codec's own one holds."""
     if stream.type != "video":
         return False
-    shown, own = stream.sample_aspect_ratio or 1, stream.codec_context.sample_aspect_ratio or 1
+    shown = stream.sample_aspect_ratio or 1
+    own = stream.codec_context.sample_aspect_ratio or 1
     return bool(abs(shown / own - 1) > 0.01)

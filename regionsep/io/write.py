@@ -34,7 +34,8 @@ def sound_writer(
 
     The name picks FLAC, AIFF or Ogg, and any other gives WAV. Past 4 GB, that is RF64.
     """
-    container, metadata = _CONTAINERS.get(Path(path).suffix.lower(), "WAV"), metadata or Metadata()
+    container = _CONTAINERS.get(Path(path).suffix.lower(), "WAV")
+    metadata = metadata or Metadata()
     size = _SAMPLE_BYTES.get(subtype, 4) * channels * frames + sum(
         map(len, metadata.chunks.values())
     )

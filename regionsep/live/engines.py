@@ -100,7 +100,8 @@ class OnnxEngine:
                 if activity:
                     self.activity_sum += activity[0]
                 if not np.isfinite(stems).all():  # or the state would keep it for good
-                    stems, inputs["state"] = np.zeros_like(stems), np.zeros_like(inputs["state"])
+                    stems = np.zeros_like(stems)
+                    inputs["state"] = np.zeros_like(inputs["state"])
                 pieces.append(stems)
             return np.concatenate(pieces, axis=-1)
 

@@ -19,8 +19,11 @@ from regionsep.live.sound_devices import SLOW_HOST_APIS, Devices, sound_library
 from regionsep.live.stream import Stream, at_rate
 
 _RELEASE_DB_PER_SECOND = 20.0
-_WATCH_SECONDS, _BOOST_SECONDS, _SWITCH_SECONDS = 2.0, 0.1, 2e-4
-DEVICE_CEILING_DB, DEVICE_FADE_SECONDS = -20.0, 1.0
+_WATCH_SECONDS = 2.0
+_BOOST_SECONDS = 0.1
+_SWITCH_SECONDS = 2e-4
+DEVICE_CEILING_DB = -20.0
+DEVICE_FADE_SECONDS = 1.0
 _RATE_STEP_HZ = 1000
 
 
@@ -37,12 +40,17 @@ class LiveMix:
         """`ceiling_db` is the highest peak against full scale. It fades in over `fade_seconds`."""
         if not -math.inf < ceiling_db <= 0:
             raise InputError(f"The ceiling is {ceiling_db:g} dB. Give 0 (full scale) or less.")
-        self.stream, self._gains, self._limit = stream, stem_gains(stream.stems, gains_db), 1.0
+        self.stream = stream
+        self._gains = stem_gains(stream.stems, gains_db)
+        self._limit = 1.0
         self.gains_db = gains_db
         self.watch: FocusWatch | None = None
         """If it is set, it hears the stems before they are mixed."""
-        self.ceiling_db, self._ceiling = ceiling_db, 10 ** (ceiling_db / 20)
-        self._fade_seconds, self._done, self._held = fade_seconds, 0, 0.0
+        self.ceiling_db = ceiling_db
+        self._ceiling = 10 ** (ceiling_db / 20)
+        self._fade_seconds = fade_seconds
+        self._done = 0
+        self._held = 0.0
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         return self._mix(self.stream.process(block))
@@ -114,7 +122,8 @@ class EarWatch:
     """A system can offer one microphone as two channels, which only their sound gives away."""
 
     def __init__(self, sample_rate: int) -> None:
-        self._moments, self._wanted = np.zeros((2, 2)), _WATCH_SECONDS * sample_rate
+        self._moments = np.zeros((2, 2))
+        self._wanted = _WATCH_SECONDS * sample_rate
         self._patience = 1.5 * self._wanted
 
     def hear(self, block: np.ndarray) -> None:
@@ -143,7 +152,9 @@ def play_live(
     show: Callable[[Stream], AbstractContextManager[Any]] = nullcontext,
 ) -> None:
     """Run until Ctrl-C, or until the device goes away. `show` gets the stream while it plays."""
-    steady, finished, dropouts = SteadyMix(mix), threading.Event(), 0
+    steady = SteadyMix(mix)
+    finished = threading.Event()
+    dropouts = 0
     watch = EarWatch(mix.stream.sample_rate)
     sys.setswitchinterval(_SWITCH_SECONDS)  # or another thread could hold up a block for 5 ms
 

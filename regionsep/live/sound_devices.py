@@ -33,7 +33,8 @@ class Devices:
 
 def list_devices() -> list[str]:
     with sound_library() as sound:
-        devices, host_apis = _present(sound), sound.query_hostapis()
+        devices = _present(sound)
+        host_apis = sound.query_hostapis()
     return [
         f"{number:3}  {one['name']}: {one['max_input_channels']} in, "
         f"{one['max_output_channels']} out, {one['default_samplerate']:.0f} Hz, "

@@ -57,7 +57,8 @@ class Stream:
     ) -> None:
         grouping = grouping_of(regions, focus_deg, width_deg)
         self._engine = engine = _engine(LIVE_MODEL if model is None else model, grouping)
-        self.stems, self.grouping = engine.stems, engine.grouping
+        self.stems = engine.stems
+        self.grouping = engine.grouping
         self.activity_sum = engine.activity_sum
         self._set_rate(engine.sample_rate if sample_rate is None else sample_rate)
 
@@ -116,7 +117,8 @@ class Stream:
         return self.focus_lock
 
     def _set_rate(self, sample_rate: int) -> None:
-        engine, self.sample_rate = self._engine, check_rate(sample_rate)
+        engine = self._engine
+        self.sample_rate = check_rate(sample_rate)
         rates = {self.sample_rate, engine.sample_rate}
         self.hop_seconds = engine.hop / engine.sample_rate
         self.resampling_seconds = 2 * HALF_WIDTH / min(rates) if len(rates) > 1 else 0.0
@@ -149,7 +151,9 @@ class Stream:
         self.steering = self.grouping.start(self.hop_seconds) if self.grouping else None
         is_focus = isinstance(self.steering, FocusTracker)
         self.focus_lock = Lock(cast(FocusTracker, self.steering), engine) if is_focus else None
-        self._advance, self._early, self._owed = engine.start(self.steering), engine.delay, 0
+        self._advance = engine.start(self.steering)
+        self._early = engine.delay
+        self._owed = 0
         self._glitches = GlitchFilter(self.sample_rate)
         self._held = np.zeros((2, 0), dtype=np.float32)
         same_rate = self.sample_rate == engine.sample_rate
@@ -161,7 +165,9 @@ class Stream:
         self._held = held[:, whole:]
         if whole == 0:
             return np.zeros((len(self.stems), 2, 0), dtype=np.float32)
-        advance, lock, hops = self._advance, self.focus_lock, held[:, :whole]
+        advance = self._advance
+        lock = self.focus_lock
+        hops = held[:, :whole]
         stems = (lock.around(advance, hops) if lock else advance(hops))[..., self._early :]
         self._early = 0
         return stems

@@ -18,12 +18,14 @@ class TorchEngine:
         if not (isinstance(separator, Separator) and separator.is_causal):
             raise InputError(f"This model {NOT_LIVE}")
         given = regrouped(separator, grouping)
-        self.sample_rate, self.stems = given.sample_rate, given.stems
+        self.sample_rate = given.sample_rate
+        self.stems = given.stems
         self.grouping = given.grouping if isinstance(given, Regrouped) else None
         network = given.network if isinstance(given, Regrouped) else given
         assert isinstance(network, Causal)
         self.network = network
-        self.hop, self.delay = network.hop, network.delay
+        self.hop = network.hop
+        self.delay = network.delay
 
     def start(self, steering: Steering | None) -> Advance:
         state: State = {}

@@ -47,7 +47,8 @@ def is_unmarked_run(folder: Path) -> bool:
 
 
 def upgraded_overrides(overrides: Sequence[str], version: int, folder: Path) -> list[str]:
-    recipes, result = _RECIPES | (_IN_VERSION_1 if version == 1 else {}), []
+    recipes = _RECIPES | (_IN_VERSION_1 if version == 1 else {})
+    result = []
     overrides = [f"warm_start={x[7:]}" if x.startswith("borrow=") else x for x in overrides]
     keys = {one.partition("=")[0].lstrip("+~") for one in overrides}
     for one in overrides:

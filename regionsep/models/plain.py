@@ -13,7 +13,8 @@ from regionsep.separator import Separator, check_mixture
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import Layout
 
-_DEVICE, _LAYOUT = "_regionsep_device", "_regionsep_layout"
+_DEVICE = "_regionsep_device"
+_LAYOUT = "_regionsep_layout"
 
 
 @dataclass
@@ -33,7 +34,8 @@ class Plain(Network):
     is_thread_safe = False  # nothing is known of it
 
     def __init__(self, module: nn.Module) -> None:
-        rate, stems = getattr(module, "sample_rate", None), getattr(module, "stems", None)
+        rate = getattr(module, "sample_rate", None)
+        stems = getattr(module, "stems", None)
         names = stems if isinstance(stems, list | tuple) else ()
         if not (isinstance(rate, Integral) and names and all(isinstance(x, str) for x in names)):
             raise InputError(
@@ -41,7 +43,8 @@ class Plain(Network):
                 "sample_rate, in Hz, and stems, a tuple of names."
             )
         super().__init__(int(rate), names)
-        self.module, self.training = module, module.training
+        self.module = module
+        self.training = module.training
         self.arguments = arguments_of(module) or {}
         self.calibration = vars(module).get(_DEVICE, _Device()).calibration
         self.layout = vars(module).get(_LAYOUT, self.layout)
@@ -65,7 +68,8 @@ class Plain(Network):
 
     def forward(self, mixture: Tensor) -> Tensor:
         check_mixture(mixture)
-        stems, wanted = self.module(mixture), (len(mixture), len(self.stems), *mixture.shape[1:])
+        stems = self.module(mixture)
+        wanted = (len(mixture), len(self.stems), *mixture.shape[1:])
         found = tuple(stems.shape) if isinstance(stems, Tensor) else f"a {type(stems).__name__}"
         if found != wanted:
             raise InputError(

@@ -58,7 +58,8 @@ class _Pointwise(_StandIn):
 class _Depthwise(_StandIn):
     def __init__(self, layer: nn.Conv1d) -> None:
         super().__init__(layer)
-        self.dilation, self.padding = layer.dilation[0], int(layer.padding[0])
+        self.dilation = layer.dilation[0]
+        self.padding = int(layer.padding[0])
 
     def forward(self, features: Tensor) -> Tensor:
         padded = nn.functional.pad(features, (self.padding, self.padding))

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-DEFAULT_MODEL, LIVE_MODEL = "general", "streaming"
+DEFAULT_MODEL = "general"
+LIVE_MODEL = "streaming"
 LIVE_MODELS = ("streaming", "streaming-4ms")
 _FOLDER = Path(__file__).parents[1] / "weights"
 SHIPPED = {path.stem: path for path in _FOLDER.glob("*.ckpt")}

@@ -43,10 +43,19 @@ class TasNet(Network):
     ) -> None:
         """With `fourier_start`, the encoder and decoder begin as a transform and its inverse."""
         super().__init__(
-            sample_rate, stems, filters=filters, kernel=kernel, bottleneck=bottleneck, skip=skip,
-            hidden=hidden, conv_kernel=conv_kernel, blocks=blocks, repeats=repeats,
-            stft_size=stft_size, fourier_start=fourier_start,
-        )  # fmt: skip
+            sample_rate,
+            stems,
+            filters=filters,
+            kernel=kernel,
+            bottleneck=bottleneck,
+            skip=skip,
+            hidden=hidden,
+            conv_kernel=conv_kernel,
+            blocks=blocks,
+            repeats=repeats,
+            stft_size=stft_size,
+            fourier_start=fourier_start,
+        )
         self.hop = kernel // 2
         self.stft = Stft(stft_size, self.hop)
         self.encoder, self.decoder = require("asteroid_filterbanks", "TasNet").make_enc_dec(

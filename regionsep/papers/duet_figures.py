@@ -42,7 +42,8 @@ def figure_2(heads: Sequence[Head] = ()) -> Result:
 def figure_4(voices: Voices | None = None, head: Head | None = None, seed: int = 0) -> Result:
     """Energy-weighted delay histograms, and their share within 50 µs of a true delay."""
     mixture = torch.from_numpy(example_scene(AZIMUTHS_DEG, 6.0, seed, voices, head).mixture)
-    truth, axis = woodworth_itd_seconds(AZIMUTHS_DEG), HISTOGRAM_SECONDS.numpy()
+    truth = woodworth_itd_seconds(AZIMUTHS_DEG)
+    axis = HISTOGRAM_SECONDS.numpy()
     near = np.abs(axis[:, None] - truth).min(1) <= _NEAR_SECONDS
     figure, panels = new_figure(2, size=(7, 5), sharex=True)
     numbers = {}
@@ -68,7 +69,8 @@ def figure_4(voices: Voices | None = None, head: Head | None = None, seed: int =
 def figure_5(voices: Voices | None = None, head: Head | None = None, seed: int = 0) -> Result:
     """Spectrograms of the four sources as each method separates them, given their directions."""
     scene = example_scene(AZIMUTHS_DEG, 6.0, seed, voices, head)
-    images, mixture = torch.from_numpy(scene.images), torch.from_numpy(scene.mixture)
+    images = torch.from_numpy(scene.images)
+    mixture = torch.from_numpy(scene.mixture)
     figure, panels = new_figure(4, 2, size=(8, 7), sharex=True, sharey=True)
     high = torch.fft.rfftfreq(mixture.shape[-1], 1 / SAMPLE_RATE) > _HIGH_HZ
     numbers = {}

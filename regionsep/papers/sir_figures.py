@@ -57,12 +57,14 @@ def simulated_shifts_deg(
     if head is None:
         delays = 2 * HEAD_RADIUS_M / SPEED_OF_SOUND * np.radians(_ANGLES_DEG)
         each_ear = np.outer(delays, [right_share - 1, right_share])
-        angles, ears = _ANGLES_DEG, np.exp(-2j * np.pi * each_ear[..., None] * frequencies)
+        angles = _ANGLES_DEG
+        ears = np.exp(-2j * np.pi * each_ear[..., None] * frequencies)
     else:
         plane = head.within_elevation()
         front = plane.select(np.cos(np.radians(plane.azimuth_deg)) > -1e-6)
         front = front.select(np.argsort(front.lateral_deg))
-        angles, ears = front.lateral_deg, front.responses(frequencies)
+        angles = front.lateral_deg
+        ears = front.responses(frequencies)
     rendered = ears[np.abs(angles - np.array(azimuths_deg)[:, None]).argmin(1)]
     leak = 10 ** (-_SIRS_DB / 20) / np.sqrt(len(azimuths_deg) - 1)
     heard = rendered[0] + leak[:, None, None] * rendered[1:].sum(0)

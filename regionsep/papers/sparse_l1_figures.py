@@ -20,7 +20,8 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.sphere import spherical_head
 from regionsep.system.plotting import new_figure
 
-NOTES, SOURCES = 72, 3
+NOTES = 72
+SOURCES = 3
 _LOWEST_HZ = 55.0
 _INSTANTS = 64
 _AZIMUTHS_DEG = (60, 0, -60)

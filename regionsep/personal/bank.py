@@ -29,8 +29,11 @@ from regionsep.system.files import make_folder, write_bytes, write_text
 from regionsep.system.text import Row, read_table, stored_json, write_table
 
 FORMAT_VERSION = 2
-MANIFEST, CALIBRATION, LOCK = "manifest.csv", "calibration.json", ".lock"
-_OWN_VOICE_US, _OWN_VOICE_LEAD_DB = 60.0, 3.0
+MANIFEST = "manifest.csv"
+CALIBRATION = "calibration.json"
+LOCK = ".lock"
+_OWN_VOICE_US = 60.0
+_OWN_VOICE_LEAD_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,10 @@ def is_bank(path: Path) -> bool:
 class Bank:
     def __init__(self, folder: Path) -> None:
         """Open the bank in `folder`; where there is none, it starts empty."""
-        self.folder, self.calibration = folder, _read_calibration(folder / CALIBRATION)
-        self.entries, self._fresh = self._read(), list[Entry]()
+        self.folder = folder
+        self.calibration = _read_calibration(folder / CALIBRATION)
+        self.entries = self._read()
+        self._fresh = list[Entry]()
         self._clips = {entry.clip for entry in self.entries}
 
     def __contains__(self, clip: str) -> bool:
@@ -90,11 +95,19 @@ class Bank:
             audio = 0.9 * source.audio / np.abs(source.audio).max()
             write_bytes(self.folder / file, pcm16_bytes(audio, SAMPLE_RATE, "FLAC"))
             entry = Entry(
-                file, "center", round(1e6 * source.itd_seconds, 1),
-                round(1e6 * source.spread_seconds, 1), source.talkers, round(clip.seconds, 4),
-                clip.origin, round(clip.start_seconds, 1), round(1e6 * source.wide_itd_seconds, 1),
-                source.heard_as, round(source.level_db, 1), round(source.noise_db, 1),
-            )  # fmt: skip
+                file,
+                "center",
+                round(1e6 * source.itd_seconds, 1),
+                round(1e6 * source.spread_seconds, 1),
+                source.talkers,
+                round(clip.seconds, 4),
+                clip.origin,
+                round(clip.start_seconds, 1),
+                round(1e6 * source.wide_itd_seconds, 1),
+                source.heard_as,
+                round(source.level_db, 1),
+                round(source.noise_db, 1),
+            )
             entries.append(entry)
         self._fresh += entries
         self._clips.add(clip.name)
@@ -172,23 +185,32 @@ class Bank:
         file = PurePosixPath(row.text("file").replace("\\", "/"))
         if file.parent != PurePosixPath("audio") or not (self.folder / file).is_file():
             raise row.error(f"{file} is not a file in the bank's audio folder")
-        region, heard_as = row.text("region").lower(), row.cells.get("heard_as", "").lower()
+        region = row.text("region").lower()
+        heard_as = row.cells.get("heard_as", "").lower()
         for name in (region, heard_as or region):
             if name not in region_names(3):
                 raise row.error(f"the region {name!r} is not left, center or right")
         entry = Entry(
-            str(file), region, row.number("itd_us"), row.number("spread_us"),
-            round(row.number("talkers")), row.number("seconds"), row.text("origin"),
+            str(file),
+            region,
+            row.number("itd_us"),
+            row.number("spread_us"),
+            round(row.number("talkers")),
+            row.number("seconds"),
+            row.text("origin"),
             row.number("start_seconds"),
-        )  # fmt: skip
+        )
         if version < 2:
             points = mean_points(self.audio(entry), entry.has_echoes)
             wide_us = 1e6 * wide_itd_seconds(points, 1e-6 * entry.itd_us)
             return replace(entry, wide_itd_us=round(wide_us, 1))
         return replace(
-            entry, wide_itd_us=row.number("wide_itd_us"), heard_as=heard_as,
-            level_db=row.number("level_db"), noise_db=row.number("noise_db"),
-        )  # fmt: skip
+            entry,
+            wide_itd_us=row.number("wide_itd_us"),
+            heard_as=heard_as,
+            level_db=row.number("level_db"),
+            noise_db=row.number("noise_db"),
+        )
 
 
 def _read_calibration(path: Path) -> Calibration:

@@ -17,7 +17,8 @@ from regionsep.spatial.regions import THREE_REGIONS, region_names
 ENOUGH_CLEAN_PER_REGION = 3
 _HELD_BACK_SHARE = 0.2
 _SEGMENT_SECONDS = 15.0
-_NOISY_SHARE, _SNR_DB = 0.6, (0.0, 20.0)
+_NOISY_SHARE = 0.6
+_SNR_DB = (0.0, 20.0)
 
 
 def segment(entry: Entry) -> tuple[str, int]:
@@ -45,7 +46,8 @@ def hold_back(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
     for region in region_names(3):  # a region heard in one segment only gives up half its clips
         if not any(entry.region == region for entry in train):
             moved = [entry for entry in check if entry.region == region][1::2]
-            train, check = train + moved, [entry for entry in check if entry not in moved]
+            train = train + moved
+            check = [entry for entry in check if entry not in moved]
     return train, check
 
 
@@ -70,7 +72,10 @@ class BankScenes:
         noise: SceneSource | None = None,
     ) -> None:
         """`noise` has scenes with no talkers, which are added to half of these."""
-        self.bank, self.recipe, self.seed, self.noise = bank, recipe, tuple(seed), noise
+        self.bank = bank
+        self.recipe = recipe
+        self.seed = tuple(seed)
+        self.noise = noise
         self._pools = [[e for e in entries if e.region == name] for name in region_names(3)]
 
     def scene(self, number: int) -> Scene:
@@ -110,7 +115,8 @@ class ThroughDevice:
     """Scenes from matched microphones, as a device would have recorded them."""
 
     def __init__(self, source: SceneSource, calibration: Calibration) -> None:
-        self.source, self.calibration = source, calibration
+        self.source = source
+        self.calibration = calibration
 
     def scene(self, number: int) -> Scene:
         scene = self.source.scene(number)
@@ -123,8 +129,10 @@ class BankVoices:
     """Each source's nearer ear as a dry voice. Different clips stand in for different speakers."""
 
     def __init__(self, bank: Bank, entries: Sequence[Entry]) -> None:
-        self.bank, self.entries = bank, entries
-        self.name, self.most_talkers = str(bank.folder), len(entries)
+        self.bank = bank
+        self.entries = entries
+        self.name = str(bank.folder)
+        self.most_talkers = len(entries)
         self.speakers = {entry.file for entry in entries}
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:

@@ -11,12 +11,14 @@ import numpy as np
 
 # As shares of the way to the largest ITDs, from CIPIC's training heads.
 _CENTER_END = 0.70
-_DOUBTFUL, _DOUBTFUL_IN_A_ROOM = (0.65, 0.73), (0.5, 0.9)
+_DOUBTFUL = (0.65, 0.73)
+_DOUBTFUL_IN_A_ROOM = (0.5, 0.9)
 _SHARES = (0.0, 0.21, 0.44, 0.65, 0.80, 0.91, 1.0)
 _LATERAL_DEG = (0.0, 15.0, 30.0, 45.0, 55.0, 65.0, 80.0)
 _REACH_QUANTILE = 0.92
 """The very largest ITD of a side may be an error."""
-_TYPICAL_REACH_SECONDS, _LEAST_REACH_SECONDS = 720e-6, 490e-6
+_TYPICAL_REACH_SECONDS = 720e-6
+_LEAST_REACH_SECONDS = 490e-6
 _FEWEST_PER_SIDE = 3
 
 

@@ -32,21 +32,33 @@ from regionsep.spatial.calibration import Calibration
 
 _BASS_HZ = (90, 330)
 _MOST_DELAY_SECONDS = 700e-6
-_FEWEST_FLOORS, _FLOOR_SHARE = 6, 0.15
+_FEWEST_FLOORS = 6
+_FLOOR_SHARE = 0.15
 # Chosen on the validation heads and rooms, with `benchmarks/calibration.py`.
-_DIFFUSE_TREBLE, _COHERENT_BASS = 0.13, 0.3
-_SAME_PLACE_SECONDS, _AGREEMENT_SECONDS = 25e-6, 110e-6
-_OWN_VOICE_SHARE, _OWN_VOICE_LEAD_DB, _UNAIDED_LEAD_DB, _UNAIDED_TILT_DB = 0.25, 2.0, 4.0, 3.5
-_BOTH_SIDES_SECONDS, _AHEAD_SECONDS = 1200e-6, 120e-6
-_LARGE_GAIN_DB, _LARGE_DELAY_SECONDS, _SOMEWHAT_BETTER = 3.0, 130e-6, 0.25
+_DIFFUSE_TREBLE = 0.13
+_COHERENT_BASS = 0.3
+_SAME_PLACE_SECONDS = 25e-6
+_AGREEMENT_SECONDS = 110e-6
+_OWN_VOICE_SHARE = 0.25
+_OWN_VOICE_LEAD_DB = 2.0
+_UNAIDED_LEAD_DB = 4.0
+_UNAIDED_TILT_DB = 3.5
+_BOTH_SIDES_SECONDS = 1200e-6
+_AHEAD_SECONDS = 120e-6
+_LARGE_GAIN_DB = 3.0
+_LARGE_DELAY_SECONDS = 130e-6
+_SOMEWHAT_BETTER = 0.25
 """A head's own asymmetry stays below the first two."""
 _GROUPS = 6
-_NOISE, _VOICE, _SIDES = "the background noise", "your own voice", "the talkers at both sides"
+_NOISE = "the background noise"
+_VOICE = "your own voice"
+_SIDES = "the talkers at both sides"
 WHAT_TO_RECORD = (
     "Record two more minutes away from fans and other machines, in a street or a busy room, with "
     "someone talking nearby and some of your own voice."
 )
-_OTHER_DEVICE_DB, _OTHER_DEVICE_SECONDS = 3.0, 200e-6
+_OTHER_DEVICE_DB = 3.0
+_OTHER_DEVICE_SECONDS = 200e-6
 
 
 @dataclass(frozen=True)
@@ -186,7 +198,8 @@ def _from_own_voice(
     ):
         return None
     decibels = 10 * np.log10(direct.power[..., direct.within(DELAY_HZ)].sum(-1)).mean(1)
-    lead_db, gains_db = np.median(decibels[own]) - np.median(decibels[~own]), direct[own].gains_db()
+    lead_db = np.median(decibels[own]) - np.median(decibels[~own])
+    gains_db = direct[own].gains_db()
     # A near talker at the side is loud too, but the head shades their treble.
     is_level = np.ptp(gains_db) < _UNAIDED_TILT_DB
     is_vouched_for = rough is not None or (is_level and lead_db > _UNAIDED_LEAD_DB)

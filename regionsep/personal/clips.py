@@ -79,7 +79,8 @@ def clips_of(recording: Recording) -> Iterator[Clip]:
 
 
 def _cut(recording: Recording, blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, Clip]]:
-    rate, start = recording.sample_rate, 0.0
+    rate = recording.sample_rate
+    start = 0.0
     for piece in cut(blocks, round(CLIP_SECONDS * rate)):
         name = hashlib.blake2b(np.ascontiguousarray(piece).tobytes(), digest_size=10).hexdigest()
         audio = resample(piece, rate, SAMPLE_RATE)
@@ -95,7 +96,9 @@ def sample_clips(
 ) -> Sample:
     """Up to `most` clips. Reading stops once `time.monotonic()` passes `deadline`."""
     best = _Reservoir(most)
-    recordings, errors, unread = [], [], len(files)
+    recordings = []
+    errors = []
+    unread = len(files)
     for path in tqdm(_spread(files), "Reading", len(files), disable=None, leave=False):
         if best.clips and time.monotonic() > deadline:
             break

@@ -213,13 +213,16 @@ def _second_source_mask(
     if settings.use_phase:
         # A frame counts as far as its dominant low band is all of it. Otherwise one talker's
         # fricatives, which have no low band, would pass for the other's high band.
-        cues, weights = points, dominated * energies / power.sum(0)
+        cues = points
+        weights = dominated * energies / power.sum(0)
     else:
         level = points[..., :1].clip(-1 + 1e-9, 1 - 1e-9)
-        cues, weights = 10 * np.log10((1 + level) / (1 - level)), dominated
+        cues = 10 * np.log10((1 + level) / (1 - level))
+        weights = dominated
     typical = weights @ cues / weights.sum(-1, keepdims=True)
     # The nearer of two means is on one side of the threshold halfway between them.
-    first, second = typical[:, :1], typical[:, 1:]
+    first = typical[:, :1]
+    second = typical[:, 1:]
     mask = ((cues - (first + second) / 2) * (second - first)).sum(-1) > 0
     mask[: len(nearest)] = nearest == 1
     return np.asarray(mask)

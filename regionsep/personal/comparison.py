@@ -24,9 +24,12 @@ from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.sphere import spherical_head
 
-_SCENES, _LEAST_SCENES, _LEAST_SEGMENTS = 160, 12, 4
+_SCENES = 160
+_LEAST_SCENES = 12
+_LEAST_SEGMENTS = 4
 _RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
-_SURELY_CENTER, _SURELY_SIDE = 0.55, 0.78
+_SURELY_CENTER = 0.55
+_SURELY_SIDE = 0.78
 """As shares of the way to the largest ITDs."""
 CALIBRATION_CEILING_DB = 15.0
 """The teacher has cleaned the check's sources, so they come apart 3 to 4 dB better than real ones.
@@ -89,7 +92,8 @@ def make_validation_set(
 
     `unseen` are the sources from which the models to be judged have learned nothing.
     """
-    started, sure = time.monotonic(), _unambiguous(adaptation.bank)
+    started = time.monotonic()
+    sure = _unambiguous(adaptation.bank)
     entries = [entry for entry in unseen if entry in sure]
     if len({e.region for e in entries}) < 2 or len(set(map(segment, entries))) < _LEAST_SEGMENTS:
         return None
@@ -98,7 +102,8 @@ def make_validation_set(
     talkers = [min(count, len({e.region for e in entries})) for count in _RECIPE.talkers]
     source = BankScenes(adaptation.bank, entries, replace(_RECIPE, talkers=talkers), (0, 1), noise)
     scenes: list[Scene] = []
-    scores, segments = [], []
+    scores = []
+    segments = []
     while len(scenes) < (_LEAST_SCENES if time.monotonic() > started + most_seconds else _SCENES):
         segments.append({segment(entry) for entry in source.sources(len(scenes))})
         scenes.append(source.scene(len(scenes)))

@@ -31,7 +31,8 @@ class Direction:
 
 def find_directions(bank: Bank, entries: Sequence[Entry]) -> list[Direction]:
     """As matched microphones would have heard them."""
-    boundary, found = bank.boundary(), []
+    boundary = bank.boundary()
+    found = []
     for region, limits in _LATERAL_RANGE_DEG.items():
         own = _cleanest([entry for entry in entries if entry.region == region])
         if not own:

@@ -28,7 +28,9 @@ class _Scenes(SceneModule):
         super().__init__(
             Batching(batch_size=data.batch_size, scenes_per_epoch=data.scenes_per_epoch)
         )
-        self._source, self.sample_rate, self.stems = source, network.sample_rate, network.stems
+        self._source = source
+        self.sample_rate = network.sample_rate
+        self.stems = network.stems
 
     def scenes(self, split: str) -> SceneSource:
         return self._source
@@ -57,7 +59,8 @@ def fine_tune(
         use_distributed_sampler=False,
     )
     task = make_task(config, network, build(config, "loss"))
-    data, last = _Scenes(scenes, network, config.data), last_checkpoint(folder)
+    data = _Scenes(scenes, network, config.data)
+    last = last_checkpoint(folder)
     with naming_full_disk(folder):
         fit_or_resume(trainer, task, data, None if is_damaged(last) else last)
     network.provenance["steps"] = trainer.global_step

@@ -19,8 +19,10 @@ from regionsep.personal.labellers import Labeller, make_labeller
 from regionsep.pipelines.inputs import expand_inputs
 from regionsep.system.files import PathLike
 
-KEPT, KNOWN = "kept", "already in the bank"
-_SAMPLED_CLIPS, _CALIBRATING_CLIPS = 1200, 400
+KEPT = "kept"
+KNOWN = "already in the bank"
+_SAMPLED_CLIPS = 1200
+_CALIBRATING_CLIPS = 400
 """An hour, which takes 460 MB, and 20 minutes."""
 _READING_SHARE = 0.4
 _SAVE_EVERY_SECONDS = 5.0
@@ -51,9 +53,12 @@ def harvest(
     Given a limit of `seconds`, it labels a sample from all over the recordings.
     """
     taught = named_preset(preset).taught
-    started, limit = time.monotonic(), float("inf") if seconds is None else seconds
-    given, bank = [Path(path) for path in recordings], Bank(Path(out))
-    others, files = [Bank(path) for path in given if is_bank(path)], _recordings_among(given)
+    started = time.monotonic()
+    limit = float("inf") if seconds is None else seconds
+    given = [Path(path) for path in recordings]
+    bank = Bank(Path(out))
+    others = [Bank(path) for path in given if is_bank(path)]
+    files = _recordings_among(given)
     if not (files or others):
         return Harvest(bank)
     most = _CALIBRATING_CLIPS if seconds is None else _SAMPLED_CLIPS

@@ -11,7 +11,8 @@ from regionsep.spatial.regions import region_names
 from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 LEAST_SECONDS_PER_REGION = 12.0
-_NEARLY_ALL, _FIGURE_SIZE = 0.9, (8, 3.5)
+_NEARLY_ALL = 0.9
+_FIGURE_SIZE = (8, 3.5)
 _WHERE = {
     "left": "at your left, out to straight beside your ear",
     "center": "in front of you",
@@ -20,7 +21,8 @@ _WHERE = {
 
 
 def describe_harvest(result: Harvest) -> list[str]:
-    lines, bank = [str(result.estimate)] if result.estimate else [], result.bank
+    lines = [str(result.estimate)] if result.estimate else []
+    bank = result.bank
     for outcome, seconds in result.seconds.most_common():
         prefix = "" if outcome in (KEPT, KNOWN) else "dropped: "
         lines.append(f"{seconds / 60:6.1f} min {prefix}{outcome}")
@@ -47,7 +49,8 @@ def describe_harvest(result: Harvest) -> list[str]:
 
 def advice(bank: Bank) -> str | None:
     """What to record, if the bank is not enough to personalize from."""
-    unheard, own = bank.boundary().unheard_sides, bank.own_voice()
+    unheard = bank.boundary().unheard_sides
+    own = bank.own_voice()
     seconds = Counter[str]()
     for entry in set(bank.entries) - own:
         seconds[entry.region] += round(entry.seconds)
@@ -66,7 +69,8 @@ def plot_itds(bank: Bank, path: Path) -> None:
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     for region in region_names(3):
         entries = [entry for entry in bank.entries if entry.region == region]
-        itds, minutes = [e.wide_itd_us for e in entries], [e.seconds / 60 for e in entries]
+        itds = [e.wide_itd_us for e in entries]
+        minutes = [e.seconds / 60 for e in entries]
         axes.hist(itds, np.arange(-1000, 1001, 20), weights=minutes, label=region)
     for edge in bank.boundary().edges_seconds:
         axes.axvline(1e6 * edge, color="black", linestyle="--", linewidth=1)

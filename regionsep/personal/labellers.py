@@ -15,9 +15,11 @@ from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 
-_LEAST_SPEECH_SHARE, _LEAST_STEM_SHARE = 0.3, 0.12
+_LEAST_SPEECH_SHARE = 0.3
+_LEAST_STEM_SHARE = 0.12
 """Of a clip's energy. The teacher's errors are too large a part of anything fainter."""
-_ALONE_SHARE, _QUIET_SHARE = 0.97, 0.003
+_ALONE_SHARE = 0.97
+_QUIET_SHARE = 0.003
 _ONE_DIRECTION_SHARE = 0.72
 _SAME_TALKER_SECONDS = 70e-6
 _LEAST_ACTIVE_SHARE = 0.3
@@ -67,7 +69,8 @@ def by_teacher(
     matched = calibration.matched(torch.from_numpy(clip), SAMPLE_RATE)
     stems = teacher(matched[None])[0].numpy()
     energies = np.square(stems, dtype=np.float64).sum((1, 2))
-    shares, speech = energies / energies.sum(), energies[:3].sum()
+    shares = energies / energies.sum()
+    speech = energies[:3].sum()
     if not shares[:3].sum() > _LEAST_SPEECH_SHARE:
         return Dropped.NO_VOICE
     voices = matched.numpy() if shares[3:].sum() < _QUIET_SHARE else stems[:3].sum(0)
@@ -79,7 +82,8 @@ def by_teacher(
         for region, audio in ({order[0]: voices} if is_alone else parts).items()
         for source in _talkers_in(audio, settings)
     ]
-    talkers, noise = 1 if is_alone and len(found) == 1 else 2, float(energies[3:].sum())
+    talkers = 1 if is_alone and len(found) == 1 else 2
+    noise = float(energies[3:].sum())
     return [
         _labelled(source, talkers, region_names()[region], noise, calibration)
         for source, region in found

@@ -38,9 +38,13 @@ class BankData(SceneModule):
         **batching: Any,
     ) -> None:
         super().__init__(Batching(**batching), locals())
-        self.folder, self.preset, self.render, self.seed = Path(bank), preset, render, seed
+        self.folder = Path(bank)
+        self.preset = preset
+        self.render = render
+        self.seed = seed
         self.recordings = [recordings] if isinstance(recordings, str) else list(recordings)
-        self.recipe, self.train_seconds = SceneRecipe(eval_seconds, talkers), train_seconds
+        self.recipe = SceneRecipe(eval_seconds, talkers)
+        self.train_seconds = train_seconds
         self.stems = region_names(3) + (AMBIENT,) * ambient
 
     def prepare_data(self) -> None:

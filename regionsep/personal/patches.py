@@ -11,12 +11,18 @@ from regionsep.dsp.survey import spectra
 from regionsep.spatial.calibration import BANDS_HZ
 
 DELAYS_SECONDS = np.arange(-1400e-6, 1401e-6, 10e-6)
-TREBLE_HZ, DELAY_HZ = (1000, 4000), (200, 4000)
+TREBLE_HZ = (1000, 4000)
+DELAY_HZ = (200, 4000)
 FEWEST_PATCHES = 20
-_STFT_SIZE, _PATCH_FRAMES = 512, 12
+_STFT_SIZE = 512
+_PATCH_FRAMES = 12
 _POLARITY_HZ = (60, 220)
-_QUIET_PERCENT, _QUIET_FRAMES, _QUIET_EDGES_HZ = 12, 5, (60, 420, 1500, 4000, 8001)
-_DIRECT_TREBLE, _FAIRLY_DIRECT_TREBLE, _WANTED_PATCHES = 0.6, 0.35, 30
+_QUIET_PERCENT = 12
+_QUIET_FRAMES = 5
+_QUIET_EDGES_HZ = (60, 420, 1500, 4000, 8001)
+_DIRECT_TREBLE = 0.6
+_FAIRLY_DIRECT_TREBLE = 0.35
+_WANTED_PATCHES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +76,13 @@ class Patches:
 def measure(audio: np.ndarray) -> tuple[Patches, Patches]:
     """A clip's patches of a fifth of a second, and its noise floor as one more."""
     hertz, ears = spectra(audio, _STFT_SIZE)
-    power, cross = np.abs(ears) ** 2 + 1e-20, ears[0] * ears[1].conj()
+    power = np.abs(ears) ** 2 + 1e-20
+    cross = ears[0] * ears[1].conj()
     whole = cross.shape[-1] // _PATCH_FRAMES * _PATCH_FRAMES
     by_patch = (x[..., :whole].reshape(*x.shape[:-1], -1, _PATCH_FRAMES) for x in (power, cross))
     # A geometric mean ranks the frames alike whatever the microphones' gains.
-    level, is_quiet = np.sqrt(power.prod(0)), np.zeros(cross.shape, dtype=bool)
+    level = np.sqrt(power.prod(0))
+    is_quiet = np.zeros(cross.shape, dtype=bool)
     for low_hz, high_hz in pairwise(_QUIET_EDGES_HZ):
         band = (hertz >= low_hz) & (hertz < high_hz)
         smooth = uniform_filter1d(level[band].sum(0), _QUIET_FRAMES)
@@ -91,5 +99,6 @@ def measure(audio: np.ndarray) -> tuple[Patches, Patches]:
 
 
 def joined(parts: Sequence[Patches]) -> Patches:
-    powers, coherences = [one.power for one in parts], [one.coherence for one in parts]
+    powers = [one.power for one in parts]
+    coherences = [one.coherence for one in parts]
     return Patches(parts[0].hertz, np.concatenate(powers), np.concatenate(coherences))

@@ -36,9 +36,11 @@ from regionsep.spatial.regions import AMBIENT, THREE_REGIONS
 from regionsep.system.device import choose_device
 from regionsep.system.files import PathLike, refuse_overwrite, scratch_beside
 
-_CHECK_SHARE, _HARVEST_SHARE = 0.05, 0.3
+_CHECK_SHARE = 0.05
+_HARVEST_SHARE = 0.3
 """The most of the budget that each of up to five passes over a check, and the harvest, may take."""
-_LEAST_HARVEST_SECONDS, _LEAST_TRAINING_SECONDS = 15.0, 5.0
+_LEAST_HARVEST_SECONDS = 15.0
+_LEAST_TRAINING_SECONDS = 5.0
 _CHECKED_SOURCES = 100
 _CANNOT_TELL = "Cannot tell whether training would help, so there was none: there is"
 Say = Callable[[str], object]
@@ -80,8 +82,10 @@ def personalize(
     """Work in progress lives in `<out>.work`, and the same call picks it up again."""
     if not 0 < minutes < 1e5:
         raise InputError(f"{minutes} is not a usable number of minutes. Give one above zero.")
-    started, budget = time.monotonic() if started is None else started, 60 * minutes
-    given, out = [Path(one) for one in recordings], Path(out)
+    started = time.monotonic() if started is None else started
+    budget = 60 * minutes
+    given = [Path(one) for one in recordings]
+    out = Path(out)
     base_path, base = _base_model(model)
     refuse_overwrite(out, [base_path, *given])
     device = str(choose_device(device))
@@ -111,7 +115,8 @@ def personalize(
         if earlier := save_beside_earlier(best.network, out):
             say(f"The model that was in {out} is now {earlier}.")
         work.remove()
-    after_db, improved = best.before_db + best.gain_db, best.network is not base
+    after_db = best.before_db + best.gain_db
+    improved = best.network is not base
     return Personalized(out, best.before_db, after_db, improved, tuple(found.errors))
 
 
@@ -134,14 +139,16 @@ def _improved(
     budget: float,
     say: Say,
 ) -> _Best:
-    best, estimate = _Best(calibrated), found.estimate
+    best = _Best(calibrated)
+    estimate = found.estimate
     if estimate and (estimate.is_mixed or estimate.seems_matched is False):
         say("Cannot tell what would help this wearer, so nothing was trained.")
         return best
     if problem := advice(found.bank):
         say(f"{_CANNOT_TELL} {problem}")
         return best
-    adaptation, seconds = make_adaptation_set(found.bank), _CHECK_SHARE * budget
+    adaptation = make_adaptation_set(found.bank)
+    seconds = _CHECK_SHARE * budget
     if calibrated is not base and (
         validation := make_validation_set(base, adaptation, adaptation.others, seconds)
     ):
@@ -167,7 +174,8 @@ def _with_training(
     say: Say,
 ) -> _Best:
     """`validation` is on the held-back sources, and its base is the best model so far."""
-    start, gains_db = best.network, {best.network: 0.0}
+    start = best.network
+    gains_db = {best.network: 0.0}
 
     def consider(network: Network, name: str) -> Comparison:
         comparison = validation.compare(network)
@@ -187,7 +195,8 @@ def _with_training(
         say(f"Fine-tuning for {seconds / 60:.1f} min. After Ctrl-C, the same command resumes.")
         scenes = adaptation.training_scenes(scene_recipe(), AMBIENT in start.stems, seed=0)
         tuned = tune(start, scenes, seconds)
-        steps, base = tuned.provenance.get("steps"), best.network.provenance
+        steps = tuned.provenance.get("steps")
+        base = best.network.provenance
         tuned.provenance = {"experiment": "personalize", "steps": steps, "base": base}
         consider(tuned, "Fine-tuning")
     winner = max(gains_db, key=gains_db.__getitem__)

@@ -18,7 +18,8 @@ from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
 _BANDS_HZ = ((200, 700), (700, 2000), (2000, 6000))
 _LATERAL_DEG = np.arange(-90.0, 91.0, 3.0)
 _SINES = np.sin(np.radians(_LATERAL_DEG))
-_MOST_PATCHES, _FEWEST_DIRECT = 600, 8
+_MOST_PATCHES = 600
+_FEWEST_DIRECT = 8
 # How far real heads, in rooms, stray from the average one: ahead, and how much more at the side.
 _DELAY_SPREAD_SECONDS = 30e-6 + 70e-6 * np.abs(_SINES)
 _LEVEL_SPREAD_DB = np.array([[1.2], [1.5], [2.0]]) + np.outer([1.5, 2.5, 3.0], np.abs(_SINES))
@@ -27,9 +28,15 @@ _OUTLIER_WEIGHT = 4.0
 
 
 # Chosen on the validation days of `benchmarks/awkward_days.py`.
-_MOST_MISFIT, _CLEARLY_BETTER, _AGREEMENT_SECONDS = 1.35, 1.2, 65e-6
-_FIRST_ZERO_HZ, _LOBE_HZ, _DIFFUSE_ERROR, _DIFFUSE_LOBE = 550.0, (620, 850), 0.115, -0.05
-_UNMATCHED_MISFIT, _AS_LIKELY = 2.0, 0.15
+_MOST_MISFIT = 1.35
+_CLEARLY_BETTER = 1.2
+_AGREEMENT_SECONDS = 65e-6
+_FIRST_ZERO_HZ = 550.0
+_LOBE_HZ = (620, 850)
+_DIFFUSE_ERROR = 0.115
+_DIFFUSE_LOBE = -0.05
+_UNMATCHED_MISFIT = 2.0
+_AS_LIKELY = 0.15
 
 
 def is_surely_diffuse(floors: Patches, calibration: Calibration) -> bool:
@@ -57,7 +64,8 @@ def head_fit(patches: Patches, inverted: bool) -> "HeadFit | None":
 class HeadFit:
     def __init__(self, direct: Patches, inverted: bool) -> None:
         direct = direct[np.arange(0, len(direct), len(direct) // _MOST_PATCHES + 1)]
-        self._hertz, self._delays = direct.hertz, direct.delays_seconds(inverted)
+        self._hertz = direct.hertz
+        self._delays = direct.delays_seconds(inverted)
         # (patch, band, frequency): a bin counts as far as it holds the source, and not noise.
         in_band = np.stack([direct.within(band) for band in _BANDS_HZ])
         weights = in_band * np.abs(direct.coherence[:, None]) ** 8 + 1e-12 * in_band
@@ -101,10 +109,8 @@ class HeadFit:
         misfits = []
         for levels_db, itds in self._heads:
             errors_db = (self._levels_db + gains_db)[..., None] - levels_db
-            of_levels, errors = (
-                _student(errors_db / _LEVEL_SPREAD_DB).sum(1),
-                self._delays[:, None] - itds,
-            )
+            of_levels = _student(errors_db / _LEVEL_SPREAD_DB).sum(1)
+            errors = self._delays[:, None] - itds
             each = (
                 of_levels + _student((errors - x) / _DELAY_SPREAD_SECONDS) for x in delays_seconds
             )

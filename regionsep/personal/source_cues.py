@@ -24,7 +24,8 @@ def mean_points(audio: np.ndarray, has_echoes: bool) -> np.ndarray:
 
 def wide_itd_seconds(points: np.ndarray, rough_seconds: float) -> float:
     """The mean phase delay up to 1.5 kHz, unwrapped about a rough ITD."""
-    turns, itd = 2 * np.pi * FREQUENCIES_HZ[_ITD_BAND], rough_seconds
+    turns = 2 * np.pi * FREQUENCIES_HZ[_ITD_BAND]
+    itd = rough_seconds
     cross = points[_ITD_BAND, 1] + 1j * points[_ITD_BAND, 2]
     for _ in range(2):
         itd += float(np.mean(np.angle(cross * np.exp(-1j * turns * itd)) / turns))

@@ -27,7 +27,8 @@ _DELAY_SHARE = 0.92
 
 def estimate_head(bank: Bank, entries: Sequence[Entry]) -> Head:
     """The head that `entries` show, with matched microphones. All directions count as in front."""
-    found, boundary = find_directions(bank, entries), bank.boundary()
+    found = find_directions(bank, entries)
+    boundary = bank.boundary()
     clean = [one for one in found if one.is_clean]
     heard = clean + [one for one in found if _is_gap(one.lateral_deg, clean)]
     heard.sort(key=lambda one: one.itd_seconds)

@@ -23,7 +23,8 @@ class Workspace:
     """
 
     def __init__(self, out: Path, inputs: Iterable[Path], settings: object) -> None:
-        self._out, self._lock = out, ExitStack()
+        self._out = out
+        self._lock = ExitStack()
         self._parent = out.with_name(f"{out.name}.work")
         digest = hashlib.blake2b(repr(settings).encode(), digest_size=8)
         for given in inputs:

@@ -18,7 +18,8 @@ from regionsep.system.files import PathLike, refuse_foreign, refuse_overwrite, s
 def export_model(
     model: Model | None, grouping: Grouping | None, out: Path, hrtf: PathLike | None = None
 ) -> None:
-    model, is_c = LIVE_MODEL if model is None else model, out.suffix == ".c"
+    model = LIVE_MODEL if model is None else model
+    is_c = out.suffix == ".c"
     if is_c:
         refuse_foreign(out, lambda path: starts_with(path, rb"/\* A regionsep model"))
     if isinstance(model, str | os.PathLike):

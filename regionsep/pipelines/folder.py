@@ -30,7 +30,8 @@ from regionsep.system.files import (
 from regionsep.system.text import stored_json
 
 FORMAT_VERSION = 2
-INDEX, REPORT = "contents.json", "report.html"
+INDEX = "contents.json"
+REPORT = "report.html"
 
 
 @dataclass
@@ -56,13 +57,15 @@ def _checksum(path: Path, *state: int) -> str:
 
 class Folder:
     def __init__(self, path: Path, recording: Recording) -> None:
-        self.path, self.recording = path, recording
+        self.path = path
+        self.recording = recording
         self._drafts: dict[str, Path] = {}
         self._corrected: set[str] = set()
         """The drafts that hold the user's work."""
         self._renamed: set[str] = set()
         """The files that have a copy among the drafts, and are to go."""
-        self._stack, self._protected = ExitStack(), recording.paths
+        self._stack = ExitStack()
+        self._protected = recording.paths
         self.contents = self._read()
 
     @cached_property

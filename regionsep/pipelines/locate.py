@@ -26,11 +26,14 @@ from regionsep.system.files import PathLike, refuse_overwrite
 from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 _STEP_SECONDS = 0.5
-_MOST_TALKERS, _FIGURE_SIZE = 8, (9, 4)
+_MOST_TALKERS = 8
+_FIGURE_SIZE = (9, 4)
 # Chosen on the validation split.
-_STRICTNESS, _FLOOR = 4, 1e-4
+_STRICTNESS = 4
+_FLOOR = 1e-4
 _VOTES_PER_SECOND = 1000.0
-_SPEECH_STEPS, _LEAST_SPEECH_SECONDS = 8, 0.25
+_SPEECH_STEPS = 8
+_LEAST_SPEECH_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,9 @@ def find_talkers(
     blocks: Iterable[np.ndarray], sample_rate: int, head: Head | None = None
 ) -> Directions:
     """The default model says what is speech, so that no other sound gets a vote."""
-    votes, model, steps = OnsetVotes(None if head is None else fit_cues([head])), load(), []
+    votes = OnsetVotes(None if head is None else fit_cues([head]))
+    model = load()
+    steps = []
     for piece in cut(blocks, round(model.piece_seconds * sample_rate)):
         length = -(-piece.shape[-1] * SAMPLE_RATE // sample_rate)
         heard = fit_length(resample(piece, sample_rate, SAMPLE_RATE), length)

@@ -32,9 +32,15 @@ _CLOSE_ENOUGH_LU = 0.5
 _DRY_AMBIENT_DB = -20.0
 """All that --dry takes out of the voices is in `ambient`, which at 0 dB would put it back."""
 _FOR_SEPARATING = {
-    "model": "model", "grouping": "regions or --focus", "directions": "directions",
-    "count": "talkers", "names": "name", "turns": "turns", "voices": "voices", "dry": "dry",
-}  # fmt: skip
+    "model": "model",
+    "grouping": "regions or --focus",
+    "directions": "directions",
+    "count": "talkers",
+    "names": "name",
+    "turns": "turns",
+    "voices": "voices",
+    "dry": "dry",
+}
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,8 @@ class Mix:
                     f"{out}: --join cannot join pictures. End the name in .wav or .m4a."
                 )
             check_film(source, out)
-        blocks, rate = self._blocks(recording, out), recording.sample_rate
+        blocks = self._blocks(recording, out)
+        rate = recording.sample_rate
         saved = save_unclipped(
             out, blocks, rate, recording.frames, source, self.loudness_lufs, 2 - self.mono
         )
@@ -88,7 +95,8 @@ class Mix:
         return saved
 
     def _blocks(self, recording: Recording, out: Path | None) -> Iterator[np.ndarray]:
-        rate, splitter = recording.sample_rate, self.splitter
+        rate = recording.sample_rate
+        splitter = self.splitter
         if self.stems:
             stored = find_stems(self.stems, recording)
             stored.require_two_ears()

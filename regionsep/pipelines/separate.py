@@ -85,7 +85,8 @@ def separate_into(
         has_report = form.report or had_report
         folder.claim([*texts, REPORT] if has_report else texts, given)
         split = splitter(recording, is_cached=True)
-        stems, diarization = split.stems, split.diarization
+        stems = split.stems
+        diarization = split.diarization
         tracks = [*diarization.tracks, AMBIENT] if diarization else stems
         names = [f"{track}.{form.format}" for track in tracks]
         folder.claim(names)
@@ -95,11 +96,11 @@ def separate_into(
         except _Clipped as clipped:  # rare, so separating again beats keeping a copy as floats
             gain = np.float32(_HIGHEST_PEAK / clipped.peak)
             _write(drafts, (gain * block for block in split.blocks()), recording, form)
-            warn_of_each([
-                f"{recording.name}: all of its stems are turned down by "
-                f"{-20 * math.log10(gain):.1f} dB, so that none clips. WAV with --bits 32 keeps "
-                "the level."
-            ])  # fmt: skip
+            problem = (
+                f"all of its stems are turned down by {-20 * math.log10(gain):.1f} dB, so that "
+                "none clips. WAV with --bits 32 keeps the level."
+            )
+            warn_of_each([f"{recording.name}: {problem}"])
         if diarization:
             contents = talker_files.talker_files(recording.path.stem, diarization)
             for name in texts:
@@ -152,7 +153,9 @@ class _Clipped(Exception):
 def _write(
     paths: Mapping[str, Path], blocks: Iterable[np.ndarray], recording: Recording, form: StemFormat
 ) -> None:
-    rate, metadata, peak = recording.sample_rate, recording.metadata(), 0.0
+    rate = recording.sample_rate
+    metadata = recording.metadata()
+    peak = 0.0
     shape = rate, 2 - form.mono, recording.frames, form.subtype
     with ExitStack() as stack:
         writers = [

@@ -7,7 +7,9 @@ import numpy as np
 
 from regionsep.errors import InputError
 
-_SWITCH_DB, _SWITCH_SECONDS, _KEPT_PER_BLOCK = 2.0, 0.05, 0.5
+_SWITCH_DB = 2.0
+_SWITCH_SECONDS = 0.05
+_KEPT_PER_BLOCK = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,15 @@ def better_ears(blocks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.n
 
     It changes ears only if the other has become clearly louder, as after a turn of the head.
     """
-    energies, ears = np.zeros((1, 2)), None
+    energies = np.zeros((1, 2))
+    ears = None
     for block in blocks:
         energies = _KEPT_PER_BLOCK * energies + np.square(block, dtype=np.float64).sum(-1)
         louder = energies.argmax(1)
         is_clear = energies.max(1) > energies.min(1) * 10 ** (_SWITCH_DB / 10)
         before = louder if ears is None else ears
-        ears, stems = np.where(is_clear, louder, before), np.arange(len(block))
+        ears = np.where(is_clear, louder, before)
+        stems = np.arange(len(block))
         fade = (
             np.arange(block.shape[-1], dtype=np.float32) / (_SWITCH_SECONDS * sample_rate)
         ).clip(max=1)

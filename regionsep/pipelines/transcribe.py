@@ -131,7 +131,8 @@ class Transcriber:
         self, folder: Folder, stored: StoredTranscript, uses_tracks: bool
     ) -> Transcript | None:
         """The stored transcript under today's names, or None if Whisper is to make a new one."""
-        transcript, names = stored.transcript, self.splitter.names
+        transcript = stored.transcript
+        names = self.splitter.names
         other_flag = self._flag_that_differs(transcript.origin)
         if not stored.is_corrected and (other_flag or not names):
             return None

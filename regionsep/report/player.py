@@ -25,11 +25,14 @@ from regionsep.spatial.regions import Spans
 from regionsep.system.plotting import spectrogram_db
 from regionsep.transcription.words import Transcript
 
-_PART_SECONDS, _OVERLAP_SECONDS = 12.0, 0.2
+_PART_SECONDS = 12.0
+_OVERLAP_SECONDS = 0.2
 _LEVELS_PER_SECOND = 10
 _RANGE_DB = 60.0
 _TOP_HZ = 8000
-_LONGEST_EMBEDDED_SECONDS, _BIT_RATE, _MOST_PICTURES = 180, 128_000, 30
+_LONGEST_EMBEDDED_SECONDS = 180
+_BIT_RATE = 128_000
+_MOST_PICTURES = 30
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (stem, 2, time) blocks from the start, each time that it is called."""
@@ -45,7 +48,8 @@ def write_stem_page(
     transcript: Transcript | None = None,
 ) -> None:
     """`beside` has the names that the files will have, in the page's folder."""
-    rate, lines = recording.sample_rate, transcript.lines if transcript else []
+    rate = recording.sample_rate
+    lines = transcript.lines if transcript else []
 
     def blocks() -> Iterator[np.ndarray]:
         return stacked_blocks([*files.values()], rate, recording.frames)
@@ -109,7 +113,9 @@ def player(
 
 def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray, float, float]:
     """The stems' (stem, step) powers, their peak alone or together, and their length."""
-    powers, peak, frames = [], 0.0, 0
+    powers = []
+    peak = 0.0
+    frames = 0
     for piece in cut(blocks, sample_rate // _LEVELS_PER_SECOND):
         powers.append(np.square(piece, dtype=np.float64).mean((1, 2)))
         peak = max(peak, float(np.abs(piece).max()), float(np.abs(piece.sum(0)).max()))

@@ -92,7 +92,8 @@ def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) ->
 def separate_piece(
     separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
 ) -> np.ndarray:
-    rate, length = separator.sample_rate, audio.shape[-1]
+    rate = separator.sample_rate
+    length = audio.shape[-1]
     mixture = as_model_input(separator, audio, sample_rate)
     stems: np.ndarray = (forward or separator)(mixture)[0].float().cpu().numpy()
     if sample_rate == rate:

@@ -9,12 +9,14 @@ from regionsep.dsp.loudness import SILENT_LUFS, STEP_SECONDS, Blocks, step_power
 from regionsep.dsp.turns import Turn
 from regionsep.spatial.regions import AMBIENT
 
-_MOST_GAIN_DB, _SPEECH_BELOW_DB = 30.0, 18.0
+_MOST_GAIN_DB = 30.0
+_SPEECH_BELOW_DB = 18.0
 _LEAD_SHARE = 0.4
 """A stem with no turns counts as speaking where it has this much of all the power."""
 _MEMORY_STEPS = 25
 """Of a talker's own speech. Emphasis within a sentence stays, and a change of distance goes."""
-_FEWEST_STEPS, _MARGIN_STEPS = 4, 2
+_FEWEST_STEPS = 4
+_MARGIN_STEPS = 2
 
 
 def evened(
@@ -30,8 +32,10 @@ def even_gains(
     stems: Sequence[str], powers: np.ndarray, turns: Mapping[str, Sequence[Turn]]
 ) -> np.ndarray:
     """(stem, step) factors, from the stems' K-weighted powers. `ambient` stays as it is."""
-    steps, gains_db = np.arange(powers.shape[1]), np.zeros_like(powers)
-    speech, speaking = {}, {}
+    steps = np.arange(powers.shape[1])
+    gains_db = np.zeros_like(powers)
+    speech = {}
+    speaking = {}
     for i, (name, power) in enumerate(zip(stems, powers, strict=True)):
         is_on = (
             _within(turns[name], len(steps))
@@ -60,7 +64,8 @@ def with_gains(
     blocks: Iterable[np.ndarray], gains: np.ndarray, sample_rate: int
 ) -> Iterator[np.ndarray]:
     """(stem, 2, time) blocks, with both ears of each stem at its gain of the moment."""
-    done, step = 0, round(STEP_SECONDS * sample_rate)
+    done = 0
+    step = round(STEP_SECONDS * sample_rate)
     for block in blocks:
         places = (done + np.arange(block.shape[-1])) / step - 0.5
         near = np.arange(max(int(places[0]), 0), min(int(places[-1]) + 2, gains.shape[1]))

@@ -16,11 +16,15 @@ from torch import Tensor, nn
 
 from regionsep.dsp.stft import Stft
 
-_WINDOW_SECONDS, _BINS_PER_BAND = 0.016, 12
+_WINDOW_SECONDS = 0.016
+_BINS_PER_BAND = 12
 _GUIDE_BAND = (0.65, 0.9)
 """Where the first guess comes from, as shares of the top of the model's band."""
 # Chosen on validation scenes.
-_STEPS, _FLOOR_QUANTILE, _GUIDE_WEIGHT, _LEVEL_STEPS = 8, 0.15, 1.0, 5
+_STEPS = 8
+_FLOOR_QUANTILE = 0.15
+_GUIDE_WEIGHT = 1.0
+_LEVEL_STEPS = 5
 _TINY = 1e-9
 
 
@@ -50,7 +54,8 @@ def _power(spectrum: Tensor) -> Tensor:
 
 def _explained(power: Tensor, guide: Tensor, has_ambient: bool) -> Tensor:
     """Each stem's part of (ear, band, frame) power, given its (stem, ear, frame) power below."""
-    power, guide = power / power.mean() + _TINY, guide / guide.mean() + _TINY
+    power = power / power.mean() + _TINY
+    guide = guide / guide.mean() + _TINY
     is_sound = (power.mean((0, 1)) > 2 * _TINY).double()  # digital silence hides the floor
     floor = power[..., is_sound > 0].quantile(_FLOOR_QUANTILE, -1, keepdim=True) * has_ambient
     guessed = levels = guide.sum(1)

@@ -35,13 +35,16 @@ class Remixer:
         tolerance_deg: float = 10.0,
     ) -> None:
         """Moved stems are rendered through `head`, or the spherical head."""
-        self.gains, moves_deg = stem_gains(stems, gains_db or {}), moves_deg or {}
+        self.gains = stem_gains(stems, gains_db or {})
+        moves_deg = moves_deg or {}
         require_stems(stems, moves_deg)
         if not all(map(math.isfinite, moves_deg.values())) or not 0 < tolerance_deg < 90:
             raise InputError(
                 "Directions must be finite, and the tolerance between 0 and 90 degrees."
             )
-        self.stems, self.head, self.tolerance_deg = stems, head, tolerance_deg
+        self.stems = stems
+        self.head = head
+        self.tolerance_deg = tolerance_deg
         self.moves = {stems.index(stem): angle for stem, angle in moves_deg.items()}
 
     def separated(
@@ -69,7 +72,8 @@ class Remixer:
 
         def mix(mixture: np.ndarray, stems: np.ndarray) -> np.ndarray:
             # What the stems miss of the input follows the quietest one, so 0 dB returns the input.
-            gains, floor = self.gains[:, None, None], self.gains.min()
+            gains = self.gains[:, None, None]
+            floor = self.gains.min()
             result = floor * mixture + ((gains - floor) * stems).sum(0)
             if filters:
                 totals[:] += _blind_statistics(stems, sample_rate)

@@ -9,7 +9,9 @@ from scipy.ndimage import uniform_filter
 from regionsep.dsp.pieces import cross_faded, cut
 from regionsep.dsp.stft import Stft
 
-_HOP_SECONDS, _PIECE_SECONDS, _OVERLAP_SECONDS = 0.016, 8.0, 0.5
+_HOP_SECONDS = 0.016
+_PIECE_SECONDS = 8.0
+_OVERLAP_SECONDS = 0.5
 _SMOOTHED = (1, 5, 21)
 """Stems, bins and frames: about 150 Hz and a third of a second, which follows a turning head."""
 

@@ -52,7 +52,8 @@ class InOrder(Generic[Made]):
 @lru_cache(maxsize=1)
 def _pool(workers: int, process: int) -> ThreadPoolExecutor:
     """Kept, since each thread has its own cache of kernels. A forked `process` needs a new one."""
-    callers, everyone = torch.get_num_threads(), Barrier(workers)
+    callers = torch.get_num_threads()
+    everyone = Barrier(workers)
 
     def prepare(_: int) -> None:
         torch.get_num_threads()  # a thread's first call takes the process's setting, so make it now

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 BANDS_HZ = (200.0, 500.0, 1000.0, 2000.0, 4000.0, 7000.0)
-_MOST_GAIN_DB, _MOST_DELAY_SECONDS = 40.0, 2e-3
+_MOST_GAIN_DB = 40.0
+_MOST_DELAY_SECONDS = 2e-3
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Calibration:
     def __str__(self) -> str:
         if not self:
             return "the microphones match"
-        gain_db, delay_us = float(np.mean(self.gains_db)), 1e6 * self.delay_seconds
+        gain_db = float(np.mean(self.gains_db))
+        delay_us = 1e6 * self.delay_seconds
         bass_db, *_, treble_db = self.gains_db
         return (
             f"the right microphone is {abs(gain_db):.1f} dB "

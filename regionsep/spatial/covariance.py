@@ -31,7 +31,8 @@ def ear_covariance(ears: Tensor) -> Tensor:
 def rotate(points: Tensor, phase: Tensor) -> Tensor:
     """Add `phase` to the interaural phase of (..., 3) points."""
     level, real, imag = points.unbind(-1)
-    cos, sin = phase.cos(), phase.sin()
+    cos = phase.cos()
+    sin = phase.sin()
     return torch.stack([level, real * cos - imag * sin, real * sin + imag * cos], dim=-1)
 
 

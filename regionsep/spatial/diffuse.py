@@ -31,7 +31,8 @@ class DiffuseField:
             np.interp(positions, np.linspace(0, 1, len(part)), part).astype(np.complex64)
             for part in self._factor
         )
-        first, second = independent[..., 0, :], independent[..., 1, :]
+        first = independent[..., 0, :]
+        second = independent[..., 1, :]
         return np.stack([left * first, shared * first + own * second], axis=-2)
 
     def render(self, independent: np.ndarray) -> np.ndarray:
@@ -44,6 +45,7 @@ class DiffuseField:
 def _even_directions() -> np.ndarray:
     """A Fibonacci spiral about the interaural axis."""
     index = np.arange(_DIRECTIONS) + 0.5
-    leftward, turn = 2 * index / _DIRECTIONS - 1, np.pi * (1 + 5**0.5) * index
+    leftward = 2 * index / _DIRECTIONS - 1
+    turn = np.pi * (1 + 5**0.5) * index
     ring = np.sqrt(1 - leftward**2)
     return np.stack([ring * np.cos(turn), leftward, ring * np.sin(turn)], axis=-1)

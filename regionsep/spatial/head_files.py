@@ -66,7 +66,8 @@ def _no_head(path: Path, cause: str) -> InputError:
 def _read_folder(folder: Path) -> Head:
     """Stereo responses in the horizontal plane, named like `room_-45deg.wav` or `az315.wav`."""
     responses: list[np.ndarray] = []
-    azimuths, rate = [], 0
+    azimuths = []
+    rate = 0
     for path in audio_files_under(folder):
         if not (match := _ANGLE_IN_NAME.search(path.stem)):
             raise InputError(f"{path}: has no angle in its name. Name it like room_-45deg.wav.")

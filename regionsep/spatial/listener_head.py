@@ -13,9 +13,12 @@ from regionsep.system.files import PathLike
 
 _LEAST_ITD_SHARE = 0.6
 """Of the spherical head's. A small child has 0.7, and minimum-phase responses 0.2."""
-_FINE_GAP_DEG, _WIDEST_GAP_DEG = 11.0, 32.0
-_LEAST_REACH_DEG, _FARTHEST_DEG = 64.0, 80.0
-_DIRECT_SECONDS, _ONSET_SECONDS = 0.016, 0.002
+_FINE_GAP_DEG = 11.0
+_WIDEST_GAP_DEG = 32.0
+_LEAST_REACH_DEG = 64.0
+_FARTHEST_DEG = 80.0
+_DIRECT_SECONDS = 0.016
+_ONSET_SECONDS = 0.002
 
 
 def load_listener_head(path: PathLike) -> Head:
@@ -39,7 +42,8 @@ def load_listener_head(path: PathLike) -> Head:
 
 def _with_delays(head: Head, path: PathLike) -> Head:
     plane = head.within_elevation()
-    own, typical = itd_seconds(plane.hrirs, head.sample_rate), _typical_itd_seconds(plane)
+    own = itd_seconds(plane.hrirs, head.sample_rate)
+    typical = _typical_itd_seconds(plane)
     if own @ typical > _LEAST_ITD_SHARE * typical @ typical:
         return head
     warn_of_each(
@@ -56,9 +60,12 @@ def _with_delays(head: Head, path: PathLike) -> Head:
 def _filled(head: Head) -> Head:
     """The horizontal plane, with a direction every 5 degrees between the measured ones."""
     plane = head.within_elevation()
-    hrirs, lateral = plane.direct_part(round(_DIRECT_SECONDS * head.sample_rate)), plane.lateral_deg
-    size, added = 2 * hrirs.shape[-1], {}
-    spectra, itds = np.fft.rfft(hrirs, size), itd_seconds(hrirs, head.sample_rate)
+    hrirs = plane.direct_part(round(_DIRECT_SECONDS * head.sample_rate))
+    lateral = plane.lateral_deg
+    size = 2 * hrirs.shape[-1]
+    added = {}
+    spectra = np.fft.rfft(hrirs, size)
+    itds = itd_seconds(hrirs, head.sample_rate)
     turns = 2j * np.pi * np.fft.rfftfreq(size, 1 / head.sample_rate)
     for angle in np.arange(-_FARTHEST_DEG, _FARTHEST_DEG + 1, 5):
         offsets = lateral - angle

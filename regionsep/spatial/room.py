@@ -59,7 +59,8 @@ class Room:
         `directions` index `head`, which has turned left by `turns_deg` at each. They share a tail.
         A source that would be outside the room comes closer.
         """
-        rate, taps = head.sample_rate, head.hrirs.shape[-1]
+        rate = head.sample_rate
+        taps = head.hrirs.shape[-1]
         fade = np.array(_FADE_FREE_PATHS) * self.free_path_m / SPEED_OF_SOUND
         early_taps = int(fade[1] * rate) + 1 + taps
         length = fft.next_fast_len(
@@ -89,7 +90,8 @@ class Room:
         self, head: Head, direction: int, distance_m: float, turn_deg: float
     ) -> tuple[np.ndarray, float, np.ndarray]:
         """Vectors to the image sources in the head's frame, the distance, and their bounces."""
-        size, listener = np.array(self.size_m), np.array(self.listener_m)
+        size = np.array(self.size_m)
+        listener = np.array(self.listener_m)
         facing = self.facing_deg + turn_deg
         toward = unit_vectors(head.azimuth_deg[direction] + facing, head.elevation_deg[direction])
         clearance = np.where(toward > 0, size - listener, listener) - _WALL_MARGIN_M
@@ -108,7 +110,8 @@ class Room:
         rng: np.random.Generator,
     ) -> np.ndarray:
         """(2, length) for a source at 1 m: image sources bring 4 pi c / V of energy a second."""
-        hertz, seconds = fft.rfftfreq(length, 1 / rate), np.arange(length, dtype=np.float32) / rate
+        hertz = fft.rfftfreq(length, 1 / rate)
+        seconds = np.arange(length, dtype=np.float32) / rate
         spectra = field.spectra(fft.rfft(rng.standard_normal((2, length), dtype=np.float32)))
         treble = 1 / (1 + (_TREBLE_HZ / np.maximum(hertz, 1)) ** 4)
         weights = (np.stack([1 - treble, treble]) * self._room_gain(hertz)).astype(np.float32)
@@ -150,7 +153,9 @@ def head_in_room(
     head: Head, azimuths_deg: ArrayLike, room: Room, distance_m: float = 1.5, seed: int = 0
 ) -> Head:
     """The head's nearest directions, with the room in their responses."""
-    field, rng, chosen = DiffuseField(head), np.random.default_rng(seed), head.nearest(azimuths_deg)
+    field = DiffuseField(head)
+    rng = np.random.default_rng(seed)
+    chosen = head.nearest(azimuths_deg)
     hrirs = [room.responses(head, field, one[None], distance_m, rng)[0] for one in chosen]
     return replace(head.select(chosen), hrirs=np.stack(hrirs))
 
@@ -161,9 +166,12 @@ def filled_in(head: Head, step_deg: float) -> Head:
     A new direction has the reflections of the nearest measured one. Its direct sound is that one's
     too, moved by the difference that the step makes around a spherical head.
     """
-    wanted, rate = np.arange(-90, 90 + step_deg / 2, step_deg), head.sample_rate
-    nearest, size = head.select(head.nearest(wanted)), 2 * round(_MOVED_SECONDS * rate)
-    hrirs, hertz = np.pad(nearest.hrirs, [(0, 0), (0, 0), (size, 0)]), fft.rfftfreq(size, 1 / rate)
+    wanted = np.arange(-90, 90 + step_deg / 2, step_deg)
+    rate = head.sample_rate
+    nearest = head.select(head.nearest(wanted))
+    size = 2 * round(_MOVED_SECONDS * rate)
+    hrirs = np.pad(nearest.hrirs, [(0, 0), (0, 0), (size, 0)])
+    hertz = fft.rfftfreq(size, 1 / rate)
     window = np.interp(np.arange(size), np.array([1, 2, 6, 7]) * size / 8, [0, 1, 1, 0])
     for ears, new, measured in zip(hrirs, wanted, nearest.azimuth_deg, strict=True):
         around = ears[:, np.abs(ears).sum(0).argmax() - size // 2 :][:, :size]

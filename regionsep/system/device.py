@@ -68,7 +68,8 @@ def on_device(separator: Model, name: str | torch.device) -> Model:
 
     Classical methods have no weights and compute in double precision, so they stay on the CPU.
     """
-    device, weights = choose_device(name), next(separator.parameters(), None)
+    device = choose_device(name)
+    weights = next(separator.parameters(), None)
     if weights is None or weights.device == torch.empty(0, device=device).device:
         return separator
     return copy.deepcopy(separator).to(device)

@@ -21,10 +21,13 @@ def safe_name(name: str) -> str:
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     """A repeated name gets -2, -3 and so on. Case does not tell names apart, as on many disks."""
-    names, result = list(names), []
-    reserved, used = {x.casefold() for x in names}, {x.casefold() for x in taken}
+    names = list(names)
+    result = []
+    reserved = {x.casefold() for x in names}
+    used = {x.casefold() for x in taken}
     for name in names:
-        unique, copy = name, 1
+        unique = name
+        copy = 1
         while unique.casefold() in used or (copy > 1 and unique.casefold() in reserved):
             copy += 1
             unique = f"{name}-{copy}"

@@ -25,7 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-MOST_NESTING, _LATEST_SECONDS = 32, 1e7
+MOST_NESTING = 32
+_LATEST_SECONDS = 1e7
 
 
 def read_text(path: PathLike) -> str:

@@ -22,9 +22,16 @@ from regionsep.spatial.slots import SLOT_DEG
 from regionsep.training.talker_data import TalkerData
 from regionsep.training.talker_tasks import CompanionTask
 
-_RATE, _CROP_SAMPLES, _SHARE_SAMPLES = 16_000, 40_960, 8000
-_BY_REGION_SHARE, _MUSIC_SHARE, _MUSIC_BELOW_DB, _QUIETER_NOISE_DB = 0.3, 0.35, (4, 18), (0, 14)
-_COMPRESSION, _PHASE_WEIGHT, _LOSS_WEIGHT = 0.3, 0.3, 0.5
+_RATE = 16_000
+_CROP_SAMPLES = 40_960
+_SHARE_SAMPLES = 8000
+_BY_REGION_SHARE = 0.3
+_MUSIC_SHARE = 0.35
+_MUSIC_BELOW_DB = (4, 18)
+_QUIETER_NOISE_DB = (0, 14)
+_COMPRESSION = 0.3
+_PHASE_WEIGHT = 0.3
+_LOSS_WEIGHT = 0.5
 
 
 class DryTask(CompanionTask):
@@ -65,7 +72,8 @@ class DryData(TalkerData):
                 nearest = np.abs(SLOT_DEG - seats_deg[:, None]).argmin(0)
                 owners = torch.eye(len(seats_deg))[:, nearest]
                 stems = network.render(network.analyse(mixture[None]), owners[None])[0, :-1]
-        truth, scale = _direct_sound_in(stems, talk), mixture.std() + 1e-9
+        truth = _direct_sound_in(stems, talk)
+        scale = mixture.std() + 1e-9
         spectra = in_bins(stft_at(_RATE)(stems / scale))
         filters = prediction_filter(spectra, past_frames(spectra))
         return *((x / scale).half() for x in (mixture, stems, truth)), filters
@@ -104,14 +112,16 @@ class DryData(TalkerData):
 def _spectra(sounds: Tensor, filters: Tensor, is_mirrored: Any) -> tuple[Tensor, ...]:
     """The network's three inputs and the truth, from the frames that have a whole past."""
     mixture, voice, truth = (in_bins(stft_at(_RATE)(x.float())) for x in sounds.unbind(1))
-    parts, level = (voice, filters @ past_frames(voice), mixture, truth), level_of(mixture)
+    parts = (voice, filters @ past_frames(voice), mixture, truth)
+    level = level_of(mixture)
     return tuple((x.flip(2) if is_mirrored else x)[..., TAPS:] / level for x in parts)
 
 
 def _music(rng: np.random.Generator, sounds: Sounds, talk: Conversation) -> np.ndarray:
     """From anywhere in the talkers' room. Half of it is any other sound."""
     source = sounds.music(generate=True) if rng.random() < 0.5 else sounds
-    responses, samples = talk.routes[-1][0], talk.noise.shape[-1]
+    responses = talk.routes[-1][0]
+    samples = talk.noise.shape[-1]
     dry = source.draw(rng, samples, _RATE)
     heard = fftconvolve(dry[None], responses[rng.integers(len(responses))])[:, :samples]
     level = talk.mixture.std() * amplitude(-rng.uniform(*_MUSIC_BELOW_DB))
@@ -120,7 +130,8 @@ def _music(rng: np.random.Generator, sounds: Sounds, talk: Conversation) -> np.n
 
 def _direct_sound_in(stems: Tensor, talk: Conversation) -> Tensor:
     """Each talker's direct sound goes to the stems that hold most of them at the time."""
-    images, direct = torch.from_numpy(talk.images), torch.from_numpy(talk.direct(_RATE))
+    images = torch.from_numpy(talk.images)
+    direct = torch.from_numpy(talk.direct(_RATE))
     likeness = torch.einsum("set,ket->skt", stems, images)
     held = nn.functional.avg_pool1d(likeness, _SHARE_SAMPLES, _SHARE_SAMPLES // 2).double()
     shares = nn.functional.normalize(held.clamp_min(1e-12) ** 3, 1, 0, 0).float()

@@ -28,11 +28,13 @@ class RegionLoss(nn.Module):
         """A target more than `faint_db` below the mixture is scored as an empty region is."""
         super().__init__()
         self.least_share = 0.0 if faint_db is None else 10 ** (-faint_db / 10)
-        self.max_snr_db, self.inactive_weight = max_snr_db, inactive_weight
+        self.max_snr_db = max_snr_db
+        self.inactive_weight = inactive_weight
 
     def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
         """(batch, stem, 2, time) twice and (batch, 2, time) → (batch,)."""
-        energies, whole = targets.square().sum(-1), mixture.square().sum(-1)[:, None]
+        energies = targets.square().sum(-1)
+        whole = mixture.square().sum(-1)[:, None]
         active = energies.sum(-1) > self.least_share * whole.sum(-1)
         reference = torch.where(active[..., None], energies, whole)
         terms = _soft_ratio_db(estimates - targets, reference, self.max_snr_db).mean(-1)

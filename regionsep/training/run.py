@@ -36,9 +36,23 @@ from regionsep.training.starting import (
 from regionsep.training.task import SeparationTask
 
 _KEYS = (
-    "data", "model", "loss", "optimizer", "schedule", "scheduler", "trainer", "logger",
-    "callbacks", "seed", "init", "warm_start", "adopt_heads", "own_loss_weight", "test", "task",
-)  # fmt: skip
+    "data",
+    "model",
+    "loss",
+    "optimizer",
+    "schedule",
+    "scheduler",
+    "trainer",
+    "logger",
+    "callbacks",
+    "seed",
+    "init",
+    "warm_start",
+    "adopt_heads",
+    "own_loss_weight",
+    "test",
+    "task",
+)
 
 
 def train(
@@ -62,7 +76,8 @@ def train(
     refuse_foreign_files(folder)
     last = checkpoint_to_resume(folder)
     is_known = make_known(config)
-    loss, resumed = build(config, "loss"), resumed_network(config, last)
+    loss = build(config, "loss")
+    resumed = resumed_network(config, last)
     trained = None if config.init is None else resumed or trained_network(config.init)
     if isinstance(data, SceneModule):
         data.adapt_to(needs_of(config, trained, bool(getattr(loss, "per_talker", False))))
@@ -118,9 +133,13 @@ def make_task(config: DictConfig, network: Network, loss: nn.Module) -> Separati
         hydra.utils.get_class(config.task) if config.task else SeparationTask
     )
     return kind(
-        network, loss, _factory(config, "optimizer"), build(config, "schedule"), scheduler,
+        network,
+        loss,
+        _factory(config, "optimizer"),
+        build(config, "schedule"),
+        scheduler,
         config.own_loss_weight,
-    )  # fmt: skip
+    )
 
 
 def fit_or_resume(
@@ -139,9 +158,13 @@ def quiet_lightning() -> None:
     """Drop Lightning's advertisements, and its advice on what our configs chose on purpose."""
     logging.getLogger("lightning.pytorch.utilities.rank_zero").setLevel(logging.WARNING)
     for advice in (
-        ".*does not have many workers", ".*exists and is not empty", ".*smaller than the logging",
-        ".*resuming from a checkpoint that ended before", ".*LeafSpec", ".*but have no logger",
-    ):  # fmt: skip
+        ".*does not have many workers",
+        ".*exists and is not empty",
+        ".*smaller than the logging",
+        ".*resuming from a checkpoint that ended before",
+        ".*LeafSpec",
+        ".*but have no logger",
+    ):
         warnings.filterwarnings("ignore", advice)
 
 

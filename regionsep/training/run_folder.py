@@ -40,7 +40,8 @@ def refuse_foreign_files(folder: Path) -> None:
     def is_marked(path: Path) -> bool:
         return path.is_file() and starts_with(path, rb"format_version: \d+\s*$")
 
-    config, last = folder / "config.yaml", last_checkpoint(folder)
+    config = folder / "config.yaml"
+    last = last_checkpoint(folder)
     is_ours = is_marked(folder / "format.yaml") or is_unmarked_run(folder)
     for path in (config, folder / "overrides.yaml", last, last.with_name("best.ckpt")):
         refuse_foreign(path, lambda _: is_ours)
@@ -57,7 +58,8 @@ def write_settings(folder: Path, config: DictConfig, overrides: Sequence[str]) -
 
 def with_earlier_overrides(folder: Path, arguments: Sequence[str]) -> list[str]:
     """The overrides of the run in `folder` that `arguments` do not replace, then `arguments`."""
-    stored, resumes = folder / "overrides.yaml", last_checkpoint(folder).exists()
+    stored = folder / "overrides.yaml"
+    resumes = last_checkpoint(folder).exists()
     # A run that never reached a checkpoint may have failed on these very overrides.
     if not stored.exists() or (arguments and not resumes):
         return list(arguments)

@@ -17,8 +17,15 @@ class SirLimits(lightning.Callback):
         self.tolerance_deg = tolerance_deg
         self._means = Means()
 
-    def on_validation_batch_end(self, trainer: Any, pl_module: Any, outputs: Any, batch: Any,
-                                batch_idx: int, dataloader_idx: int = 0) -> None:  # fmt: skip
+    def on_validation_batch_end(
+        self,
+        trainer: Any,
+        pl_module: Any,
+        outputs: Any,
+        batch: Any,
+        batch_idx: int,
+        dataloader_idx: int = 0,
+    ) -> None:
         network = pl_module.network
         voiced = count_voiced(network.stems)
         for estimates, targets in zip(

@@ -58,7 +58,8 @@ def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     """The run's own network, where the model that it started from may have changed or gone."""
     if last is None or (config.init is None and config.warm_start is None):
         return None
-    network, settings = load_network(last), OmegaConf.to_container(config)
+    network = load_network(last)
+    settings = OmegaConf.to_container(config)
     earlier = network.provenance.get("config", {})
     assert isinstance(settings, dict)
     if (earlier.get("init"), warm_start_of(earlier)) != (settings["init"], settings["warm_start"]):
@@ -99,7 +100,8 @@ def trained_network(name: str) -> Network:
 
 
 def _warm_start(network: Network, name: str) -> None:
-    source, own = trained_network(name), dict(network.named_parameters())
+    source = trained_network(name)
+    own = dict(network.named_parameters())
     fitting = {
         key: value
         for key, value in source.named_parameters()
@@ -112,7 +114,8 @@ def _warm_start(network: Network, name: str) -> None:
 
 
 def require_same_network(last: Path, network: Network) -> None:
-    saved, wanted = pack(load_network(last)), pack(network)
+    saved = pack(load_network(last))
+    wanted = pack(network)
     for key in ("architecture", "arguments", "sample_rate", "stems"):
         if saved[key] != wanted[key]:
             raise InputError(

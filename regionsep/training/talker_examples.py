@@ -38,7 +38,10 @@ from regionsep.spatial.sphere import spherical_head
 SECONDS = 8.0
 SPEEDS = (0.89, 1.0, 1.12)
 """A speaker at each of these counts as another person."""
-_LEAST_GAP_CELLS, _DIRECT_TAPS, _CUE_BANDS, _SPEECH_HZ = 2.2, 48, slice(8, 150), slice(200, 3000)
+_LEAST_GAP_CELLS = 2.2
+_DIRECT_TAPS = 48
+_CUE_BANDS = slice(8, 150)
+_SPEECH_HZ = slice(200, 3000)
 _CELL_SHARPNESS = 60
 
 
@@ -57,10 +60,12 @@ class Cast(Corpus):
         self, speakers: Sequence[Sequence[Path]], cache: ClipCache, speeds: Sequence[float]
     ) -> None:
         super().__init__("the speakers", {str(i): x for i, x in enumerate(speakers)}, cache)
-        self.speeds, self.people = speeds, list[int]()
+        self.speeds = speeds
+        self.people = list[int]()
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
-        chosen, speeds = self.choose(rng, talkers), rng.integers(len(self.speeds), size=talkers)
+        chosen = self.choose(rng, talkers)
+        speeds = rng.integers(len(self.speeds), size=talkers)
         self.people = (len(self.speeds) * chosen + speeds).tolist()
         speech = self.speech_of(rng, chosen, int(max(self.speeds) * samples) + 1)
         rates = SAMPLE_RATE * np.array(self.speeds)[speeds]
@@ -72,7 +77,8 @@ def training_conversation(
     data: SupervisedData, cast: Cast, meetings: Meetings | None, number: int
 ) -> Conversation:
     """In a simulated room and everyday noise."""
-    rng, source = np.random.default_rng(number), data.scenes("train")
+    rng = np.random.default_rng(number)
+    source = data.scenes("train")
     head = source.heads[rng.integers(len(source.heads))].within_elevation()
     head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
     seats, recipe = _table(rng, head, number)
@@ -96,11 +102,19 @@ def training_conversation(
 def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, ConversationRecipe]:
     """The head with the directions that talkers may take, and how they talk."""
     recipe = ConversationRecipe(
-        SECONDS, [int(rng.choice([1, 2, 2, 3, 3, 4]))], apart_deg=rng.choice([12, 20, 30]),
-        widest_deg=rng.choice([60, 90]), follow=(0, 0.8) if rng.random() < 0.6 else None,
-        lean_deg=1.5, level_db=3.0, mood_semitones=2.0, own_voice_share=0.2, chorus_share=0.15,
-        snr_db=None, t60_seconds=(0.12, 1.1) if rng.random() < 0.85 else None,
-    )  # fmt: skip
+        SECONDS,
+        [int(rng.choice([1, 2, 2, 3, 3, 4]))],
+        apart_deg=rng.choice([12, 20, 30]),
+        widest_deg=rng.choice([60, 90]),
+        follow=(0, 0.8) if rng.random() < 0.6 else None,
+        lean_deg=1.5,
+        level_db=3.0,
+        mood_semitones=2.0,
+        own_voice_share=0.2,
+        chorus_share=0.15,
+        snr_db=None,
+        t60_seconds=(0.12, 1.1) if rng.random() < 0.85 else None,
+    )
     if number % 10 < 2:  # two neighbours, who mostly speak at once
         first = head.nearest(rng.uniform(-70, 55))
         others = np.flatnonzero(np.cos(np.radians(head.azimuth_deg)) > 0)
@@ -112,9 +126,16 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
         else:
             head = head.select(pair)
         return head, replace(
-            recipe, talkers=[2], apart_deg=9, widest_deg=90, chorus_share=0.6, follow=None,
-            lean_deg=0, own_voice_share=0, t60_seconds=None,
-        )  # fmt: skip
+            recipe,
+            talkers=[2],
+            apart_deg=9,
+            widest_deg=90,
+            chorus_share=0.6,
+            follow=None,
+            lean_deg=0,
+            own_voice_share=0,
+            t60_seconds=None,
+        )
     if number % 10 < 4:  # far talkers in a live room, half of the time heard as on glasses
         if rng.random() < 0.5:
             head = spherical_head(SAMPLE_RATE, round(rng.uniform(0.07, 0.095), 3))
@@ -128,7 +149,8 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
 @torch.no_grad()
 def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) -> Example:
     analysis = network.analyse(torch.from_numpy(talk.mixture)[None])
-    (features, slot_cells), power = angular.angular(analysis), slot_power(network, analysis)
+    (features, slot_cells) = angular.angular(analysis)
+    power = slot_power(network, analysis)
     template = angular.template_points(analysis.estimate.prior)
     times = (np.arange(features.shape[1]) + 0.25) * STEP_SECONDS
     heard = [_heard_at(network, *route, template, len(times)) for route in talk.routes]
@@ -163,7 +185,8 @@ def _heard_at(
     used, path = np.unique(path, return_inverse=True)
     responses = torch.from_numpy(hrirs[used])
     end = int(responses.abs().sum((0, 1)).argmax()) + _DIRECT_TAPS
-    direct, echoes = responses[..., :end], responses[..., end:]
+    direct = responses[..., :end]
+    echoes = responses[..., end:]
     bands = network.bands.sum(covariance(torch.fft.rfft(direct, network.stft_size)[..., None]))
     points = nn.functional.normalize(bands[:, _CUE_BANDS, 0, 1:], dim=-1)
     likeness = torch.einsum("dbc,bac->da", points, template[_CUE_BANDS]) / points.shape[1]

@@ -54,11 +54,14 @@ class SeparationTask(lightning.LightningModule):
         own_loss_weight: float = 1.0,
     ) -> None:
         super().__init__()
-        self.network, self.schedule = as_network(network), schedule or Schedule()
+        self.network = as_network(network)
+        self.schedule = schedule or Schedule()
         self.loss = RegionLoss() if loss is None else loss
         self.per_talker = bool(getattr(self.loss, "per_talker", False))
-        self._make_optimizer, self._make_scheduler = optimizer, scheduler
-        self._means, self.own_loss_weight = Means(), own_loss_weight
+        self._make_optimizer = optimizer
+        self._make_scheduler = scheduler
+        self._means = Means()
+        self.own_loss_weight = own_loss_weight
         settings = {
             "network": {"class": type(self.network.core).__name__, **self.network.arguments},
             "parameters": sum(one.numel() for one in network.parameters()),
@@ -103,7 +106,8 @@ class SeparationTask(lightning.LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         batch = as_batch(batch)
-        mixtures, targets = batch["mixture"], batch["targets"]
+        mixtures = batch["mixture"]
+        targets = batch["targets"]
         given = mixtures, targets, self._known_heads(batch)
         if "is_grouped" in batch and batch["is_grouped"].any():
             estimates, own_loss = self.network.grouped_forward(*given, batch["is_grouped"])
@@ -123,7 +127,8 @@ class SeparationTask(lightning.LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> Tensor:
         """Score a batch. Callbacks get the estimates, in the order of the targets."""
         batch = as_batch(batch)
-        mixtures, targets = batch["mixture"], batch["targets"]
+        mixtures = batch["mixture"]
+        targets = batch["targets"]
         estimates: Tensor = self.network(mixtures).float()
         self._require_same_stems(estimates, targets)
         losses = self.loss(estimates, targets, mixtures).expand(len(mixtures))

@@ -15,7 +15,9 @@ from regionsep.dsp.stft import Stft
 _STFT = Stft(VOICE_STFT_SIZE, VOICE_HOP)
 _OCTAVES = (BANDS.mean(_STFT.frequencies_hz(SAMPLE_RATE)[None, :, None]) + 40).log2()
 _BINS_PER_BAND = BANDS.summing.sum(1, keepdim=True)
-_SINGLE_BINS, _ENVELOPE_BINS, _PITCH_SEMITONES = int((_BINS_PER_BAND == 1).sum()), 6.0, 1.5
+_SINGLE_BINS = int((_BINS_PER_BAND == 1).sum())
+_ENVELOPE_BINS = 6.0
+_PITCH_SEMITONES = 1.5
 _BINS = torch.arange(_SINGLE_BINS).float()
 _SMOOTHING = (-0.5 * ((_BINS[:, None] - _BINS) / _ENVELOPE_BINS) ** 2).softmax(1)
 
@@ -37,7 +39,8 @@ def coloured(power: Tensor) -> Tensor:
 def as_separated(power: Tensor, others: Tensor) -> Tensor:
     """In another mood, through a head and a room, and out of a mixture by an imperfect mask."""
     count, _, frames = power.shape
-    power, ease = _at_another_pitch(power), _uniform(0, 1, count) ** 2
+    power = _at_another_pitch(power)
+    ease = _uniform(0, 1, count) ** 2
     lags = (torch.arange(frames) - torch.arange(frames)[:, None]).float()
     decay = _uniform(0.2, 0.8, count)
     echoes = power @ ((1 - decay) * decay ** (lags - 1).clamp_min(0) * (lags > 0))

@@ -11,8 +11,12 @@ from regionsep.dsp.resample import resampled_blocks
 from regionsep.dsp.turns import Turn
 from regionsep.transcription.recognizer import SAMPLE_RATE
 
-LONGEST_SECONDS, _LONGEST_PAUSE_SECONDS, _MARGIN_SECONDS = 26.0, 1.5, 0.15
-_QUIET_SECONDS, _WINDOW, _HOP = 0.12, 1024, 256
+LONGEST_SECONDS = 26.0
+_LONGEST_PAUSE_SECONDS = 1.5
+_MARGIN_SECONDS = 0.15
+_QUIET_SECONDS = 0.12
+_WINDOW = 1024
+_HOP = 256
 
 
 class Clip(NamedTuple):
@@ -28,7 +32,8 @@ class Tracks:
         self, blocks: Iterable[np.ndarray], count: int, sample_rate: int, file: IO[bytes]
     ) -> None:
         """`blocks` are (stem, ear, time), and the first `count` stems are talkers."""
-        self._file, self._count = file, count
+        self._file = file
+        self._count = count
         rows = (np.broadcast_to(x[:count], (count, 2, x.shape[-1])) for x in blocks)
         flat = (x.reshape(2 * count, -1) for x in rows)
         for block in resampled_blocks(flat, sample_rate, SAMPLE_RATE, 2 * count):
@@ -64,7 +69,8 @@ class Tracks:
         )
         sizes = np.sqrt(np.square(np.abs(spectra[2])).sum(1))
         own = sizes[clip.talker]
-        leading, whole = (own * (own >= sizes.max(0))).sum(0), own.sum(0)
+        leading = (own * (own >= sizes.max(0))).sum(0)
+        whole = own.sum(0)
         edges = np.rint((np.array(spans) - clip.start).clip(0) * SAMPLE_RATE / _HOP).astype(int)
         return [
             float(leading[a : b + 1].sum() / (whole[a : b + 1].sum() + 1e-30)) for a, b in edges

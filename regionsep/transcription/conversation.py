@@ -20,16 +20,19 @@ JUDGED_SECONDS = 0.3
 """A shorter word is judged with the sound around it."""
 _NEW_LANGUAGE_ODDS = 0.02
 """The prior for a language that nobody else at the table speaks."""
-_SWITCH_ODDS, _SWITCH_SECONDS = 0.002, 2.0
+_SWITCH_ODDS = 0.002
+_SWITCH_SECONDS = 2.0
 """The prior for a talker's change of language, which a shorter clip cannot show."""
-_SHORTEST_HALVED_SECONDS, _SHORTEST_WORD_SECONDS = 3.0, 0.04
+_SHORTEST_HALVED_SECONDS = 3.0
+_SHORTEST_WORD_SECONDS = 0.04
 
 
 def transcribe_tracks(whisper: Whisper, talkers: Sequence[Talker], tracks: Tracks) -> Transcript:
     clips = [
         x for x in plan_clips([x.turns for x in talkers], tracks) if tracks.louder_ear(x).any()
     ]
-    languages, lines = _languages(whisper, clips, tracks), []
+    languages = _languages(whisper, clips, tracks)
+    lines = []
     for clip in tqdm(
         sorted(clips, key=lambda x: x.start), "transcribing", disable=None, leave=False
     ):
@@ -46,13 +49,15 @@ def transcribe_tracks(whisper: Whisper, talkers: Sequence[Talker], tracks: Track
 
 def _languages(whisper: Whisper, clips: Sequence[Clip], tracks: Tracks) -> dict[int, int]:
     """Each talker's, as a position in Whisper's list. Whoever says little goes with the table."""
-    odds, seconds = {}, {}
+    odds = {}
+    seconds = {}
     for talker in {clip.talker for clip in clips}:
         own = sorted((x for x in clips if x.talker == talker), key=lambda x: x.start - x.end)
         lengths = np.cumsum([x.end - x.start for x in own])
         longest = own[: np.searchsorted(lengths, LONGEST_SECONDS) + 1]
         audio = np.concatenate([*map(tracks.louder_ear, longest)])
-        audio, is_open = audio[: round(LONGEST_SECONDS * SAMPLE_RATE)], len(whisper.languages) > 1
+        audio = audio[: round(LONGEST_SECONDS * SAMPLE_RATE)]
+        is_open = len(whisper.languages) > 1
         odds[talker] = whisper.language_odds(whisper.hear(audio)) if is_open else np.ones(1)
         seconds[talker] = lengths[-1]
     table = sum(odds[k] * seconds[k] for k in odds) / (sum(seconds.values()) or 1)
@@ -60,7 +65,8 @@ def _languages(whisper: Whisper, clips: Sequence[Clip], tracks: Tracks) -> dict[
 
 
 def _read(whisper: Whisper, clip: Clip, tracks: Tracks, usual: int) -> tuple[list[Word], str]:
-    heard, seconds = whisper.hear(tracks.louder_ear(clip)), clip.end - clip.start
+    heard = whisper.hear(tracks.louder_ear(clip))
+    seconds = clip.end - clip.start
     if seconds >= _SWITCH_SECONDS:
         odds = whisper.language_odds(heard)
         usual = int(odds.argmax()) if _SWITCH_ODDS * odds.max() > odds[usual] else usual

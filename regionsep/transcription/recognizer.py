@@ -22,8 +22,10 @@ from regionsep.transcription.words import Word, split_words
 DEFAULT_RECOGNIZER = "openai/whisper-small"
 """The most accurate that still keeps up with a conversation on a laptop's processor."""
 SAMPLE_RATE = 16_000
-_FRAME_SECONDS, _MEDIAN_FRAMES = 0.02, 7
-_TOKENS_PER_SECOND, _SPARE_TOKENS = 64, 24
+_FRAME_SECONDS = 0.02
+_MEDIAN_FRAMES = 7
+_TOKENS_PER_SECOND = 64
+_SPARE_TOKENS = 24
 """Georgian and Burmese take up to three tokens a letter. More is only Whisper repeating itself."""
 _BRIEF_SECONDS = 1.3
 """A turn of one second with its margins: a word or two, or else a cough."""
@@ -95,7 +97,8 @@ class Whisper:
         say: Callable[[str], object],
     ) -> None:
         """`name` is a folder, or a model on the hub. No code or pickle is loaded from it."""
-        library, name = require("transformers", "Transcribing"), name or DEFAULT_RECOGNIZER
+        library = require("transformers", "Transcribing")
+        name = name or DEFAULT_RECOGNIZER
         library.logging.set_verbosity_error()
         library.logging.disable_progress_bar()
         folder = model_folder(name, say)
@@ -213,7 +216,8 @@ class Whisper:
 
     def _times(self, heard: Heard, prompt: list[int], tokens: list[int]) -> np.ndarray:
         """The start of each token in seconds, and then the end."""
-        layers, config = self._model.model.decoder.layers, self._model.config
+        layers = self._model.model.decoder.layers
+        config = self._model.config
         heads = self._alignment_heads()
         seen: dict[tuple[int, str], torch.Tensor] = {}
 
@@ -238,8 +242,10 @@ class Whisper:
 
 def first_frames(scores: np.ndarray) -> np.ndarray:
     """Dynamic time warping: each token's start on the best path through (token, frame) scores."""
-    sums, frames = scores.astype(float).cumsum(1), np.arange(scores.shape[1])
-    best, entries = sums[0], np.zeros(scores.shape, dtype=int)
+    sums = scores.astype(float).cumsum(1)
+    frames = np.arange(scores.shape[1])
+    best = sums[0]
+    entries = np.zeros(scores.shape, dtype=int)
     is_diagonal = np.zeros(scores.shape, dtype=bool)
     for row in range(1, len(scores)):
         diagonal = np.r_[-np.inf, best[:-1]]
@@ -248,7 +254,8 @@ def first_frames(scores: np.ndarray) -> np.ndarray:
         leading = np.maximum.accumulate(entering)
         entries[row] = np.maximum.accumulate(np.where(entering == leading, frames, 0))
         best = leading + sums[row]
-    starts, frame = np.zeros(len(scores), dtype=int), frames[-1]
+    starts = np.zeros(len(scores), dtype=int)
+    frame = frames[-1]
     for row in range(len(scores) - 1, 0, -1):
         starts[row] = entries[row, frame]
         frame = starts[row] - is_diagonal[row, starts[row]]
@@ -259,18 +266,23 @@ def timed_words(
     tokens: Sequence[int], times: np.ndarray, text_of: Callable[[Sequence[int]], str]
 ) -> list[Word]:
     """Without the tags for sounds. A word's time is that of its letters, since a comma has none."""
-    text, spans, first = "", list[tuple[float, float]](), 0
+    text = ""
+    spans = list[tuple[float, float]]()
+    first = 0
     for after in range(1, len(tokens) + 1):
         piece = text_of(tokens[first:after])
         if not piece.endswith("\N{REPLACEMENT CHARACTER}"):  # a letter can take several tokens
-            text, spans = text + piece, spans + [(times[first], times[after])] * len(piece)
+            text = text + piece
+            spans = spans + [(times[first], times[after])] * len(piece)
             first = after
     text = _SOUND_TAG.sub(lambda tag: " " * len(tag[0]), text)
-    words, place = [], 0
+    words = []
+    place = 0
     for word in split_words(text):
         places = range(place, place := place + len(word))
         letters = [i for i in places if text[i].isalnum()] or places[-1:]
-        start, end = float(spans[letters[0]][0]), float(spans[letters[-1]][1])
+        start = float(spans[letters[0]][0])
+        end = float(spans[letters[-1]][1])
         words.append(Word(re.sub(r"^\s+", " ", word), start, end))
     return words if any(map(str.isalnum, text)) else []
 

@@ -11,10 +11,17 @@ from itertools import accumulate, pairwise
 from regionsep.system.optional import require
 from regionsep.transcription.words import SENTENCE_END, Line, Word
 
-_COLUMNS, _LONGEST_SECONDS, _SHORTEST_SECONDS = 42, 7.0, 5 / 6
-_LONGEST_PAUSE_SECONDS, _BREATH_SECONDS = 0.8, 0.25
+_COLUMNS = 42
+_LONGEST_SECONDS = 7.0
+_SHORTEST_SECONDS = 5 / 6
+_LONGEST_PAUSE_SECONDS = 0.8
+_BREATH_SECONDS = 0.25
 _CLAUSE_ENDS = (*",;:—、，；：،",)
-_SENTENCE_COST, _CLAUSE_COST, _SPACE_COST, _UNSPACED_COST, _CUE_COST = 0, 1, 5, 7, 2
+_SENTENCE_COST = 0
+_CLAUSE_COST = 1
+_SPACE_COST = 5
+_UNSPACED_COST = 7
+_CUE_COST = 2
 """Of a break at each kind of place, and of one more cue."""
 _LOOKALIKES = str.maketrans({"<": "‹", ">": "›", "{": "(", "}": ")", "\\": "∖"})
 """SRT has no way to escape what its players take for markup."""
@@ -46,7 +53,8 @@ def cues_of(lines: Sequence[Line]) -> list[Cue]:
 
 def _cues(line: Line) -> Iterator[Cue]:
     """The cheapest breaks that fit, by dynamic programming."""
-    words, label = line.words, f"{line.speaker}: "
+    words = line.words
+    label = f"{line.speaker}: "
     edges = [0, *accumulate(_columns(word.text) for word in words)]
     costs = [0, *(_break_cost(*pair) for pair in pairwise(words)), 0]
 
@@ -112,7 +120,9 @@ def as_srt(cues: Sequence[Cue]) -> str:
 
 
 def as_vtt(cues: Sequence[Cue]) -> str:
-    library, file, captions = require("webvtt", "Transcribing"), io.StringIO(), []
+    library = require("webvtt", "Transcribing")
+    file = io.StringIO()
+    captions = []
     for cue in cues:
         rows = html.escape("\n".join(cue.rows), quote=False)
         text = f"<v {html.escape(cue.speaker)}>{rows}</v>"

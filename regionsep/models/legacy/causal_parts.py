@@ -12,7 +12,10 @@ from regionsep.models.steered.offline.rounds import Round, Shape
 from regionsep.models.steered.offline.slot_net import SlotNet
 from regionsep.models.steered.state import RunningMean
 
-_RECENT_FRAMES, _ONGOING_FRAMES, _LEVEL_FRAMES, _MEMORY_CHUNKS = 5.0, 40.0, 150.0, 12.0
+_RECENT_FRAMES = 5.0
+_ONGOING_FRAMES = 40.0
+_LEVEL_FRAMES = 150.0
+_MEMORY_CHUNKS = 12.0
 _USUAL_LOG_POWER = -4.0
 _FRAME_WEIGHT = 0.3
 """Short hops give more frames than they give independent evidence."""
@@ -30,7 +33,9 @@ def make_causal(network: nn.Module) -> None:
 class _Mean(nn.Module):
     def __init__(self, name: str, mean: RunningMean) -> None:
         super().__init__()
-        self.name, self.decay, self.axis = name, mean.decay, mean.axis
+        self.name = name
+        self.decay = mean.decay
+        self.axis = mean.axis
 
     def forward(self, values: Tensor) -> Tensor:
         return CURRENT.get().smooth(self.name, values, self.decay, self.axis)
@@ -41,7 +46,8 @@ class _Block(Block):
 
     def __init__(self, channels: int, kernel: tuple[int, int]) -> None:
         super().__init__(channels, kernel)
-        self.spread.padding, self.frames_back = (kernel[0] // 2, 0), kernel[1] - 1
+        self.spread.padding = (kernel[0] // 2, 0)
+        self.frames_back = kernel[1] - 1
         self.spread.weight.data = self.spread.weight.data.roll(kernel[1] // 2, -1)
 
     def forward(self, hidden: Tensor) -> Tensor:
@@ -54,8 +60,10 @@ class _Block(Block):
 class _SlotNet(SlotNet):
     def __init__(self, bands: int, size: int) -> None:
         super().__init__(bands, size)
-        self.over_clip, self.over_time = nn.Linear(3 * size, size), nn.Linear(2 * size, size)
-        self.recent, self.ongoing = RunningMean(_RECENT_FRAMES, 1), RunningMean(_ONGOING_FRAMES, 1)
+        self.over_clip = nn.Linear(3 * size, size)
+        self.over_time = nn.Linear(2 * size, size)
+        self.recent = RunningMean(_RECENT_FRAMES, 1)
+        self.ongoing = RunningMean(_ONGOING_FRAMES, 1)
 
     def _surroundings(self, normed: Tensor, identity: Tensor) -> tuple[Tensor, Tensor]:
         clip = self.over_clip(with_neighbours((self.ongoing(normed) + identity).relu(), 2))
@@ -69,7 +77,8 @@ class CausalRound(Round):
         super().__init__(shape)
         blocks = (_Block(shape.channels, shape.kernel) for _ in range(shape.blocks))
         self.bin_net.blocks = nn.ModuleList(blocks)
-        self.slot_net, self.adapts = _SlotNet(shape.bands, shape.slot_size), adapts
+        self.slot_net = _SlotNet(shape.bands, shape.slot_size)
+        self.adapts = adapts
         if not adapts:
             del self.to_confidence, self.adaptation
 
@@ -92,7 +101,8 @@ class CausalRound(Round):
 class RunningFeatures(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.level, self.usual = RunningMean(_LEVEL_FRAMES), RunningMean(_LEVEL_FRAMES / 2)
+        self.level = RunningMean(_LEVEL_FRAMES)
+        self.usual = RunningMean(_LEVEL_FRAMES / 2)
 
     def forward(self, covariances: Tensor) -> Features:
         # Each frame counts by its own size, so the level is right at once after a silence.

@@ -43,10 +43,19 @@ class CausalWienerNet(SteeredFilter, Causal):
         rooms: bool = True,
     ) -> None:
         super().__init__(
-            sample_rate, stems, stft_size=stft_size, hop=hop, overlap=overlap, bands=bands,
-            rounds=rounds, channels=channels, blocks=blocks, kernel=kernel, slot_size=slot_size,
+            sample_rate,
+            stems,
+            stft_size=stft_size,
+            hop=hop,
+            overlap=overlap,
+            bands=bands,
+            rounds=rounds,
+            channels=channels,
+            blocks=blocks,
+            kernel=kernel,
+            slot_size=slot_size,
             rooms=rooms,
-        )  # fmt: skip
+        )
         if kernel[1] > CHUNK_FRAMES:
             raise ValueError(f"the kernel can span {CHUNK_FRAMES} frames at most")
         # The last round could adapt the slots for later chunks only, for little gain.
@@ -93,7 +102,8 @@ class CausalWienerNet(SteeredFilter, Causal):
             audio = torch.cat([past.recall("input", silence), samples], -1)
             past.keep("input", audio[..., samples.shape[-1] :])
             ears = _fold(self.stft(audio), past.chunks)
-            heads, token = [None] * len(ears), CURRENT.set(past)
+            heads = [None] * len(ears)
+            token = CURRENT.set(past)
             try:
                 estimate = self._estimate(self._through(ears, self.to_matched), heads)
                 logits = self._region_logits(estimate)

@@ -55,7 +55,8 @@ class ChunkedState(StreamState):
 
     def earlier_chunks(self, name: str, sums: Tensor, chunks: float) -> Tensor:
         """For each chunk, the fading total of the `sums` of the chunks that ended before it."""
-        decay, first = math.exp(-1 / chunks), sums[:: self.chunks]
+        decay = math.exp(-1 / chunks)
+        first = sums[:: self.chunks]
         ends_chunk = (self.after[_POSITION] == 0).to(sums)
         pending = self.recall(f"{name}.pending", first) + first
         self.keep(f"{name}.pending", pending * (1 - ends_chunk))

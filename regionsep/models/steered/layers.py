@@ -44,7 +44,8 @@ class SlotEmbedding(nn.Module):
 def with_neighbours(values: Tensor, axis: int) -> Tensor:
     """Each position's features, then those of the next and the previous along `axis`."""
     edge = torch.zeros_like(values.narrow(axis, 0, 1))
-    padded, size = torch.cat([edge, values, edge], axis), values.shape[axis]
+    padded = torch.cat([edge, values, edge], axis)
+    size = values.shape[axis]
     return torch.cat([values, padded.narrow(axis, 2, size), padded.narrow(axis, 0, size)], -1)
 
 

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor, nn
 
 _ASSIGNMENT_WEIGHT = 10.0
-_NEARBY_FRAMES, _WHOLE_CLIP_WEIGHT = 41, 0.3
+_NEARBY_FRAMES = 41
+_WHOLE_CLIP_WEIGHT = 0.3
 
 
 def assignment_loss(logits: Tensor, posteriors: Tensor, power: Tensor) -> Tensor:

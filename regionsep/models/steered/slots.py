@@ -34,7 +34,8 @@ class Template(NamedTuple):
 
 def make_template(heads: Sequence[Head], sample_rate: int, stft_size: int) -> Template:
     """The mean over the heads' horizontal planes. A single head is taken as the listener's."""
-    points, delays = [], []
+    points = []
+    delays = []
     for head in heads:
         plane = head.within_elevation().resampled(sample_rate)
         distance = torch.from_numpy(plane.lateral_deg - SLOT_DEG[:, None]).float()
@@ -60,14 +61,16 @@ class Slotted(Network):
     def __init__(self, sample_rate: int, stems: Sequence[str], **arguments: Any) -> None:
         super().__init__(sample_rate, stems, **arguments)
         self.stft_size: int = arguments["stft_size"]
-        self.regions, self.has_ambient = count_voiced(stems), AMBIENT in self.stems
+        self.regions = count_voiced(stems)
+        self.has_ambient = AMBIENT in self.stems
         # Until a checkpoint or the training data says otherwise, the regions are equally wide.
         layout = self.layout or Layout.between(
             np.linspace(90, -90, self.regions + 1)[1:-1].tolist()
         )
         if self.stems[: self.regions] != layout.names:
             raise ValueError("this architecture separates regions, not talkers")
-        self.layout, self.boundary_prior = layout, BoundaryPrior(layout)
+        self.layout = layout
+        self.boundary_prior = BoundaryPrior(layout)
         self.register_buffer("bin_hz", torch.fft.rfftfreq(self.stft_size, 1 / sample_rate), False)
         if is_restoring():
             shapes = (len(self.bin_hz), SLOTS, 3), (SLOTS,), ()

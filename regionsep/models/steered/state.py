@@ -21,7 +21,8 @@ class StreamState:
     """The last call's tensors by name, and those kept for the next. It starts from zeros."""
 
     def __init__(self, before: Mapping[str, Tensor], has_frames: bool = True) -> None:
-        self._before, self.has_frames = before, has_frames
+        self._before = before
+        self.has_frames = has_frames
         self.after: State = {}
 
     def recall(self, name: str, like: Tensor) -> Tensor:
@@ -74,7 +75,8 @@ def _accumulated(sums: Tensor, kept: Tensor, before: Tensor) -> Tensor:
     """In place: within all runs of frames at once, and then from run to run."""
     run = max(round((len(sums) / 2) ** 0.5), 1)
     for frame in range(1, run):
-        own, earlier = slice(frame, None, run), slice(frame - 1, len(sums) - 1, run)
+        own = slice(frame, None, run)
+        earlier = slice(frame - 1, len(sums) - 1, run)
         sums[own].addcmul_(kept[own], sums[earlier])
         kept[own].mul_(kept[earlier])
     for own_sums, own_kept in zip(sums.split(run), kept.split(run), strict=True):
@@ -87,7 +89,8 @@ class RunningMean(nn.Module):
 
     def __init__(self, frames: float, axis: int = 2) -> None:
         super().__init__()
-        self.decay, self.axis = math.exp(-1 / frames), axis
+        self.decay = math.exp(-1 / frames)
+        self.axis = axis
 
     def forward(self, values: Tensor) -> Tensor:
         moved = values.movedim(self.axis, 1)

@@ -14,10 +14,13 @@ from regionsep.spatial.covariance import ear_covariance
 CUES = 10
 POWER_FLOOR = 1e-5
 """50 dB under the recent mean power."""
-_LEVEL_SECONDS, _TYPICAL_SECONDS, _RECENT_SECONDS = 1.2, 0.8, (0.03, 0.12)
+_LEVEL_SECONDS = 1.2
+_TYPICAL_SECONDS = 0.8
+_RECENT_SECONDS = (0.03, 0.12)
 _LOUDNESS_EXPONENT = 0.15
 _LEAST_SPREAD = 0.01
-_LOG_SCALE, _USUAL_LOG_POWER = 0.4, -4.0
+_LOG_SCALE = 0.4
+_USUAL_LOG_POWER = -4.0
 """These bring the logarithms among the cues to about unit size."""
 
 
@@ -76,14 +79,17 @@ class FeatureExtractor(nn.Module):
         covariances = covariances / self._level(covariances[..., :1, :], state)
         power = covariances[..., :1, :] + 1e-9
         homogeneous = covariances / power
-        points, power = homogeneous[..., 1:, :], power.clamp_max(1e4) + POWER_FLOOR
+        points = homogeneous[..., 1:, :]
+        power = power.clamp_max(1e4) + POWER_FLOOR
         log_power = power.log()
-        loudness, level = (_LOUDNESS_EXPONENT * log_power).exp(), log_power - _USUAL_LOG_POWER
+        loudness = (_LOUDNESS_EXPONENT * log_power).exp()
+        level = log_power - _USUAL_LOG_POWER
         typical = state.fading_sum("typical", (1 - self.typical_kept) * level, self.typical_kept)
         # Direct sound comes at onsets and holds its direction; echoes and noise do neither.
         weighted = (1 - self.recent_kept) * (power * homogeneous).unsqueeze(-3)
         recent = state.fading_sum("recent", weighted, self.recent_kept)
-        recent_power, recent = recent[..., 0, :] + POWER_FLOOR, recent[..., 1:, :]
+        recent_power = recent[..., 0, :] + POWER_FLOOR
+        recent = recent[..., 1:, :]
         recent = recent / recent_power.unsqueeze(-2)
         every = torch.cat([points.unsqueeze(-3), recent], -3)
         spreads = 1 + _LEAST_SPREAD - (every * every).sum(-2)

@@ -19,13 +19,16 @@ class Framing(nn.Module):
         super().__init__()
         # Leaving half of the overlap to look ahead lets a filter cancel about 1 dB deeper.
         self.stft = LowDelayStft(size, hop, overlap, fade=overlap // 2)
-        self.history, self.hop, self.delay = size - hop, hop, overlap
+        self.history = size - hop
+        self.hop = hop
+        self.delay = overlap
 
     def calibrate(self, calibration: Calibration, sample_rate: int) -> None:
         """Bin by bin, which adds no latency."""
         response = calibration.response(np.fft.rfftfreq(self.stft.size, 1 / sample_rate))
         for name, factors in (("to_matched", 1 / response), ("to_recorded", response)):
-            real, imag = factors.real, factors.imag
+            real = factors.real
+            imag = factors.imag
             parts = torch.from_numpy(
                 np.stack([np.stack([real, real], 1), np.stack([-imag, imag], 1)])
             )

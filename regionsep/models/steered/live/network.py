@@ -35,9 +35,12 @@ from regionsep.spatial.slots import SLOTS
 _MOST_FRAMES = 256
 _FIRST_SHARPNESS = 0.7
 _LEAST_LOADING = 1e-4
-_LOADING_START_LOGIT, _DIFFUSE_START_LOGIT, _VOICE_START_LOGIT = -4.0, -3.0, 3.0
+_LOADING_START_LOGIT = -4.0
+_DIFFUSE_START_LOGIT = -3.0
+_VOICE_START_LOGIT = 3.0
 _OUTPUT_GAIN = 3.0
-_SPECTRUM_CUES, _SPECTRUM_FEATURES = 2, 4
+_SPECTRUM_CUES = 2
+_SPECTRUM_FEATURES = 4
 _PRESENCE_WEIGHT = 3.0
 Grouper = Callable[[Tensor], Tensor]
 """(..., slot) activity → (..., group, slot) owners, or None to keep the network's regions."""
@@ -69,17 +72,28 @@ class LiveNet(Slotted, Causal):
         spectrum_size: int = 96,
     ) -> None:
         super().__init__(
-            sample_rate, stems, stft_size=stft_size, hop=hop, overlap=overlap, bands=bands,
-            rounds=rounds, adaptations=adaptations, channels=channels, slot_size=slot_size,
+            sample_rate,
+            stems,
+            stft_size=stft_size,
+            hop=hop,
+            overlap=overlap,
+            bands=bands,
+            rounds=rounds,
+            adaptations=adaptations,
+            channels=channels,
+            slot_size=slot_size,
             spectrum_size=spectrum_size,
-        )  # fmt: skip
+        )
         if not 1 <= adaptations <= rounds:
             raise ValueError("it needs from one adaptation to as many as it has rounds")
-        self.hop, self.delay, seconds = hop, overlap, hop / sample_rate
+        self.hop = hop
+        self.delay = overlap
+        seconds = hop / sample_rate
         self.framing = Framing(stft_size, hop, overlap)
         self.bands = Bands(bands, stft_size // 2 + 1)
         count = self.bands.count
-        self.features, self.filters = FeatureExtractor(self.bands, seconds), Filters(self.bands)
+        self.features = FeatureExtractor(self.bands, seconds)
+        self.filters = Filters(self.bands)
         self.from_spectrum = nn.Linear(_SPECTRUM_CUES * count, spectrum_size)
         self.spectrum_blocks = nn.ModuleList(
             Block(f"spectrum_{i}", spectrum_size, seconds, None) for i in range(2)
@@ -120,7 +134,8 @@ class LiveNet(Slotted, Causal):
         self, samples: Tensor, state: State, group: Grouper | None = None
     ) -> tuple[Tensor, State]:
         """With `group`, the stems are its groups and then any `ambient`."""
-        pieces, prior = [], self._prior(None)
+        pieces = []
+        prior = self._prior(None)
         for piece in samples.split(_MOST_FRAMES * self.hop, -1):
             stream = StreamState(state)
             pieces.append(self._run(piece, prior, stream, group)[0])

@@ -36,7 +36,8 @@ def log_update_ratio(features: Features, slots: Slots, posteriors: Tensor) -> tu
     Also the (..., 2, band) logarithms of how badly the present mix fits, and of its spread.
     """
     mix = (slots.points * posteriors.unsqueeze(-3)).sum(-2, keepdim=True)
-    misfit, spread = 1 - dot(mix, features.points.unsqueeze(-2)), 1 - dot(mix, mix)
+    misfit = 1 - dot(mix, features.points.unsqueeze(-2))
+    spread = 1 - dot(mix, mix)
     factor = 2 + _FIT_FLOOR - spread / misfit * slots.misfit / (1 - dot(slots.points, mix))
     return factor.clamp_min(_FIT_FLOOR).log(), torch.cat([misfit, spread], -2).log()
 
@@ -48,7 +49,8 @@ class Round(nn.Module):
         self, number: int, bands: int, channels: int, slot_size: int, hop_seconds: float
     ) -> None:
         super().__init__()
-        self.name, reach = f"round_{number}", number + 1
+        self.name = f"round_{number}"
+        reach = number + 1
         self.register_buffer("echo_kept", kept_per_hop(_ECHO_SECONDS, hop_seconds), False)
         self.to_bands = quiet_linear(2 * SLOTS + 2, channels, 0.5)
         self.to_slots = nn.Linear(2 * bands, slot_size, bias=False)

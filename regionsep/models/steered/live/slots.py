@@ -14,7 +14,9 @@ from regionsep.spatial.covariance import rotate
 
 SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
-_MEMORY_SECONDS, _HALF_TRUST_SECONDS, _PRIOR_SECONDS = 4.0, 0.06, 0.02
+_MEMORY_SECONDS = 4.0
+_HALF_TRUST_SECONDS = 0.06
+_PRIOR_SECONDS = 0.02
 _LEAST_EXPONENT = -27.0
 """Smaller weights would give denormal products, which are slow."""
 
@@ -38,8 +40,11 @@ class SlotPrior(NamedTuple):
 def make_prior(template: Template, bands: Bands, bin_hz: Tensor) -> SlotPrior:
     bin_phase = 2 * torch.pi * DELAY_SHARE * bin_hz[:, None] * template.itd_seconds
     phase, points = (bands.mean(x[None])[0] for x in (bin_phase, template.points))
-    aligned, cos, sin = rotate(points, -phase).permute(2, 1, 0), phase.cos().T, phase.sin().T
-    points, ones = points.permute(2, 1, 0), torch.ones_like(cos)
+    aligned = rotate(points, -phase).permute(2, 1, 0)
+    cos = phase.cos().T
+    sin = phase.sin().T
+    points = points.permute(2, 1, 0)
+    ones = torch.ones_like(cos)
     return SlotPrior(
         points.contiguous(),
         aligned.contiguous(),
@@ -93,7 +98,8 @@ class Adaptation(nn.Module):
 
     def __init__(self, name: str, bands: int, hop_seconds: float) -> None:
         super().__init__()
-        self.name, self.hop_seconds = name, hop_seconds
+        self.name = name
+        self.hop_seconds = hop_seconds
         self.register_buffer("kept", kept_per_hop(_MEMORY_SECONDS, hop_seconds), persistent=False)
         self.log_widths = nn.Parameter(torch.tensor([-0.3, 1.5])[:, None, None].repeat(1, 1, bands))
         self.wide_share = nn.Parameter(torch.full((bands,), -2.5 / PARAMETER_GAIN))
@@ -115,7 +121,8 @@ class Adaptation(nn.Module):
         weight = _PRIOR_SECONDS * (PARAMETER_GAIN * self.shrinkage).exp()
         first = nn.functional.pad(prior.aligned, (0, 0, 0, 0, 1, 0), value=1.0)
         seconds, total = (sums @ self._kernel() + weight * first).split([1, 3], -3)
-        aligned, trust = total / seconds, (seconds - weight) / (seconds + _HALF_TRUST_SECONDS)
+        aligned = total / seconds
+        trust = (seconds - weight) / (seconds + _HALF_TRUST_SECONDS)
         # Other talkers' leakage pulls the mean inside the ball; one talker belongs on its surface.
         length_squared = (aligned * aligned).sum(-3, keepdim=True) + 1e-4
         outward = -0.5 * (PARAMETER_GAIN * self.purity).sigmoid()

@@ -7,9 +7,13 @@ from regionsep.models.steered.layers import OUTPUT_GAIN, quiet_linear, short_sof
 from regionsep.models.steered.offline.evidence import POWER_FLOOR, Features, log_spread
 from regionsep.models.steered.state import RunningMean
 
-_BRIEF_SECONDS, _ECHO_SECONDS, _LONG_SECONDS = 0.03, 0.12, 1.0
+_BRIEF_SECONDS = 0.03
+_ECHO_SECONDS = 0.12
+_LONG_SECONDS = 1.0
 _CUES = 8
-_ONSET_SCALE, _SPREAD_SCALE, _DRYNESS_SCALE = 0.5, 0.7, 2.0
+_ONSET_SCALE = 0.5
+_SPREAD_SCALE = 0.7
+_DRYNESS_SCALE = 2.0
 """Each brings one cue to about unit size."""
 _PART_START_LOGITS = (0.0, -3.0, -5.0)
 """Direct sound, reverberation and noise."""
@@ -29,7 +33,9 @@ class RoomCues(nn.Module):
 
     def forward(self, features: Features) -> Tensor:
         """A first (batch, band, frame, channel) state for the local network."""
-        power, points, cues = features.power + POWER_FLOOR, features.homogeneous[..., 1:], []
+        power = features.power + POWER_FLOOR
+        points = features.homogeneous[..., 1:]
+        cues = []
         for mean in (self.brief, self.echo):
             recent = mean(power * features.homogeneous)
             recent_points = recent[..., 1:] / recent[..., :1]

@@ -10,7 +10,8 @@ from regionsep.models.steered.slots import diffuse_weights
 
 LEVEL_FEATURES = 4
 FIT_FEATURES = 2
-POSTERIOR_SCALE, UPDATE_SCALE = 4.0, 0.5
+POSTERIOR_SCALE = 4.0
+UPDATE_SCALE = 0.5
 """These bring a slot's posterior, and its log update ratio, to about unit size for a network."""
 _SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
@@ -19,7 +20,10 @@ POWER_FLOOR = 1e-5
 """50 dB under the mean power."""
 _LOUDNESS_EXPONENT = 0.15
 # Each brings the logarithm in one feature to about unit size.
-_POWER_SCALE, _CONTRAST_SCALE, _SPREAD_SCALE, _FIT_SCALE = 0.3, 0.4, 0.4, 0.5
+_POWER_SCALE = 0.3
+_CONTRAST_SCALE = 0.4
+_SPREAD_SCALE = 0.4
+_FIT_SCALE = 0.5
 _LEAST_SPREAD = 0.01
 
 
@@ -47,7 +51,8 @@ def observe(covariances: Tensor) -> Features:
 
 def features_of(points: Tensor, power: Tensor, typical: Callable[[Tensor], Tensor]) -> Features:
     """`typical` gives each band's usual log power."""
-    log_power, loudness = (power + POWER_FLOOR).log(), (power + 1e-6) ** _LOUDNESS_EXPONENT
+    log_power = (power + POWER_FLOOR).log()
+    loudness = (power + 1e-6) ** _LOUDNESS_EXPONENT
     levels = [
         _POWER_SCALE * log_power + 1,
         _CONTRAST_SCALE * (log_power - typical(log_power)),

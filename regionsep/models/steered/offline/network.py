@@ -30,7 +30,8 @@ class Analysis(NamedTuple):
     @property
     def activity(self) -> Tensor:
         """(batch, frame, slot): the loud speech that each slot has to itself."""
-        features, posteriors = self.estimate.features, self.estimate.iteration.posteriors
+        features = self.estimate.features
+        posteriors = self.estimate.iteration.posteriors
         return (features.loudness**3 * posteriors * self.estimate.voiced).mean(1)
 
 
@@ -52,10 +53,20 @@ class WienerNet(SteeredFilter):
         voice_channels: int = 0,
     ) -> None:
         super().__init__(
-            sample_rate, stems, stft_size=stft_size, hop=hop, bands=bands, rounds=rounds,
-            channels=channels, blocks=blocks, kernel=kernel, slot_size=slot_size, rooms=rooms,
-            refinements=refinements, voice_channels=voice_channels,
-        )  # fmt: skip
+            sample_rate,
+            stems,
+            stft_size=stft_size,
+            hop=hop,
+            bands=bands,
+            rounds=rounds,
+            channels=channels,
+            blocks=blocks,
+            kernel=kernel,
+            slot_size=slot_size,
+            rooms=rooms,
+            refinements=refinements,
+            voice_channels=voice_channels,
+        )
         if refinements and (stft_size % (2 * DECIMATION) or hop % DECIMATION):
             raise ValueError(f"refinements need a size and hop divisible by {2 * DECIMATION}")
         self.stft = Stft(stft_size, hop)
@@ -76,9 +87,11 @@ class WienerNet(SteeredFilter):
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
     ) -> tuple[Tensor, Tensor]:
         analysis = self.analyse(mixture, heads)
-        (owners, logits), estimate = self._region_owners(analysis), analysis.estimate
+        (owners, logits) = self._region_owners(analysis)
+        estimate = analysis.estimate
         with torch.autocast(mixture.device.type, enabled=False):
-            spectra, posteriors = split_complex(self.stft(targets)), estimate.iteration.posteriors
+            spectra = split_complex(self.stft(targets))
+            posteriors = estimate.iteration.posteriors
             power = self._region_power(spectra)
             loss = self._assignment_loss(estimate, logits, power * ~is_grouped.view(-1, 1, 1, 1))
             kinds = torch.arange(len(self.stems), device=mixture.device).repeat(len(mixture), 1)
@@ -115,7 +128,8 @@ class WienerNet(SteeredFilter):
 
     def render_any(self, analysis: Analysis, owners: Tensor) -> Tensor:
         """As `render` for one clip's (group, slot) owners, of which zeros mean its own regions."""
-        regions, numbers = own_regions(owners, self.regions), torch.arange(self.regions).to(owners)
+        regions = own_regions(owners, self.regions)
+        numbers = torch.arange(self.regions).to(owners)
         kinds = (regions @ (numbers - self.regions // 2) + self.regions // 2).long()
         kinds = nn.functional.pad(kinds, (0, int(self.has_ambient)), value=self.regions)
         return self._render(analysis, owners + regions @ self._region_owners(analysis)[0], kinds)

@@ -10,10 +10,13 @@ from regionsep.models.steered.offline.bin_net import Block
 from regionsep.models.steered.offline.long_filter import Kinds, LongFilter
 from regionsep.models.steered.state import RunningMean
 
-_CHANNELS, _FEATURES = 16, 4
+_CHANNELS = 16
+_FEATURES = 4
 _FLOOR = 1e-3
 _HOLD_FRAMES = 4.0
-_LOG_SCALE, _CLAIM_GAIN, _GATE_START_LOGIT = 0.4, 2.0, -1.0
+_LOG_SCALE = 0.4
+_CLAIM_GAIN = 2.0
+_GATE_START_LOGIT = -1.0
 
 
 class Refinement(LongFilter):
@@ -23,7 +26,8 @@ class Refinement(LongFilter):
         self.from_stem = nn.Linear(_FEATURES, _CHANNELS, bias=False)
         self.from_state = nn.Linear(channels, _CHANNELS)
         self.stem_bias = nn.Parameter(torch.zeros(stems, 1, 1, _CHANNELS))
-        self.first, self.second = Block(_CHANNELS, (5, 5)), Block(_CHANNELS, (5, 5))
+        self.first = Block(_CHANNELS, (5, 5))
+        self.second = Block(_CHANNELS, (5, 5))
         self.from_others = quiet_linear(_CHANNELS, _CHANNELS, 0.5)
         self.to_gains = quiet_linear(_CHANNELS, 3, bias=True)
         self.to_gate = quiet_linear(channels, 1, bias=True)

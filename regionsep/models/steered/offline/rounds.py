@@ -12,7 +12,8 @@ from regionsep.models.steered.offline.evidence import Features, log_update_ratio
 from regionsep.models.steered.offline.slot_net import SlotNet
 from regionsep.spatial.slots import SLOTS
 
-_DIFFUSENESS_START_LOGIT, _CONFIDENCE_START_LOGIT = -3.0, -1.0
+_DIFFUSENESS_START_LOGIT = -3.0
+_CONFIDENCE_START_LOGIT = -1.0
 _MOST_CONFIDENCE = 4.0
 _BIN_LOGIT_GAIN = 2.0
 
@@ -55,7 +56,8 @@ class Round(nn.Module):
     def forward(
         self, iteration: IterationState, features: Features, prior: SlotPrior
     ) -> IterationState:
-        posteriors, slots = iteration.posteriors, iteration.slots
+        posteriors = iteration.posteriors
+        slots = iteration.slots
         # 1. The evidence for each slot, in closed form.
         updates, fit = log_update_ratio(
             features, slots.points, posteriors, self._diffuseness(iteration.bin_state)
@@ -88,7 +90,8 @@ class Round(nn.Module):
         return gate(self.to_diffuseness(bin_state), _DIFFUSENESS_START_LOGIT).mT
 
     def _plus_bin_logits(self, logits: Tensor, bin_state: Tensor) -> Tensor:
-        flat, weight = bin_state.flatten(0, 2), self.to_logits.weight.T
+        flat = bin_state.flatten(0, 2)
+        weight = self.to_logits.weight.T
         return torch.addmm(logits.flatten(0, 2), flat, weight, alpha=_BIN_LOGIT_GAIN).view_as(
             logits
         )

@@ -42,14 +42,17 @@ class SpeechNoiseSplit(nn.Module):
 
     def __init__(self, shape: Shape, voice_channels: int) -> None:
         super().__init__()
-        bands, channels, size = shape.bands, shape.channels, shape.slot_size
+        bands = shape.bands
+        channels = shape.channels
+        size = shape.slot_size
         self.net = VoiceNet(
             bands, LEVEL_FEATURES + _EAR_FEATURES, voice_channels, _PRESENCE_FEATURES
         )
         self.to_state = quiet_linear(_PRESENCE_FEATURES, channels, 0.3)
         self.from_spectrum = nn.Linear(bands, size, bias=False)
         self.norm = nn.LayerNorm(size)
-        self.over_time, self.over_clip = nn.Linear(3 * size, size), nn.Linear(3 * size, size)
+        self.over_time = nn.Linear(3 * size, size)
+        self.over_clip = nn.Linear(3 * size, size)
         self.slots_to_noise = quiet_linear(size, bands)
         self.bins_to_noise = quiet_linear(channels, SLOTS)
         self.to_any_noise = quiet_linear(channels, 1, bias=True)

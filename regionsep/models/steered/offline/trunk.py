@@ -26,7 +26,9 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.slots import SLOTS
 
 _FIRST_SOFTENING = 0.98
-_LEAST_LOADING, _MOST_LOADING, _LOADING_START_LOGIT = 1e-4, 0.5, -5.0
+_LEAST_LOADING = 1e-4
+_MOST_LOADING = 0.5
+_LOADING_START_LOGIT = -5.0
 
 
 class Estimate(NamedTuple):
@@ -46,7 +48,8 @@ class Estimate(NamedTuple):
 class SteeredFilter(Slotted):
     def __init__(self, sample_rate: int, stems: Sequence[str], **arguments: Any) -> None:
         super().__init__(sample_rate, stems, **arguments)
-        self.hop, rounds = arguments["hop"], arguments["rounds"]
+        self.hop = arguments["hop"]
+        rounds = arguments["rounds"]
         self.bands = Bands(arguments["bands"], self.stft_size // 2 + 1)
         sizes = {
             key: arguments[key] for key in ("channels", "blocks", "kernel", "slot_size", "rooms")
@@ -140,10 +143,8 @@ class SteeredFilter(Slotted):
         """
         _, features, _, phase, presence, iteration, voiced = estimate
         points = rotate(self.bands.interpolate(iteration.slots.aligned), phase)
-        slots, per_bin = (
-            nn.functional.pad(points, (1, 0), value=1.0).mT,
-            self.bands.repeat(voiced).mT,
-        )
+        slots = nn.functional.pad(points, (1, 0), value=1.0).mT
+        per_bin = self.bands.repeat(voiced).mT
         if owners.ndim == 3:
             owned = (slots[:, :, None] * owners[:, None, :, None]).flatten(2, 3)
             direct = (owned @ per_bin).unflatten(2, (-1, 4))

@@ -36,7 +36,8 @@ class _Up(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, factor: int) -> None:
         super().__init__()
-        self.factor, self.widen = factor, nn.Linear(inputs, factor * outputs)
+        self.factor = factor
+        self.widen = nn.Linear(inputs, factor * outputs)
 
     def forward(self, hidden: Tensor) -> Tensor:
         wide: Tensor = self.widen(hidden)
@@ -48,13 +49,18 @@ class VoiceNet(nn.Module):
 
     def __init__(self, bands: int, features: int, channels: int, outputs: int) -> None:
         super().__init__()
-        fine, coarse, whole, head = channels, 2 * channels, 4 * channels, channels // 4
+        fine = channels
+        coarse = 2 * channels
+        whole = 4 * channels
+        head = channels // 4
         coarse_bands = bands // _STRIDE**2
         self.to_fine = _Conv(features, fine, (2 * _STRIDE, 1), (_STRIDE, 1), (_STRIDE // 2, 0))
         self.band_bias = nn.Parameter(torch.zeros(bands // _STRIDE, 1, fine))
-        self.fine_in, self.fine_out = _Residual(fine), _Residual(fine)
+        self.fine_in = _Residual(fine)
+        self.fine_out = _Residual(fine)
         self.to_coarse = _Conv(fine, coarse, (_STRIDE, 1), (_STRIDE, 1))
-        self.coarse_in, self.coarse_out = _Residual(coarse), _Residual(coarse, dilation=2)
+        self.coarse_in = _Residual(coarse)
+        self.coarse_out = _Residual(coarse, dilation=2)
         self.to_whole = _Conv(coarse, whole, (coarse_bands, 1))
         self.over_time = nn.ModuleList(_Residual(whole, 1, step) for step in _WHOLE_BAND_DILATIONS)
         self.context_norm = nn.LayerNorm(whole)
