@@ -20,10 +20,11 @@ from regionsep.live.stream import Stream as Stream
 from regionsep.models.architectures import register as register
 from regionsep.models.plain import Plain
 from regionsep.pipelines.batch import output_folders
-from regionsep.pipelines.remix import Mix
+from regionsep.pipelines.options import MixOptions, ModelOptions, SplitOptions, TalkerOptions
+from regionsep.pipelines.remix import remix_array, remix_file
 from regionsep.pipelines.separate import Separated, separate_into
-from regionsep.pipelines.splitting import Splitter
-from regionsep.pipelines.stem_format import StemFormat
+from regionsep.pipelines.splitting import split_recording
+from regionsep.pipelines.stem_files import StemFormat
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import Model
 from regionsep.separator import Separator
@@ -109,9 +110,12 @@ def separate(
             and return their paths. Samples go by the name `audio`.
         **files: with `out`, the command's `format`, `bits`, `mono` and `report`.
     """
-    grouping = grouping_of(regions, focus_deg, width_deg)
-    splitter = Splitter(model, device=device, grouping=grouping, dry=dry)
-    return _separated(splitter, _recording(audio, sample_rate), out, files).stems
+    options = SplitOptions(
+        model=ModelOptions(model=model, device=device),
+        grouping=grouping_of(regions, focus_deg, width_deg),
+        dry=dry,
+    )
+    return _separated(options, _recording(audio, sample_rate), out, files).stems
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,20 +153,13 @@ def talkers(
         model: `general`, which is the default, or a model trained or personalized from it.
         out: as for `separate`, like `files`. The files of turns are written too.
     """
-    splitter = Splitter(
-        model,
-        None,
-        None,
-        device,
-        None,
-        "talker",
-        count,
-        names or {},
-        _path(turns),
-        _path(voices),
+    options = SplitOptions(
+        model=ModelOptions(model=model, device=device),
+        by="talker",
+        talkers=_talker_options(count, names, turns, voices),
         dry=dry,
     )
-    tracks, diarization = _separated(splitter, _recording(audio, sample_rate), out, files)
+    tracks, diarization = _separated(options, _recording(audio, sample_rate), out, files)
     found = diarization.talkers if diarization else []
     return Talkers(tracks, {x.name: x.turns for x in found}, {x.name: x.directions for x in found})
 
@@ -210,33 +207,26 @@ def remix(
         out: write this sound or video file as the command does, in flat memory, and return its
             path. It is turned down if it would clip.
     """
-    grouping = grouping_of(regions, focus_deg, width_deg)
-    splitter = Splitter(
-        model,
-        hrtf,
-        None,
-        device,
-        grouping,
-        by,
-        count,
-        names or {},
-        _path(turns),
-        _path(voices),
+    splitting = SplitOptions(
+        model=ModelOptions(model=model, hrtf=hrtf, device=device),
+        grouping=grouping_of(regions, focus_deg, width_deg),
+        by=by,
+        talkers=_talker_options(count, names, turns, voices),
         dry=dry,
     )
-    mix = Mix(
-        splitter,
-        gains_db or {},
-        moves_deg or {},
-        tolerance_deg,
-        even,
-        loudness_lufs,
-        _path(stems),
-        mono,
+    mix = MixOptions(
+        gains_db=gains_db or {},
+        moves_deg=moves_deg or {},
+        tolerance_deg=tolerance_deg,
+        even=even,
+        loudness_lufs=loudness_lufs,
+        stems=_path(stems),
+        mono=mono,
     )
+    recording = _recording(audio, sample_rate)
     if out is None:
-        return mix.array(_recording(audio, sample_rate))
-    mix.save(_recording(audio, sample_rate), Path(out))
+        return remix_array(recording, splitting, mix)
+    remix_file(recording, splitting, mix, Path(out))
     return Path(out)
 
 
@@ -263,10 +253,12 @@ def transcribe(
         out: also write the transcript's files into `out/<the input's name>` as the command does.
             It then uses the tracks and the corrections that are there.
     """
-    splitter = Splitter(
-        model, None, None, device, None, "talker", count, names or {}, _path(turns), _path(voices)
+    options = SplitOptions(
+        model=ModelOptions(model=model, device=device),
+        by="talker",
+        talkers=_talker_options(count, names, turns, voices),
     )
-    transcriber = Transcriber(splitter, os.fspath(recognizer or "") or None, language)
+    transcriber = Transcriber(options, os.fspath(recognizer or "") or None, language)
     recording = _recording(audio, sample_rate)
     if out is None:
         return transcriber(recording)
@@ -382,19 +374,28 @@ def _path(given: PathLike | None) -> Path | None:
     return None if given is None else Path(given)
 
 
+def _talker_options(
+    count: int | None,
+    names: Mapping[str, str] | None,
+    turns: PathLike | None,
+    voices: PathLike | None,
+) -> TalkerOptions:
+    return TalkerOptions(count=count, names=names or {}, turns=_path(turns), voices=_path(voices))
+
+
 def _folder(recording: Recording, out: PathLike) -> Path:
     return output_folders([recording.path], Path(out))[0]
 
 
 def _separated(
-    splitter: Splitter, recording: Recording, out: PathLike | None, files: dict[str, Any]
+    options: SplitOptions, recording: Recording, out: PathLike | None, files: dict[str, Any]
 ) -> Separated:
     form = StemFormat(**files)
     if out is not None:
-        return separate_into(recording, _folder(recording, out), splitter, form)
+        return separate_into(recording, _folder(recording, out), options, form)
     if files:
         raise InputError(f"{next(iter(files))} is for files. Add out, or leave it out.")
-    split = splitter(recording)
+    split = split_recording(recording, options)
     return Separated(split.arrays(), split.diarization)
 
 

@@ -94,6 +94,7 @@ def _told(
 
 
 def checkpoint_path(model: PathLike) -> Path:
+    """Of a shipped model's name, a checkpoint, or a run folder's best model."""
     if isinstance(model, str) and model in SHIPPED:
         return SHIPPED[model]
     path = Path(model)

@@ -9,6 +9,7 @@ The checksums hold only on one machine. With REGIONSEP_DATA, they also cover rea
 """
 
 import contextlib
+import csv
 import hashlib
 import io
 import os
@@ -65,6 +66,9 @@ def checksum(path: Path) -> str:
     elif path.suffix == ".ckpt":
         weights = regionsep.load(path).state_dict().values()
         content = b"".join(one.numpy().tobytes() for one in weights)
+    elif path.name == "scenes.csv":
+        rows = csv.DictReader(path.read_text().splitlines())
+        content = repr([row | {"cpu_seconds_per_second": ""} for row in rows]).encode()
     else:
         content = path.read_bytes().replace(os.fsencode(Path.cwd()), b"")
     return hashlib.sha256(content).hexdigest()[:16]

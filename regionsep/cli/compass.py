@@ -17,11 +17,16 @@ from regionsep.live.stream import Stream
 from regionsep.spatial.slots import SLOTS
 
 _REFRESH_SECONDS = 0.1
+"""Of the line, and of reading the keys."""
 _STEP_DEG = 10.0
+"""For each press of an arrow key. It is one slot."""
 _DRIFT_DEG = 20.0
+"""Once the focus has followed a talker this far, steps start from where it is."""
 _BARS = " .:-=+*#"
 _FULL_BAR_ACTIVITY = 0.3
+"""A slot with this much shows the highest bar."""
 _BAR_DECAY = 0.6
+"""What is left of a bar at each refresh."""
 _ARROW = re.compile(rb"\x1b[\[O]([CD])|[\x00\xe0]([KM])")
 """As terminals and as Windows send them. D and K are left."""
 

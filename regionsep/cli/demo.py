@@ -22,9 +22,9 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.evaluation.tables import format_summary
     from regionsep.io.recording import open_recording
     from regionsep.io.write import write_wav
+    from regionsep.pipelines.options import ModelOptions, SplitOptions
     from regionsep.pipelines.separate import separate_into
-    from regionsep.pipelines.splitting import Splitter
-    from regionsep.pipelines.stem_format import StemFormat
+    from regionsep.pipelines.stem_files import StemFormat
     from regionsep.registry import DEFAULT_MODEL
     from regionsep.report.page import is_own_page
     from regionsep.system.cpu import tune_process
@@ -57,7 +57,8 @@ def run(options: argparse.Namespace) -> None:
     write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
     recording = open_recording(out / "mixture.wav")
     page = out / "mixture" / "report.html"
-    separate_into(recording, page.parent, Splitter(device=str(device)), StemFormat(report=True))
+    splitting = SplitOptions(model=ModelOptions(device=str(device)))
+    separate_into(recording, page.parent, splitting, StemFormat(report=True))
 
     print(printable(f"The training run is in {out / 'run'}, the stems in {out / 'mixture'},"))
     print(printable(f"and the scores in {out / 'scores' / 'report.html'}."))

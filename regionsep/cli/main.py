@@ -30,9 +30,11 @@ _COMMANDS = (
     "data",
 )
 _OBJECTS_PER_COLLECTION = 50_000
+"""New objects between two garbage collections. Python's own threshold is far lower."""
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Each module of `cli` gives its command's help, its `add_arguments` and its `run`."""
     parser = argparse.ArgumentParser(
         prog="regionsep",
         description="Separate binaural recordings by region or by talker.",
@@ -56,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code. By default, the arguments are the program's."""
     if arguments is None:  # as a program, and not within someone else's
         _collect_less()
     parser = build_parser()

@@ -13,10 +13,11 @@ from regionsep.errors import InputError
 if TYPE_CHECKING:
     from regionsep.grouping.groups import Grouping
     from regionsep.io.recording import Reading
-    from regionsep.pipelines.splitting import Splitter
+    from regionsep.pipelines.options import SplitOptions
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
+    """The flags that choose a separator, its grouping and its device."""
     parser.add_argument(
         "--model",
         metavar="M",
@@ -34,6 +35,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def add_grouping(parser: argparse.ArgumentParser) -> None:
+    """--regions, --focus and --width, which `grouping` reads."""
     parser.add_argument(
         "--regions",
         action="extend",
@@ -81,6 +83,7 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 
 
 def add_reading(parser: argparse.ArgumentParser, pair: bool = False, join: bool = False) -> None:
+    """The flags that say where in a file the ears are, which `reading` reads."""
     if pair:
         parser.add_argument(
             "--pair", action="store_true", help="the inputs are a mono file per ear: LEFT RIGHT"
@@ -168,6 +171,7 @@ def add_by(parser: argparse.ArgumentParser) -> None:
 
 
 def add_talkers(parser: argparse.ArgumentParser) -> None:
+    """The flags for what a user knows of the people, which `split_options` reads."""
     parser.add_argument(
         "--talkers",
         type=int,
@@ -202,33 +206,41 @@ def voices_folder(options: argparse.Namespace) -> Path | None:
     return Path(named).expanduser() if named else None
 
 
-def splitter(options: argparse.Namespace) -> "Splitter":
-    from regionsep.pipelines.splitting import Splitter
+def split_options(options: argparse.Namespace) -> "SplitOptions":
+    """From the flags of `add_model` and `add_by`. It also readies this process for separating."""
+    from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
     from regionsep.system.cpu import tune_process
 
     tune_process()
+    model = ModelOptions(
+        model=options.model,
+        hrtf=options.hrtf,
+        directions=options.directions,
+        device=options.device,
+    )
+    talkers = TalkerOptions(
+        count=options.talkers,
+        names=_new_names(options.name),
+        turns=options.turns,
+        voices=options.voices,
+        usual_voices=voices_folder(options),
+    )
+    return SplitOptions(
+        model=model, grouping=grouping(options), by=options.by, talkers=talkers, dry=options.dry
+    )
+
+
+def _new_names(texts: list[str]) -> dict[str, str]:
+    """`talker-1=Host` → {"talker-1": "Host"}."""
     names: dict[str, str] = {}
-    for text in options.name:
+    for text in texts:
         track, equals, name = map(str.strip, text.partition("="))
         if not equals or track in names:
             raise InputError(
                 f"{text!r} does not rename a track once. Write TRACK=NAME, as in talker-1=Host."
             )
         names[track] = name
-    return Splitter(
-        options.model,
-        options.hrtf,
-        options.directions,
-        options.device,
-        grouping(options),
-        options.by,
-        options.talkers,
-        names,
-        options.turns,
-        options.voices,
-        usual_voices=voices_folder(options),
-        dry=getattr(options, "dry", False),
-    )
+    return names
 
 
 def _stem_value(text: str) -> tuple[str, float]:

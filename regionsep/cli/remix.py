@@ -22,7 +22,7 @@ from regionsep.cli.options import (
     add_reading,
     add_stem_values,
     given_inputs,
-    splitter,
+    split_options,
 )
 from regionsep.errors import InputError
 
@@ -51,25 +51,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from regionsep.io.encode import check_format
     from regionsep.io.recording import open_recording
-    from regionsep.pipelines.remix import Mix
+    from regionsep.pipelines.options import MixOptions
+    from regionsep.pipelines.remix import remix_file
 
-    if len(options.inputs) != 1 + options.pair and not options.join:
+    files_of_one_recording = 2 if options.pair else 1
+    if len(options.inputs) != files_of_one_recording and not options.join:
         raise InputError(
             "remix takes one recording. Give one file, a file per ear with --pair, or the parts of "
             "a take with --join."
         )
     ((path, reading),) = given_inputs(options, search=False).items()
     check_format(options.out, source=path)
-    mix = Mix(
-        splitter(options),
-        dict(options.gain),
-        dict(options.move),
-        options.tolerance,
-        options.even,
-        options.loudness,
-        options.stems,
-        options.mono,
+    splitting = split_options(options)
+    mix = MixOptions(
+        gains_db=dict(options.gain),
+        moves_deg=dict(options.move),
+        tolerance_deg=options.tolerance,
+        even=options.even,
+        loudness_lufs=options.loudness,
+        stems=options.stems,
+        mono=options.mono,
     )
-    gain_db = mix.save(open_recording(path, reading), options.out).gain_db
-    note = f", turned down by {-gain_db:.1f} dB so that it does not clip" * (gain_db < -0.05)
-    print(printable(f"Wrote {options.out}{note}"))
+    saved = remix_file(open_recording(path, reading), splitting, mix, options.out)
+    line = f"Wrote {options.out}"
+    if round(saved.gain_db, 1) < 0:
+        line += f", turned down by {-saved.gain_db:.1f} dB so that it does not clip"
+    print(printable(line))

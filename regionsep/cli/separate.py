@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from regionsep.cli.console import print_outcomes
-from regionsep.cli.options import add_by, add_model, add_reading, given_inputs, splitter
+from regionsep.cli.options import add_by, add_model, add_reading, given_inputs, split_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,14 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from regionsep.pipelines.separate import separate_files
-    from regionsep.pipelines.stem_format import StemFormat
+    from regionsep.pipelines.stem_files import StemFormat
 
     form = StemFormat(options.format, options.bits, options.mono, options.report)
     inputs = given_inputs(options, options.out)
-    return print_outcomes(separate_files(inputs, options.out, splitter(options), form), _line)
+    return print_outcomes(separate_files(inputs, options.out, split_options(options), form), _line)
 
 
 def _line(outcome: Any) -> str:
     talkers = outcome.result.diarization.talkers if outcome.result.diarization else []
     spoken = ", ".join(f"{x.name} {x.speaking_seconds:.0f} s" for x in talkers)
-    return f"{outcome.path} -> {outcome.folder}{f' ({spoken})' * bool(talkers)}"
+    line = f"{outcome.path} -> {outcome.folder}"
+    return f"{line} ({spoken})" if talkers else line

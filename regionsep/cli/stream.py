@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 _PIPE = "-"
 _UNKNOWN_FRAMES = 1 << 40
+"""For a pipe. It is so many that a WAV file gets a header for any length."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from regionsep.cli.options import (
     add_reading,
     add_talkers,
     given_inputs,
-    splitter,
+    split_options,
 )
 
 
@@ -38,13 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_hrtf(parser)
     add_device(parser)
     add_reading(parser, pair=True, join=True)
-    parser.set_defaults(by="talker", directions=None, regions=None, focus=None, width=None)
+    parser.set_defaults(
+        by="talker", dry=False, directions=None, regions=None, focus=None, width=None
+    )
 
 
 def run(options: argparse.Namespace) -> int:
     from regionsep.pipelines.transcribe import Transcriber, transcribe_files
 
-    transcriber = Transcriber(splitter(options), options.recognizer, options.language, _say)
+    transcriber = Transcriber(split_options(options), options.recognizer, options.language, _say)
     inputs = given_inputs(options, options.out)
     return print_outcomes(transcribe_files(inputs, options.out, transcriber), _line)
 
@@ -54,7 +56,7 @@ def _say(line: str) -> None:
 
 
 def _line(outcome: Any) -> str:
-    note = (
-        " (from your corrections; delete its files to start afresh)" * outcome.result.is_corrected
-    )
-    return f"{outcome.path} -> {outcome.folder / 'transcript.txt'}{note}"
+    line = f"{outcome.path} -> {outcome.folder / 'transcript.txt'}"
+    if outcome.result.is_corrected:
+        return f"{line} (from your corrections; delete its files to start afresh)"
+    return line

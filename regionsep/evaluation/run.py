@@ -35,7 +35,7 @@ from regionsep.evaluation.talker_systems import (
 )
 from regionsep.grouping.groups import Regions
 from regionsep.grouping.regrouped import can_regroup, regrouped
-from regionsep.pipelines.splitting import Splitter
+from regionsep.pipelines.options import ModelOptions, SplitOptions
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
 from regionsep.report.page import is_own_page, write_page
@@ -159,7 +159,9 @@ def _evaluate_conversations(
         raise InputError("Conversations cannot give a head. Drop true_head.")
     if not (isinstance(config.collar_seconds, int | float) and 0 <= config.collar_seconds <= 5):
         raise InputError(f"collar_seconds is {config.collar_seconds}. Use 0 to 5.")
-    transcriber = Transcriber(Splitter(device=device), config.recognizer, config.language)
+    transcriber = Transcriber(
+        SplitOptions(model=ModelOptions(device=device)), config.recognizer, config.language
+    )
     systems: dict[str, TalkerSystem] = {}
     for name, model in models or ([] if config.export else [(DEFAULT_MODEL, DEFAULT_MODEL)]):
         if _is_folder_of_outputs(model):

@@ -13,7 +13,8 @@ from regionsep.diarization.networks import can_track
 from regionsep.errors import InputWarning
 from regionsep.evaluation.snr import match_outputs, snr_db
 from regionsep.io.recording import ArrayRecording, Recording
-from regionsep.pipelines.splitting import Split, Splitter
+from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
+from regionsep.pipelines.splitting import Split, split_recording
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced
@@ -74,8 +75,11 @@ def by_talker_system(
 
 def tracked(model: Separator, recording: Recording, count: int | None = None) -> Split:
     """As `separate --by talker` does it, but with no warnings."""
+    options = SplitOptions(
+        model=ModelOptions(model=model), by="talker", talkers=TalkerOptions(count=count)
+    )
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return Splitter(model, by="talker", count=count)(recording)
+        return split_recording(recording, options)
 
 
 def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> Tensor:

@@ -18,6 +18,7 @@ from regionsep.system.files import PathLike, refuse_foreign, refuse_overwrite, s
 def export_model(
     model: Model | None, grouping: Grouping | None, out: Path, hrtf: PathLike | None = None
 ) -> None:
+    """Save the model as C if `out` ends in .c, and else as ONNX. None is the live default."""
     model = LIVE_MODEL if model is None else model
     is_c = out.suffix == ".c"
     if is_c:

@@ -45,6 +45,7 @@ class Contents:
 
 
 def checksum(path: Path) -> str:
+    """Of a file's bytes. It is remembered for as long as the file stays as it is."""
     facts = path.stat()
     return _checksum(path, facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns)
 
@@ -56,6 +57,8 @@ def _checksum(path: Path, *state: int) -> str:
 
 
 class Folder:
+    """A job `claim`s the names that it needs, writes a `draft` of each, and then `commit`s them."""
+
     def __init__(self, path: Path, recording: Recording) -> None:
         self.path = path
         self.recording = recording
@@ -210,14 +213,17 @@ class Folder:
     def _read(self) -> Contents:
         if not (self.path / INDEX).exists():
             tracks, written, unchanged = early_contents(self.path, self.recording)
-            unchanged += [REPORT] * is_own_page(self.path / REPORT)
+            if is_own_page(self.path / REPORT):
+                unchanged.append(REPORT)
             checksums = {name: checksum(self.path / name) for name in unchanged}
             return Contents(None, tracks, dict.fromkeys(written, "") | checksums)
         fix = "Correct it, move it away, or choose another --out."
         with stored_json(self.path / INDEX, FORMAT_VERSION, fix) as index:
-            lists = ([*map(str, index[key])] for key in ("tracks", "corrected"))
             contents = Contents(
-                dict(index["recording"]), next(lists), dict(index["checksums"]), next(lists)
+                recording=dict(index["recording"]),
+                tracks=[str(name) for name in index["tracks"]],
+                checksums=dict(index["checksums"]),
+                corrected=[str(name) for name in index["corrected"]],
             )
             if any(Path(x).name != x or x == ".." for x in (*contents.tracks, *contents.checksums)):
                 raise ValueError("it lists a file outside its folder")

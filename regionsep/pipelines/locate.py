@@ -1,5 +1,6 @@
 """The talkers' directions in a recording of any length, from the onsets of their speech."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -26,14 +27,23 @@ from regionsep.system.files import PathLike, refuse_overwrite
 from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 _STEP_SECONDS = 0.5
+"""Of each histogram in the plot."""
 _MOST_TALKERS = 8
+"""That are reported."""
 _FIGURE_SIZE = (9, 4)
-# Chosen on the validation split.
+"""In inches."""
+
+# The rest were chosen on the validation split.
 _STRICTNESS = 4
+"""A bin's vote counts by its share of speech, raised to this power."""
 _FLOOR = 1e-4
+"""Added to a bin's power at a peak level of one, so that silence has no share of speech."""
 _VOTES_PER_SECOND = 1000.0
+"""About what a second of clean speech gives."""
 _SPEECH_STEPS = 8
+"""A step counts only if this many around it hold some speech."""
 _LEAST_SPEECH_SECONDS = 0.25
+"""How much speech that is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +83,7 @@ def find_talkers(
     model = load()
     steps = []
     for piece in cut(blocks, round(model.piece_seconds * sample_rate)):
-        length = -(-piece.shape[-1] * SAMPLE_RATE // sample_rate)
+        length = math.ceil(piece.shape[-1] * SAMPLE_RATE / sample_rate)
         heard = fit_length(resample(piece, sample_rate, SAMPLE_RATE), length)
         stems = separate_piece(model, heard / (np.abs(heard).max() + 1e-30), SAMPLE_RATE)
         parts = cut([stems], round(_STEP_SECONDS * SAMPLE_RATE))
@@ -98,6 +108,7 @@ def _where_speech_is(over_time: np.ndarray) -> np.ndarray:
 
 
 def plot_directions(directions: Directions, path: Path) -> None:
+    """Save the histograms over time as a picture, with a line at each talker's angle."""
     refuse_foreign_figure(path, _FIGURE_SIZE)
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     edge = float(HISTOGRAM_SECONDS[-1])

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,14 +10,12 @@ import numpy as np
 
 from regionsep.diarization import files as talker_files
 from regionsep.diarization.result import Diarization
-from regionsep.errors import warn_of_each
 from regionsep.io.recording import Reading, Recording
-from regionsep.io.stem_marks import stem_mark
-from regionsep.io.write import sound_writer
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
 from regionsep.pipelines.folder import REPORT, Folder, checksum
-from regionsep.pipelines.splitting import Splitter
-from regionsep.pipelines.stem_format import StemFormat, better_ears
+from regionsep.pipelines.options import SplitOptions
+from regionsep.pipelines.splitting import Models, split_recording
+from regionsep.pipelines.stem_files import StemFormat, write_stems
 from regionsep.pipelines.stored_transcript import (
     StoredTranscript,
     draft_transcript,
@@ -35,7 +31,8 @@ from regionsep.system.files import is_among
 from regionsep.transcription.files import NAMES as TRANSCRIPT_NAMES
 from regionsep.transcription.words import Transcript
 
-_HIGHEST_PEAK = 0.999
+_PIECES_PER_WORKER = 2
+"""With this many waiting for each, no worker runs out of work."""
 
 
 class Separated(NamedTuple):
@@ -45,62 +42,64 @@ class Separated(NamedTuple):
 
 
 def separate_files(
-    inputs: Mapping[Path, Reading], out: Path, splitter: Splitter, form: StemFormat
+    inputs: Mapping[Path, Reading], out: Path, options: SplitOptions, form: StemFormat
 ) -> Iterator[Outcome[Separated]]:
-    splitter.refuse_naming_several([*inputs])
-    separator = splitter.separator
-    starts_ahead = splitter.by != "talker" and not splitter.dry and goes_to_workers(separator)
+    """Separate each recording into its own folder in `out`, and yield how that went.
+
+    A short recording cannot keep all the cores busy, so the next ones start before it has ended.
+    """
+    options.talkers.require_one_recording([*inputs])
+    models = Models(options)
+    separator = models.separator
+    starts_ahead = goes_to_workers(separator) and not (options.is_by_talker or options.dry)
 
     def start(recording: Recording, folder: Path) -> Started[Separated]:
-        finish = partial(separate_into, recording, folder, splitter, form, [*inputs])
-        load = math.ceil(recording.seconds / separator.piece_seconds) / (2 * worker_count())
+        finish = partial(separate_into, recording, folder, options, form, models, [*inputs])
+        pieces = math.ceil(recording.seconds / separator.piece_seconds)
+        load = pieces / (_PIECES_PER_WORKER * worker_count())
         if starts_ahead and load < 1:
-            stems = splitter(recording).blocks([*recording.blocks()])
+            stems = split_recording(recording, options, models).blocks([*recording.blocks()])
             return Started(partial(finish, stems), load)
         return Started(finish)
 
-    return run_batch(inputs, out, start, Progress(out, (splitter, form), splitter.files))
+    return run_batch(inputs, out, start, Progress(out, (options, form), options.files))
 
 
 def separate_into(
     recording: Recording,
     path: Path,
-    splitter: Splitter,
+    options: SplitOptions,
     form: StemFormat,
+    models: Models | None = None,
     inputs: Sequence[Path] = (),
     started: Iterable[np.ndarray] | None = None,
 ) -> Separated:
-    """Its files replace those of an earlier run, all at once.
+    """Write a recording's folder. Its files replace those of an earlier run, all at once.
 
-    `started` is the recording's stems, where those are under way already.
+    Args:
+        inputs: the job's other recordings, none of which may be replaced.
+        started: the recording's stems, where those are under way already.
     """
     with Folder.writing(path, recording, inputs) as folder:
+        # First, all that could stop the job is looked at, before the slow work.
         stored = transcript_in(folder)
-        given = _given_turns(folder, splitter.turns)
+        given = _given_turns(folder, options.talkers.turns)
         texts = []
-        if splitter.by == "talker":
+        if options.is_by_talker:
             texts = [x for x in talker_files.NAMES if x not in given or x == talker_files.INDEX]
         # A user names and corrects the talkers on the report, so it must follow them.
-        had_report = bool(texts) and folder.is_unchanged(REPORT) and folder.is_of_recording
-        has_report = form.report or had_report
+        had_report = folder.is_unchanged(REPORT) and folder.is_of_recording
+        has_report = form.report or (options.is_by_talker and had_report)
         folder.claim([*texts, REPORT] if has_report else texts, given)
-        split = splitter(recording, is_cached=True)
-        stems = split.stems
+
+        split = split_recording(recording, options, models, is_cached=True)
         diarization = split.diarization
-        tracks = [*diarization.tracks, AMBIENT] if diarization else stems
+        tracks = [*diarization.tracks, AMBIENT] if diarization else split.stems
         names = [f"{track}.{form.format}" for track in tracks]
         folder.claim(names)
         drafts = dict(zip(tracks, map(folder.draft, names), strict=True))
-        try:
-            _write(drafts, started or split.blocks(), recording, form)
-        except _Clipped as clipped:  # rare, so separating again beats keeping a copy as floats
-            gain = np.float32(_HIGHEST_PEAK / clipped.peak)
-            _write(drafts, (gain * block for block in split.blocks()), recording, form)
-            problem = (
-                f"all of its stems are turned down by {-20 * math.log10(gain):.1f} dB, so that "
-                "none clips. WAV with --bits 32 keeps the level."
-            )
-            warn_of_each([f"{recording.name}: {problem}"])
+        write_stems(drafts, started or split.blocks(), split.blocks, recording, form)
+
         if diarization:
             contents = talker_files.talker_files(recording.path.stem, diarization)
             for name in texts:
@@ -110,7 +109,7 @@ def separate_into(
             write_stem_page(
                 folder.draft(REPORT),
                 recording,
-                files=dict(zip(stems, drafts.values(), strict=True)),
+                files=dict(zip(split.stems, drafts.values(), strict=True)),
                 beside=names,
                 spans_deg=split.separator.spans_deg,
                 diarization=diarization,
@@ -118,7 +117,8 @@ def separate_into(
             )
         keeps_transcript = transcript or (stored and stored.is_corrected)
         folder.commit(TRANSCRIPT_NAMES if keeps_transcript else (), names)
-    return Separated({x: path / name for x, name in zip(stems, names, strict=True)}, diarization)
+    paths = {stem: path / name for stem, name in zip(split.stems, names, strict=True)}
+    return Separated(paths, diarization)
 
 
 def _given_turns(folder: Folder, turns: Path | None) -> list[str]:
@@ -143,28 +143,3 @@ def _fitted_transcript(
     elif transcript != stored.transcript:
         draft_transcript(folder, transcript, stored)
     return transcript
-
-
-@dataclass
-class _Clipped(Exception):
-    peak: float
-
-
-def _write(
-    paths: Mapping[str, Path], blocks: Iterable[np.ndarray], recording: Recording, form: StemFormat
-) -> None:
-    rate = recording.sample_rate
-    metadata = recording.metadata()
-    peak = 0.0
-    shape = rate, 2 - form.mono, recording.frames, form.subtype
-    with ExitStack() as stack:
-        writers = [
-            stack.enter_context(sound_writer(path, *shape, metadata, stem_mark(track)))
-            for track, path in paths.items()
-        ]
-        for stems in better_ears(blocks, rate) if form.mono else blocks:
-            peak = max(peak, float(np.abs(stems).max(initial=0)))
-            for write, stem in zip(writers, stems, strict=True):
-                write(stem)
-        if form.subtype != "FLOAT" and peak > 1:
-            raise _Clipped(peak)

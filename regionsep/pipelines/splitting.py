@@ -1,14 +1,13 @@
-"""The one way from a user's choices to a recording's stems.
+"""The one way from a recording to its stems. `split_recording` takes the stages in order.
 
-By talker, that is: recording → local talkers → `Diarization` → render.
+By talker, they are: recording → local talkers → `Diarization` → render → tracks (→ dry).
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,27 +19,54 @@ from regionsep.diarization.local import LocalTalkers
 from regionsep.diarization.naming import Known
 from regionsep.diarization.networks import tracking_network
 from regionsep.diarization.render import TalkerTracks
-from regionsep.diarization.result import MOST_TALKERS, WEARER, Diarization, NamedTurns, check_names
+from regionsep.diarization.result import (
+    MOST_TALKERS,
+    WEARER,
+    Diarization,
+    NamedTurns,
+    Talker,
+    check_names,
+)
 from regionsep.dry.stems import dried
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.empty_focus import FocusWatch
-from regionsep.grouping.groups import Focus, Grouping
+from regionsep.grouping.groups import Focus
 from regionsep.grouping.regrouped import Regrouped, regrouped
 from regionsep.io.recording import Recording
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.pipelines.enrol import known_voices
 from regionsep.pipelines.folder import INDEX, Folder
 from regionsep.pipelines.inputs import read_with_progress
+from regionsep.pipelines.options import SplitOptions, TalkerOptions
 from regionsep.separation.any_rate import separate_blocks
 from regionsep.separation.first_pass import first_pass
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
-from regionsep.system.files import PathLike, files_under
 
 Diarizer = Callable[[LocalTalkers, Hints], Diarization]
+_AUTOMATIC_NAMES = (WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS)))
+_NAME_IN_A_DOUBT = re.compile(rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}")
 
 
-class Split(NamedTuple):
+class Models:
+    """What a job loads from disk. Each part loads on first use, and serves all its recordings."""
+
+    def __init__(self, options: SplitOptions) -> None:
+        self._options = options
+
+    @cached_property
+    def separator(self) -> Separator:
+        return load_separator(self._options)
+
+    @cached_property
+    def known(self) -> Known | None:
+        return load_known_people(self._options, self.separator)
+
+
+@dataclass(frozen=True)
+class Split:
+    """A recording's stems, which are separated each time that they are read."""
+
     recording: Recording
     separator: Separator
     diarization: Diarization | None = None
@@ -51,156 +77,123 @@ class Split(NamedTuple):
         own = self.separator.stems
         return (*own, AMBIENT) if self.is_dry and own[-1] != AMBIENT else own
 
+    @property
+    def talkers(self) -> list[Talker]:
+        return self.diarization.talkers if self.diarization else []
+
+    @property
+    def has_focus(self) -> bool:
+        return isinstance(self.separator, Regrouped) and isinstance(self.separator.grouping, Focus)
+
     def blocks(self, mixture: Iterable[np.ndarray] | None = None) -> Iterator[np.ndarray]:
         """(stem, 2, time). `mixture` is the recording's blocks, if they have been read already."""
         rate = self.recording.sample_rate
         mixture = mixture or read_with_progress(self.recording)
         blocks = separate_blocks(self.separator, mixture, rate)
         if self.has_focus:
-            blocks = self._watched(blocks)
+            blocks = _warning_of_empty_focus(blocks, self.recording)
         return dried(self.separator, blocks, rate) if self.is_dry else blocks
 
-    @property
-    def has_focus(self) -> bool:
-        return isinstance(self.separator, Regrouped) and isinstance(self.separator.grouping, Focus)
-
-    def _watched(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        watch = FocusWatch(self.recording.sample_rate)
-        for stems in blocks:
-            watch.hear(stems)
-            yield stems
-        watch.warn_if_nobody(self.recording.name)
-
     def arrays(self) -> dict[str, np.ndarray]:
+        """Each whole stem as (2, time), by its name."""
         return dict(zip(self.stems, np.concatenate([*self.blocks()], -1), strict=True))
 
 
-@dataclass(frozen=True)
-class Splitter:
-    model: registry.Model | None = None
-    hrtf: PathLike | None = None
-    directions: Sequence[float] | None = None
-    device: str = "auto"
-    grouping: Grouping | None = None
-    by: str | None = None
-    count: int | None = None
-    names: Mapping[str, str] = field(default_factory=dict)
-    turns: Path | None = None
-    voices: Path | None = None
-    usual_voices: Path | None = None
-    """They stand in for `voices`, but do not make a job go by talker."""
-    dry: bool = False
-    diarizer: Diarizer = field(default=cluster, repr=False)
+def split_recording(
+    recording: Recording,
+    options: SplitOptions,
+    models: Models | None = None,
+    *,
+    is_cached: bool = False,
+    diarize: Diarizer = cluster,
+) -> Split:
+    """Find out what each stem is to hold. Nothing is rendered until the result's blocks are read.
 
-    def __post_init__(self) -> None:
-        if self.by not in (None, "region", "talker"):
-            raise InputError(f"There is no separating by {self.by!r}. Use region or talker.")
-        if self.turns or self.voices:
-            if self.by == "region":
-                raise InputError("--turns and --voices give a track per talker. Leave out --by.")
-            object.__setattr__(self, "by", "talker")
-        if self.by == "talker" and self.grouping:
-            raise InputError(
-                "--by talker finds the directions itself. Leave out --regions and --focus."
-            )
-        count = self.count
-        if count is not None and (
-            isinstance(count, bool) or count not in range(1, MOST_TALKERS + 1)
-        ):
-            raise InputError(
-                f"The number of talkers is {count!r}. Give 1 to {MOST_TALKERS}, or none."
-            )
+    Args:
+        models: those that other recordings of the job share. By default they are loaded here.
+        is_cached: keep the local talkers for later runs. A user's turns imply it, since they
+            correct an earlier run.
+        diarize: says who speaks when, from the local talkers and the user's hints.
+    """
+    models = models or Models(options)
+    separator = registry.after_corrections(models.separator, recording.corrections)
+    if not options.is_by_talker:
+        return Split(recording, separator, is_dry=options.dry)
 
-    @cached_property
-    def separator(self) -> Separator:
-        """Loading it also refuses a mistake, before the slow work."""
-        placed = registry.placed(self.model, self.device, self.hrtf, self.directions)
-        if self.by != "talker":
-            if self.count is not None or self.names:
-                raise InputError(
-                    "--talkers and --name are for a track per talker. Add --by talker."
-                )
-            return regrouped(placed, self.grouping)
-        known = [WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS))]
-        unknown = [name for name in self.names if name not in known]
-        if unknown and not (self.turns or self._voices):
-            raise InputError(
-                f"There is no track {unknown[0]!r} to rename. Use talker-1 and so on, or {WEARER}."
-            )
-        check_names(self.names.get(name, name) for name in known)
-        return tracking_network(placed)
+    network = tracking_network(separator)
+    hints = hints_for(recording, options.talkers, models.known)
+    local = find_local_talkers(recording, network, is_cached or bool(hints.turns))
+    diarization = diarize(local, hints)
+    diarization = with_new_names(diarization, options.talkers.names, recording)
+    tracks = TalkerTracks(network, local, diarization)
+    return Split(recording, tracks, diarization, options.dry)
 
-    @property
-    def files(self) -> list[Path]:
-        """Those that its results depend on."""
-        profiles = files_under(self._voices) if self._voices else ()
-        return [*registry.files_of(self.model, self.hrtf), *filter(None, [self.turns]), *profiles]
 
-    @property
-    def _voices(self) -> Path | None:
-        return self.voices or (self.usual_voices if self.by == "talker" else None)
+def load_separator(options: SplitOptions) -> Separator:
+    """On its device, with the user's grouping. It also refuses a mistake, before the slow work."""
+    given = options.model
+    separator = registry.placed(given.model, given.device, given.hrtf, given.directions)
+    talkers = options.talkers
+    if not options.is_by_talker:
+        if talkers.count is not None or talkers.names:
+            raise InputError("--talkers and --name are for a track per talker. Add --by talker.")
+        return regrouped(separator, options.grouping)
+    unknown = [name for name in talkers.names if name not in _AUTOMATIC_NAMES]
+    if unknown and not (talkers.turns or options.voices_folder):
+        raise InputError(
+            f"There is no track {unknown[0]!r} to rename. Use talker-1 and so on, or {WEARER}."
+        )
+    check_names(talkers.names.get(name, name) for name in _AUTOMATIC_NAMES)
+    return tracking_network(separator)
 
-    @cached_property
-    def _known(self) -> Known | None:
-        """The usual folder need not hold anyone yet, but one that was asked for must."""
-        folder = self._voices
-        if folder is None:
-            return None
-        if self.voices or folder.is_dir():
-            known = known_voices(folder, tracking_network(self.separator))
-            if known.names:
-                return known
-        problem = f"{folder}: holds no voices, so nobody can be named. Run `regionsep voices add`."
-        if self.voices:
-            raise InputError(problem)
-        warn_of_each([problem])
+
+def load_known_people(options: SplitOptions, separator: Separator) -> Known | None:
+    """The usual folder of voices need not hold anyone yet, but one that was asked for must."""
+    folder = options.voices_folder
+    if folder is None:
         return None
+    is_asked_for = options.talkers.voices is not None
+    if is_asked_for or folder.is_dir():
+        known = known_voices(folder, tracking_network(separator))
+        if known.names:
+            return known
+    problem = f"{folder}: holds no voices, so nobody can be named. Run `regionsep voices add`."
+    if is_asked_for:
+        raise InputError(problem)
+    warn_of_each([problem])
+    return None
 
-    def refuse_naming_several(self, inputs: Sequence[Path]) -> None:
-        if self.turns and len(inputs) > 1:
-            raise InputError(
-                f"{self.turns}: cannot serve {len(inputs)} recordings. Run them one at a time, or "
-                "add --join if they are one take."
-            )
-        if self.names and len(inputs) > 1:
-            raise InputError(
-                f"--name cannot serve {len(inputs)} recordings, since {next(iter(self.names))} is "
-                "another person in each. Run them one at a time, or use --voices."
-            )
 
-    def __call__(self, recording: Recording, is_cached: bool = False) -> Split:
-        """With `is_cached`, the first pass is kept for later runs, which a user's turns imply."""
-        separator = registry.after_corrections(self.separator, recording.corrections)
-        if self.by != "talker":
-            return Split(recording, separator, is_dry=self.dry)
-        network = tracking_network(separator)
-        turns = _turns_of(self.turns, recording) if self.turns else {}
-        hints = Hints(self.count and int(self.count), turns, self._known)
-        local = _first_pass(network, recording, is_cached or bool(self.turns))
-        diarization = self.named(self.diarizer(local, hints), recording)
-        tracks = TalkerTracks(network, local, diarization)
-        return Split(recording, tracks, diarization, self.dry)
+def hints_for(recording: Recording, talkers: TalkerOptions, known: Known | None) -> Hints:
+    count = None if talkers.count is None else int(talkers.count)
+    turns = _turns_of(talkers.turns, recording) if talkers.turns else {}
+    return Hints(count=count, turns=turns, voices=known)
 
-    def agrees_with(self, diarization: Diarization, recording: Recording) -> bool:
-        """Whether the turns and the voices that it was given leave these talkers as they are."""
-        if not (self.turns or self.voices):
-            return True
-        own = self(recording, is_cached=True).diarization or Diarization([])
-        return [(x.name, x.turns) for x in own.talkers] == [
-            (x.name, x.turns) for x in diarization.renamed(self.names).talkers
-        ]
 
-    def named(self, diarization: Diarization, recording: Recording) -> Diarization:
-        """With the user's names. It warns of any doubts, and of names that fit nobody."""
-        doubts = [
-            re.sub(
-                rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}", lambda x: self.names.get(x[0], x[0]), x
-            )
-            for x in diarization.doubts
-        ]
-        doubts += unknown_names(self.names, diarization.stems[:-1])
-        warn_of_each(f"{recording.name}: {doubt}" for doubt in doubts)
-        return diarization.renamed(self.names)
+def find_local_talkers(recording: Recording, network: WienerNet, is_cached: bool) -> LocalTalkers:
+    """The first pass over the recording, or an earlier run's from the cache."""
+    key = stored_pass.key_of(network, recording.checksum) if is_cached else None
+    if key and (local := stored_pass.cached_pass(key)):
+        return local
+    blocks = read_with_progress(recording, "finding talkers in ")
+    local = first_pass(network, blocks, recording.sample_rate)
+    if key:
+        stored_pass.cache_pass(local, key)
+    return local
+
+
+def with_new_names(
+    diarization: Diarization, names: Mapping[str, str], recording: Recording
+) -> Diarization:
+    """It also warns of the diarizer's doubts, in the new names, and of names that fit nobody."""
+
+    def new_name(match: re.Match[str]) -> str:
+        return names.get(match[0], match[0])
+
+    problems = [_NAME_IN_A_DOUBT.sub(new_name, doubt) for doubt in diarization.doubts]
+    problems += unknown_names(names, [talker.name for talker in diarization.talkers])
+    warn_of_each(f"{recording.name}: {problem}" for problem in problems)
+    return diarization.renamed(names)
 
 
 def unknown_names(names: Mapping[str, str], people: Collection[str]) -> list[str]:
@@ -214,19 +207,19 @@ def unknown_names(names: Mapping[str, str], people: Collection[str]) -> list[str
 
 def _turns_of(path: Path, recording: Recording) -> NamedTurns:
     """The file must name the recording, unless we wrote it from this very sound."""
-    is_named = bool(recording.paths)
+    name = recording.path.stem if recording.paths else None
     if (path.parent / INDEX).is_file():
         folder = Folder(path.parent, recording)
-        is_named &= not (path.name in folder.contents.checksums and folder.is_of_recording)
-    return read_turns(path, recording.path.stem if is_named else None, recording.seconds)
+        if path.name in folder.contents.checksums and folder.is_of_recording:
+            name = None
+    return read_turns(path, name, recording.seconds)
 
 
-def _first_pass(network: WienerNet, recording: Recording, is_cached: bool) -> LocalTalkers:
-    key = stored_pass.key_of(network, recording.checksum) if is_cached else None
-    if key and (local := stored_pass.cached_pass(key)):
-        return local
-    blocks = read_with_progress(recording, "finding talkers in ")
-    local = first_pass(network, blocks, recording.sample_rate)
-    if key:
-        stored_pass.cache_pass(local, key)
-    return local
+def _warning_of_empty_focus(
+    blocks: Iterable[np.ndarray], recording: Recording
+) -> Iterator[np.ndarray]:
+    watch = FocusWatch(recording.sample_rate)
+    for stems in blocks:
+        watch.hear(stems)
+        yield stems
+    watch.warn_if_nobody(recording.name)

@@ -13,7 +13,14 @@ from regionsep.errors import InputError, warn_of_each
 from regionsep.io.recording import Reading, Recording
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
 from regionsep.pipelines.folder import REPORT, Folder
-from regionsep.pipelines.splitting import Split, Splitter, unknown_names
+from regionsep.pipelines.options import SplitOptions
+from regionsep.pipelines.splitting import (
+    Models,
+    Split,
+    split_recording,
+    unknown_names,
+    with_new_names,
+)
 from regionsep.pipelines.stored_stems import StoredStems, draft_renamed, stems_in, talkers_in
 from regionsep.pipelines.stored_transcript import (
     StoredTranscript,
@@ -43,22 +50,28 @@ class Transcribed(NamedTuple):
 
 @dataclass(frozen=True)
 class Transcriber:
-    splitter: Splitter
+    """A user's choices for transcribing. The separator and Whisper load when they are needed."""
+
+    options: SplitOptions
     recognizer: str | None = None
     language: str | None = None
     say: Callable[[str], object] = field(default=lambda line: None, repr=False)
 
     @cached_property
+    def models(self) -> Models:
+        return Models(self.options)
+
+    @cached_property
     def whisper(self) -> Whisper:
         require_subtitle_writers()
         return Whisper(
-            self.recognizer, self.language, choose_device(self.splitter.device), self.say
+            self.recognizer, self.language, choose_device(self.options.model.device), self.say
         )
 
     def __call__(self, recording: Recording) -> Transcript:
         _ = self.whisper  # a mistake is named before the slow work
-        split = self.splitter(recording)
-        return self.read(split, split.diarization.talkers if split.diarization else [])
+        split = split_recording(recording, self.options, self.models)
+        return self.read(split, split.talkers)
 
     def read(
         self, stems: StoredStems | Split, talkers: Sequence[Talker], place: Path | None = None
@@ -88,7 +101,7 @@ class Transcriber:
             folder.claim([])
             stored = transcript_in(folder)
             uses_tracks = self._uses_tracks(folder)
-            if uses_tracks and self.splitter.names:
+            if uses_tracks and self.options.talkers.names:
                 folder.claim([talker_files.INDEX], folder.contents.corrected)
             if stored and (transcript := self._reused(folder, stored, uses_tracks)):
                 draft_transcript(folder, transcript, stored)
@@ -96,7 +109,7 @@ class Transcriber:
                 folder.claim(replaceable_names(folder))
                 transcript = self._recognized(folder, uses_tracks)
                 draft_transcript(folder, transcript)
-            names = self.splitter.names if uses_tracks else {}
+            names = self.options.talkers.names if uses_tracks else {}
             _draft_beside(folder, names, transcript)
             folder.commit(kept=folder.contents.checksums if folder.is_of_recording else ())
         return Transcribed(transcript, bool(stored and stored.is_corrected))
@@ -106,10 +119,10 @@ class Transcriber:
         talkers = talkers_in(folder)
         if talkers is None:
             return False
-        splitter = self.splitter
-        has_count = splitter.count in (None, len(talkers.talkers))
-        is_plain = has_count and not (splitter.model or splitter.hrtf)
-        if is_plain and splitter.agrees_with(talkers, folder.recording):
+        model = self.options.model
+        has_count = self.options.talkers.count in (None, len(talkers.talkers))
+        is_plain = has_count and not (model.model or model.hrtf)
+        if is_plain and self._agrees_with(talkers, folder.recording):
             return True
         problem = (
             f"{folder.path}: its tracks are not used, so their names may differ from the "
@@ -118,21 +131,31 @@ class Transcriber:
         warn_of_each([problem])
         return False
 
+    def _agrees_with(self, stored: Diarization, recording: Recording) -> bool:
+        """Whether any turns and voices that the user gave leave these talkers as they are."""
+        given = self.options.talkers
+        if not (given.turns or given.voices):
+            return True
+        found = split_recording(recording, self.options, self.models, is_cached=True).talkers
+        wanted = stored.renamed(given.names).talkers
+        return [(x.name, x.turns) for x in found] == [(x.name, x.turns) for x in wanted]
+
     def _recognized(self, folder: Folder, uses_tracks: bool) -> Transcript:
         _ = self.whisper  # a mistake is named before the slow work
         if uses_tracks:
             stems = stems_in(folder)
-            named = self.splitter.named(stems.diarization or Diarization([]), folder.recording)
+            talkers = stems.diarization or Diarization([])
+            named = with_new_names(talkers, self.options.talkers.names, folder.recording)
             return self.read(stems, named.talkers, folder.path)
-        split = self.splitter(folder.recording, is_cached=True)
-        return self.read(split, split.diarization.talkers if split.diarization else [], folder.path)
+        split = split_recording(folder.recording, self.options, self.models, is_cached=True)
+        return self.read(split, split.talkers, folder.path)
 
     def _reused(
         self, folder: Folder, stored: StoredTranscript, uses_tracks: bool
     ) -> Transcript | None:
         """The stored transcript under today's names, or None if Whisper is to make a new one."""
         transcript = stored.transcript
-        names = self.splitter.names
+        names = self.options.talkers.names
         other_flag = self._flag_that_differs(transcript.origin)
         if not stored.is_corrected and (other_flag or not names):
             return None
@@ -160,27 +183,28 @@ class Transcriber:
 
     def _talkers_now(self, folder: Folder, uses_tracks: bool) -> Diarization | None:
         """Before any new names. None if there are no tracks, and no flag asks for a search."""
-        splitter = self.splitter
         if uses_tracks:
             return talkers_in(folder)
-        if splitter.model or splitter.hrtf or splitter.count or splitter.turns or splitter.voices:
-            return replace(splitter, names={})(folder.recording, is_cached=True).diarization
-        return None
+        unnamed = replace(self.options, talkers=replace(self.options.talkers, names={}))
+        if not (unnamed.flags_given() or unnamed.model.hrtf):
+            return None
+        return split_recording(folder.recording, unnamed, is_cached=True).diarization
 
 
 def transcribe_files(
     inputs: Mapping[Path, Reading], out: Path, transcriber: Transcriber
 ) -> Iterator[Outcome[Transcribed]]:
-    splitter = transcriber.splitter
-    splitter.refuse_naming_several([*inputs])
+    """Transcribe each recording into its own folder in `out`, and yield how that went."""
+    options = transcriber.options
+    options.talkers.require_one_recording([*inputs])
     require_subtitle_writers()
     if len(inputs) > 1:  # a mistake is named once, and not for each recording
-        _ = splitter.separator, transcriber.whisper
+        _ = transcriber.models.separator, transcriber.whisper
 
     def start(recording: Recording, folder: Path) -> Started[Transcribed]:
         return Started(partial(transcriber.into, recording, folder))
 
-    return run_batch(inputs, out, start, Progress(out, transcriber, splitter.files))
+    return run_batch(inputs, out, start, Progress(out, transcriber, options.files))
 
 
 def _draft_beside(folder: Folder, names: Mapping[str, str], transcript: Transcript) -> None:

@@ -94,3 +94,11 @@ def test_reading_a_yaw_log_keeps_no_object_for_each_row():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * Path("yaw.csv").stat().st_size
+
+
+def test_a_model_and_a_count_in_each_others_place_get_one_line(scene):
+    with pytest.raises(InputError, match=r"^The model is 3\..*count=\.$"):
+        regionsep.separate(scene.mixture, 16_000, 3)
+    for model in ("general", regionsep.load("streaming")):
+        with pytest.raises(InputError, match=r"^The number of talkers is .*model=\.$"):
+            regionsep.talkers(scene.mixture, 16_000, model)

@@ -75,11 +75,11 @@ def test_a_second_run_doubles_nobody_and_keeps_what_was_edited(cli, tracks, scen
 
 
 def test_a_correction_that_is_saved_during_a_run_stays(cli, tracks, monkeypatch):
-    def write_meanwhile(*given, write=separate._write):
+    def write_meanwhile(*given, write=separate.write_stems):
         replace_in(FOLDER / "talkers.json", '"talker-2"', '"Bo"')
         write(*given)
 
-    monkeypatch.setattr(separate, "_write", write_meanwhile)
+    monkeypatch.setattr(separate, "write_stems", write_meanwhile)
     code, _, lines = cli("separate", "clip.wav", "--out=out", "--by=talker")
     assert code == 1 and "talkers.json: is in the way, and has your changes" in lines[-1]
     assert read_talkers(FOLDER)["talker-2"].name == "Bo" and (FOLDER / "Ana.wav").exists()
