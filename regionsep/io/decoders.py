@@ -17,8 +17,11 @@ from regionsep.io.timeline import Timeline, Undecodable, join_shifts, on_one_clo
 from regionsep.system.interrupts import interrupts_held
 
 BLOCK_FRAMES = 1 << 18
+"""Read at a time: about 5 s at 48 kHz, which keeps memory flat."""
 _UNKNOWN_FRAMES = 1 << 62
+"""libsndfile reports a length of at least this where a header has none."""
 _MOST_CODEC_PADDING = 4096
+"""In samples. A longer excess over an MP4's stated length is sound, and stays."""
 
 
 class Block(NamedTuple):
@@ -59,6 +62,7 @@ class Decoder:
 
 
 def open_part(file: BinaryIO, part: Part, track: int | None = None) -> Decoder:
+    """The decoder that reads this part best. `track` counts from one."""
     start = PartReader(file, part).read(3)
     # MP3 goes to FFmpeg: libsndfile guesses the length of some, and clicks between reads.
     if track in (None, 1) and start != b"ID3" and start[:1] != b"\xff":
@@ -112,6 +116,7 @@ class SndfileDecoder(Decoder):
 
 
 def open_container(file: PartReader) -> Any:
+    """FFmpeg's container for a part of a file. Raises `Undecodable` for an unknown format."""
     import av
 
     # With no protocol allowed, a playlist in disguise cannot open other files or URLs.
@@ -163,6 +168,7 @@ class FfmpegDecoder(Decoder):
         free_filter_graphs()
 
     def blocks(self) -> Iterator[Block]:
+        """They start with the picture: silence goes before late sound, and early sound is cut."""
         early = None
         for samples, rate in self._converted():
             if early is None:
@@ -179,7 +185,9 @@ class FfmpegDecoder(Decoder):
         to_float = None
         form = None
         for frame in self._frames():
-            if form != (form := (frame.format.name, frame.layout.name, frame.rate)):
+            own_form = (frame.format.name, frame.layout.name, frame.rate)
+            if own_form != form:
+                form = own_form
                 yield from map(_block, to_float.resample(None) if to_float else [])
                 to_float = av.AudioResampler("flt", frame.layout, frame.rate, BLOCK_FRAMES)
             assert to_float is not None
@@ -191,16 +199,12 @@ class FfmpegDecoder(Decoder):
         import av
 
         streams = self._container.streams.audio
-        self.tracks = [
-            Track(
-                i,
-                one.codec_context.channels
-                if one.codec_context and one.codec_context.sample_rate
-                else 0,
-                av.stream.Disposition.default in one.disposition,
-            )
-            for i, one in enumerate(streams, 1)
-        ]
+        self.tracks = []
+        for place, stream in enumerate(streams, 1):
+            codec = stream.codec_context
+            channels = codec.channels if codec and codec.sample_rate else 0
+            is_default = av.stream.Disposition.default in stream.disposition
+            self.tracks.append(Track(place, channels, is_default))
         if not streams:
             raise Undecodable("has no sound track. Give a file with audio.")
         if number is not None and not 1 <= number <= len(streams):

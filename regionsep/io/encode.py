@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -25,8 +26,13 @@ _SNDFILE = {".wav": "FLOAT", ".flac": "PCM_24", ".aiff": "PCM_24", ".ogg": "VORB
 _FFMPEG = {".mp3": ("mp3", "libmp3lame"), ".m4a": ("ipod", "aac"), ".opus": ("ogg", "libopus")}
 _LOSSLESS = (".wav", ".flac", ".aiff", ".mov", ".mkv")
 _BIT_RATE = 256_000
+"""Of lossy stereo, in bit/s. It is high, since low rates lose the phase between the ears."""
 _CODEC_ROOM_DB = 1.2
+"""Kept free below the limit of the true peak, since a lossy codec overshoots."""
+_RETRY_PEAK = 0.97
+"""What the next try aims at, after a lossy file has come out over its limit of 1."""
 _AIFF_LIMIT_BYTES = 2**32 - 2**16
+"""Its sizes have 32 bits, and the header needs some room."""
 _VORBIS_MOST_HZ = 192_000
 """libvorbis crashes above 200 kHz."""
 
@@ -47,6 +53,19 @@ def check_format(path: Path, frames: int = 0, source: Path | None = None) -> Non
         raise InputError(f"{path}: AIFF cannot hold more than 4 GB. End the name in .wav or .flac.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Encoding:
+    """What a file is to be, apart from its samples."""
+
+    suffix: str
+    sample_rate: int
+    frames: int
+    channels: int = 2
+    bit_rate: int = _BIT_RATE
+    metadata: Metadata = field(default_factory=Metadata)
+    film: Film | None = None
+
+
 def save_unclipped(
     path: Path,
     blocks: Iterable[np.ndarray],
@@ -56,36 +75,50 @@ def save_unclipped(
     target_lufs: float | None = None,
     channels: int = 2,
 ) -> Saved:
-    """Write (channel, time) blocks, with the tags, timecode and picture of `source`."""
+    """Write (channel, time) blocks, with the tags, timecode and picture of `source`.
+
+    The gain depends on all of the sound, so that first goes into a scratch file. `frames` need only
+    be an upper limit of its length.
+    """
+    suffix = path.suffix.lower()
+    is_lossy = suffix not in _LOSSLESS
     with atomic(path) as draft, scratch_beside(path, ".wav") as scratch, ExitStack() as stack:
         peak = 0.0
         written = 0
-        lufs = None
-        is_lossy = path.suffix.lower() not in _LOSSLESS
         with sound_writer(scratch, sample_rate, channels, frames) as write:
             for block in blocks:
                 peak = max(peak, float(np.abs(block).max(initial=0)))
-                written = written + block.shape[1]
+                written += block.shape[1]
                 write(block)
         check_format(path, written, source)
+
         sound: Blocks = partial(_blocks_of, scratch)
-        if target_lufs is not None:
-            (sound, lufs) = at_loudness(
-                sound, sample_rate, target_lufs, TRUE_PEAK_DB - _CODEC_ROOM_DB * is_lossy
-            )
-            peak = 0.0
-        film = None
-        if source and path.suffix.lower() in CONTAINERS:
-            film = Film(source, CONTAINERS[path.suffix.lower()][0])
-            film = stack.enter_context(film.without_hidden_frames(path))
         gain = 1 / max(peak, 1.0)
+        lufs = None
+        if target_lufs is not None:
+            ceiling_db = TRUE_PEAK_DB - _CODEC_ROOM_DB if is_lossy else TRUE_PEAK_DB
+            sound, lufs = at_loudness(sound, sample_rate, target_lufs, ceiling_db)
+            gain = 1.0
+
+        film = None
+        if source and suffix in CONTAINERS:
+            film = Film(source, CONTAINERS[suffix][0])
+            film = stack.enter_context(film.without_hidden_frames(path))
+        encoding = _Encoding(
+            suffix=suffix,
+            sample_rate=sample_rate,
+            frames=written,
+            channels=channels,
+            metadata=read_metadata(source) if source else Metadata(),
+            film=film,
+        )
         while True:
             scaled = (np.clip(gain * block, -1, 1) for block in sound())  # rounding only
-            _encode(draft, scaled, sample_rate, written, source, film, channels)
+            _encode(draft, scaled, encoding)
             # Lossy codecs overshoot, by an amount that only decoding can tell.
             if not is_lossy or (peak := _peak(draft, target_lufs is not None)) <= 1:
                 break
-            gain *= 0.97 / peak
+            gain *= _RETRY_PEAK / peak
     gain_db = float(20 * np.log10(gain))
     return Saved(gain_db, None if lufs is None else lufs + gain_db)
 
@@ -93,7 +126,10 @@ def save_unclipped(
 def encoded_bytes(audio: np.ndarray, sample_rate: int, suffix: str, bit_rate: int) -> bytes:
     """(2, time) audio as an .mp3, .m4a or .opus file."""
     buffer = io.BytesIO()
-    _write_with_ffmpeg(buffer, [audio], sample_rate, suffix, bit_rate, {}, {})
+    encoding = _Encoding(
+        suffix=suffix, sample_rate=sample_rate, frames=audio.shape[1], bit_rate=bit_rate
+    )
+    _write_with_ffmpeg(buffer, [audio], encoding, {})
     free_filter_graphs()
     return buffer.getvalue()
 
@@ -110,30 +146,21 @@ def _peak(path: Path, is_true: bool) -> float:
     return max(float(np.abs(block).max(initial=0)) for block in _blocks_of(path))
 
 
-def _encode(
-    path: Path,
-    blocks: Iterable[np.ndarray],
-    rate: int,
-    frames: int,
-    source: Path | None,
-    film: Film | None,
-    channels: int,
-) -> None:
-    suffix = path.suffix.lower()
-    metadata = read_metadata(source) if source else Metadata()
+def _encode(path: Path, blocks: Iterable[np.ndarray], encoding: _Encoding) -> None:
+    suffix = encoding.suffix
     if suffix not in _SNDFILE:
-        options = film.options() if film else {}
+        options = encoding.film.options() if encoding.film else {}
         if suffix in (".mp4", ".mov", ".m4a"):
             options["movflags"] = "faststart"  # the index comes first, so it plays as it downloads
-        place = f"file:{path.absolute()}"
-        _write_with_ffmpeg(
-            place, blocks, rate, suffix, _BIT_RATE, metadata.tags, options, film, channels
-        )
+        _write_with_ffmpeg(f"file:{path.absolute()}", blocks, encoding, options)
         return
+    rate = encoding.sample_rate
     if suffix == ".ogg" and rate > _VORBIS_MOST_HZ:
-        blocks = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, channels)
+        blocks = resampled_blocks(blocks, rate, _VORBIS_MOST_HZ, encoding.channels)
         rate = _VORBIS_MOST_HZ
-    with sound_writer(path, rate, channels, frames, _SNDFILE[suffix], metadata) as write:
+    with sound_writer(
+        path, rate, encoding.channels, encoding.frames, _SNDFILE[suffix], encoding.metadata
+    ) as write:
         for block in blocks:
             write(block)
 
@@ -141,18 +168,16 @@ def _encode(
 def _write_with_ffmpeg(
     place: str | io.BytesIO,
     blocks: Iterable[np.ndarray],
-    rate: int,
-    suffix: str,
-    bit_rate: int,
-    tags: dict[str, str],
+    encoding: _Encoding,
     options: dict[str, str],
-    film: Film | None = None,
-    channels: int = 2,
 ) -> None:
+    """`options` are the muxer's. Any picture is copied in step with the sound."""
     import av
 
-    layout = ("mono", "stereo")[channels - 1]
-    container, codec = (_FFMPEG | CONTAINERS)[suffix]
+    rate = encoding.sample_rate
+    film = encoding.film
+    layout = "mono" if encoding.channels == 1 else "stereo"
+    container, codec = (_FFMPEG | CONTAINERS)[encoding.suffix]
     rates = sorted(av.Codec(codec, "w").audio_rates or [rate])
     allowed = next((one for one in rates if one >= rate), rates[-1])
     with (
@@ -161,10 +186,10 @@ def _write_with_ffmpeg(
     ):
         stream = output.add_stream(codec, rate=allowed, layout=layout)
         assert isinstance(stream, av.AudioStream)
-        stream.codec_context.bit_rate = min(bit_rate, 8 * allowed) * channels // 2
+        stream.codec_context.bit_rate = min(encoding.bit_rate, 8 * allowed) * encoding.channels // 2
         if codec == "flac":
             stream.codec_context.format = "s32"
-        output.metadata.update(tags)
+        output.metadata.update(encoding.metadata.tags)
         done = 0
         for block in (x[:, i : i + rate] for x in blocks for i in range(0, x.shape[1], rate)):
             frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block), "fltp", layout)

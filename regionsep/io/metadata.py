@@ -15,6 +15,7 @@ from typing import Any
 from regionsep.io.decoders import opened_container
 
 _MOST_CHUNK_BYTES = 1 << 24
+"""A larger chunk of notes is taken for damage, and left out."""
 _TAGS = (
     "title",
     "artist",
@@ -32,9 +33,11 @@ _TAGS = (
     "stereo_mode",
 )
 _BEXT_BYTES = 602
+"""The fixed part of Broadcast WAV's `bext` chunk (EBU Tech 3285)."""
 _BEXT_DESCRIPTION = slice(256)
+"""Its free text, in which recorders write the slate."""
 _BEXT_TIMES = slice(320, 346)
-"""Broadcast WAV's chunk. The times are the date, the time of day and the timecode."""
+"""Its date, its time of day and its timecode."""
 _SLATE = "PROJECT|SCENE|TAKE|TAPE|CIRCLED|NOTE|SPEED|UBITS"
 _SLATE_LINE = re.compile(rf"(?m)^[a-z](?:{_SLATE})=[^\r\n\0]*".encode())
 _IXML_ELEMENT = re.compile(rf"<({_SLATE}|IXML_VERSION)>(?:(?!<\1>).)*?</\1>".encode(), re.S)
@@ -47,6 +50,7 @@ _POSITION = re.compile(
     re.VERBOSE,
 )
 _FEW_DIGITS = 100
+"""A track with no more digits than this is too short to be judged by their share."""
 _READINGS_DIGITS_PER_LETTER = 1 / 3
 """Speech has hardly any digits, and a drone's readings have about one for two letters."""
 _SNDFILE_TAGS = {
@@ -84,6 +88,7 @@ class Metadata:
 
 
 def shareable_tags(tags: Any) -> dict[str, str]:
+    """Those of FFmpeg's tags that are in our list, under their plain names."""
     named = {name.lower().removeprefix("com.apple.quicktime."): x for name, x in tags.items()}
     kept = {name: named[name] for name in _TAGS if name in named}
     # A Broadcast WAV has the time of day apart from the date.

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import BinaryIO, Literal
 
 _WRAP = 1 << 32
+"""The sizes in a WAV header have 32 bits, and wrap around here."""
 # Programs that write to a pipe cannot know the length, and declare about 2 or 4 GB.
 _PLACEHOLDER_MARGIN = 1 << 24
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
@@ -20,10 +21,15 @@ _CHUNK_NAME = re.compile(rb"[\w][\w .-]{3}")
 _FLAC_START = re.compile(rb"fLaC[\x00\x80]\x00\x00\x22")
 _XING_TAG = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f].{4}(.{4})", re.S)
 _ID3V1_BYTES = 128
+"""The fixed size of the tag at an MP3's end."""
 _SCAN_BYTES = 1 << 20
+"""Read at a time while a file is searched."""
 _MOST_HEADER_BYTES = 1 << 26
+"""Sound that has not begun by here is taken to be missing."""
 _OGG_HEADER_BYTES = 27
+"""The fixed part of an Ogg page's header (RFC 3533)."""
 _OGG_FIRST_PAGE = 2
+"""The flag in that header that marks the start of a stream."""
 Order = Literal["little", "big"]
 
 
@@ -69,6 +75,7 @@ class PartReader(io.RawIOBase):
 
 
 def find_parts(file: BinaryIO) -> list[Part]:
+    """One for each recording that the file holds, in order. Most files have one."""
     size = file.seek(0, io.SEEK_END)
     start = _after_id3(file, 0)
     magic = _read(file, start, 4)
@@ -222,7 +229,8 @@ def _mp3_parts(file: BinaryIO, size: int) -> Iterator[Part]:
         if (stop := start + declared) > size:
             yield Part(start, size, held_share=(size - start) / declared)
             return
-        following = _after_id3(file, stop + _ID3V1_BYTES * (_read(file, stop, 3) == b"TAG"))
+        has_tag = _read(file, stop, 3) == b"TAG"
+        following = _after_id3(file, stop + _ID3V1_BYTES if has_tag else stop)
         if not _xing_bytes(file, following):
             rest = _read(file, following, _SCAN_BYTES)
             only_a_tag = following + len(rest) >= size and rest.startswith(_TAGS)

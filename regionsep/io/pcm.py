@@ -19,6 +19,7 @@ class _Format(NamedTuple):
 
 
 _FORMATS = {"s16le": _Format("i", 2), "f32le": _Format("f", 4)}
+"""Of raw samples, by FFmpeg's names for them."""
 _WAV_FORMATS = {
     (1, 8): _Format("u", 1),
     **{(1, 8 * width): _Format("i", width) for width in (2, 3, 4)},
@@ -26,6 +27,7 @@ _WAV_FORMATS = {
 }
 """By the header's format tag and bits."""
 _EXTENSIBLE_TAG = 0xFFFE
+"""WAVE_FORMAT_EXTENSIBLE, after which the real format's tag comes further on."""
 _OTHER_CONTAINERS = (
     b"fLaC",
     b"OggS",
@@ -36,9 +38,11 @@ _OTHER_CONTAINERS = (
     b"RIFX",
     b"\x1aE\xdf\xa3",
 )
+"""How the files start that would play as noise if they were taken for raw samples."""
 _UNKNOWN_BYTES = 0x7FFF0000
 """A program that writes to a pipe cannot know the length, and claims zero or at least this."""
 _MOST_BYTES = 1 << 16
+"""Read from the pipe at a time."""
 _NAME = "standard input"
 
 
@@ -88,7 +92,8 @@ class PipeReader:
             size = struct.unpack("<I", head[4:])[0]
             for left in range(size + size % 2, 0, -_MOST_BYTES):
                 content = self._pipe.read(min(left, _MOST_BYTES))
-                form = form or content * (head[:4] == b"fmt ")
+                if head[:4] == b"fmt " and not form:
+                    form = content
         if len(head) < 8 or len(form) < 16:
             raise _refusal("has a WAV header that is cut off")
         tag, channels, rate, _, _, bits = struct.unpack("<HHIIHH", form[:16])
@@ -119,7 +124,8 @@ def _decoded(content: bytes, form: _Format) -> np.ndarray:
     # Each integer goes to the top of a 32-bit one, which also serves for 24 bits.
     wide = np.zeros((len(content) // form.width, 4), np.uint8)
     wide[:, -form.width :] = np.frombuffer(content, np.uint8).reshape(-1, form.width)
-    wide[:, -1] ^= 0x80 * (form.kind == "u")
+    if form.kind == "u":
+        wide[:, -1] ^= 0x80  # unsigned samples have their zero in the middle
     return wide.view("<i4")[:, 0].astype(np.float32) / 2**31
 
 

@@ -26,8 +26,9 @@ AUDIO_SUFFIXES = frozenset(
     ".au .wma .wv .mka .mp4 .m4v .mov .mkv .webm .avi .3gp .mts .m2ts .mpg .mpeg .flv .mxf".split()
 )
 _LOSSY_SLACK_SECONDS = 0.2
-_LOSSLESS_SLACK_SECONDS = 0.03
 """A container's stated length can be off by this much with nothing missing."""
+_LOSSLESS_SLACK_SECONDS = 0.03
+"""The same for a lossless codec, which pads nothing."""
 
 
 class AudioFile:
@@ -129,12 +130,11 @@ class AudioFile:
             decoder.frames / decoder.sample_rate + decoder.lead_seconds if decoder.frames else 0
         )
         if decoder.gaps:
-            (start, length) = decoder.gaps[0]
-            more = len(decoder.gaps) - 1
+            (start, length), *others = decoder.gaps
+            more = f", and {len(others)} more" if others else ""
             self.problems.append(
-                f"{self.path}: has a gap of {length:.2f} s at {before + start:.2f} s"
-                f"{f', and {more} more' * bool(more)}, where its sound is missing. Silence keeps "
-                "the time."
+                f"{self.path}: has a gap of {length:.2f} s at {before + start:.2f} s{more}, where "
+                "its sound is missing. Silence keeps the time."
             )
         if decoder.damaged_seconds is not None:
             self.problems.append(

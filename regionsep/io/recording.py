@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, repeat, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,9 @@ from regionsep.io.read import AudioFile
 from regionsep.system.files import PathLike
 
 _LEAST_KILOBITS = 56.0
+"""Per second. Below this, joint stereo keeps only the ears' levels and not their phase."""
 _PAIR_SLACK_SECONDS = 0.05
+"""Two mono files that differ more in length are not taken for one take."""
 _ARRAY = "The audio"
 
 
@@ -47,6 +50,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Recording:
+    """Where a checked recording's two ears are, and how they are corrected. It holds no sound."""
+
     path: Path
     sample_rate: int
     frames: int
@@ -107,6 +112,8 @@ class Recording:
 
 @dataclass(frozen=True)
 class ArrayRecording(Recording):
+    """Samples that a caller has in memory, with a recording's interface."""
+
     audio: np.ndarray = field(kw_only=True, repr=False, compare=False)
 
     @classmethod
@@ -190,10 +197,15 @@ def open_samples(audio: object, sample_rate: int) -> ArrayRecording:
     return replace(ArrayRecording.of(array, int(sample_rate)), corrections=corrections)
 
 
-def _checked(
-    path: Path, tracks: tuple[int, ...], reading: Reading, read: Reader
-) -> tuple[Recording, list[str], Faults]:
-    """The recording with its length and its corrections, the warnings, and all its faults."""
+class _Checked(NamedTuple):
+    recording: Recording
+    """With its length and its corrections."""
+    warnings: list[str]
+    faults: Faults
+    """All that were found, whether they are corrected or not."""
+
+
+def _checked(path: Path, tracks: tuple[int, ...], reading: Reading, read: Reader) -> _Checked:
     recording, is_lossy = _unchecked(path, tracks, reading)
     problems: list[str] = []
     if reading.following:
@@ -216,7 +228,7 @@ def _checked(
             "between the ears, so regions may be wrong. Use the original, or export it at "
             "128 kbit/s or more."
         )
-    return recording, problems + faults.warnings(str(path), corrections, fix), faults
+    return _Checked(recording, problems + faults.warnings(str(path), corrections, fix), faults)
 
 
 def _unchecked(path: Path, tracks: tuple[int, ...], reading: Reading) -> tuple[Recording, bool]:
@@ -280,7 +292,7 @@ def _best_track(
                 usable.append(_checked(path, (track.number,), reading, read))
         except InputError as error:
             refusals.append(error)
-        if usable and usable[-1][2] == Faults():
+        if usable and usable[-1].faults == Faults():
             usable.reverse()
             break
     if usable:

@@ -8,6 +8,7 @@ from pathlib import Path
 MARK = "regionsep stem"
 _ANY_MARK = re.compile(rf"{MARK}( [0-9a-f]{{8}})?".encode())
 _HEADER_BYTES = 512
+"""The mark lies within these, since libsndfile writes its tags before the sound."""
 _MARKED_SUFFIXES = (".wav", ".flac")
 
 

@@ -12,6 +12,7 @@ _SHORTEST_GAP_SECONDS = 0.035
 _JOIN_SECONDS = 10.0
 """As in FFmpeg, a longer jump in a broadcast stream is a new clock, and no gap."""
 MOST_MISSING_SECONDS = 600.0
+"""In all of a file's gaps. Without a limit, one bad timestamp could fill a disk with silence."""
 
 
 class Undecodable(Exception):

@@ -14,8 +14,10 @@ from regionsep.system.files import PathLike, atomic
 from regionsep.system.interrupts import interrupts_held
 
 _WAV_LIMIT_BYTES = 2**32 - 2**20
+"""WAV's sizes have 32 bits, and the header needs some room. A larger file is RF64."""
 _CONTAINERS = {".flac": "FLAC", ".aiff": "AIFF", ".ogg": "OGG"}
 _SAMPLE_BYTES = {"PCM_16": 2, "PCM_24": 3}
+"""By libsndfile's subtype. Floats have four."""
 _MOST_FRAMES = 8192
 """libvorbis crashes on long writes."""
 

@@ -18,9 +18,11 @@ from regionsep.migrations.stem_marks import is_stem_of_any_release
 from regionsep.system.text import stored_json
 
 _ANY_VERSION = 1 << 30
+"""A later index is refused where it is read for its content, and not here."""
 FIRST_PASS = "first-pass.npz"
 """A cache that release 0.4 kept among the tracks. It holds voice embeddings, so it is removed."""
 _STEP_SECONDS = 0.25
+"""The tracks must add up in every stretch of this length."""
 _MOST_MISFIT = 0.25
 """Of a step's energy, for tracks that a user may have cleaned."""
 _AUDIBLE = 1e-3
@@ -28,6 +30,7 @@ _AUDIBLE = 1e-3
 _FLOAT_ROUNDING = 1e-9
 """The share of the energy by which untouched tracks of floats can miss their recording."""
 _WHOLE_NUMBER_BITS = {"PCM_16": 16, "PCM_24": 24}
+"""By libsndfile's subtype."""
 
 
 def upgraded_talkers(index: dict[str, Any]) -> dict[str, Any]:
@@ -45,8 +48,18 @@ def upgraded_transcript(index: dict[str, Any]) -> dict[str, Any]:
     return {key: x for key, x in index.items() if key != "checksums"} | {"segments": segments}
 
 
-def early_contents(folder: Path, recording: Recording) -> tuple[list[str], list[str], list[str]]:
-    """Its tracks, all that a release wrote there, and what of that is still as it was written.
+class EarlyContents(NamedTuple):
+    """Names of files."""
+
+    tracks: list[str]
+    written: list[str]
+    """All that a release wrote there."""
+    unchanged: list[str]
+    """Those of them that are still as they were written."""
+
+
+def early_contents(folder: Path, recording: Recording) -> EarlyContents:
+    """What the marks in the stems, and the indexes of turns and words, show of a folder.
 
     An editor can keep a stem's mark. So the stems count as unchanged only if they still add up to
     the recording exactly.
@@ -68,7 +81,7 @@ def early_contents(folder: Path, recording: Recording) -> tuple[list[str], list[
             tracks += [x for x in named if x not in tracks and (folder / x).is_file()]
     if marked and _are_untouched([folder / name for name in tracks], recording):
         unchanged += marked
-    return tracks, written, unchanged
+    return EarlyContents(tracks, written, unchanged)
 
 
 def stems_add_up(paths: Sequence[Path], recording: Recording) -> bool:

@@ -47,6 +47,7 @@ def is_unmarked_run(folder: Path) -> bool:
 
 
 def upgraded_overrides(overrides: Sequence[str], version: int, folder: Path) -> list[str]:
+    """With today's names for recipes and modules, and what keeps the run's settings the same."""
     recipes = _RECIPES | (_IN_VERSION_1 if version == 1 else {})
     result = []
     overrides = [f"warm_start={x[7:]}" if x.startswith("borrow=") else x for x in overrides]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _HERE = Path(__file__).parent
 _BRAND = '<p class="brand">regionsep</p>'
 _HEAD_BYTES = 1 << 16
+"""Our brand comes within these, after the style sheet."""
 
 
 def text(value: object) -> str:

@@ -11,6 +11,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -26,13 +27,21 @@ from regionsep.system.plotting import spectrogram_db
 from regionsep.transcription.words import Transcript
 
 _PART_SECONDS = 12.0
+"""The page decodes one part at a time, so it starts at once."""
 _OVERLAP_SECONDS = 0.2
+"""Between two parts, which hides the silence that MP3 adds at their ends."""
 _LEVELS_PER_SECOND = 10
+"""For the lanes that show who is active."""
 _RANGE_DB = 60.0
+"""Of the lanes and of the spectrograms."""
 _TOP_HZ = 8000
+"""Of the spectrograms."""
 _LONGEST_EMBEDDED_SECONDS = 180
+"""Longer sound plays from the files beside the page."""
 _BIT_RATE = 128_000
+"""Of each stem's MP3, in bit/s. It is the least that keeps the phase between the ears."""
 _MOST_PICTURES = 30
+"""For each stem of a long recording, whose parts then share pictures."""
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (stem, 2, time) blocks from the start, each time that it is called."""
@@ -111,8 +120,23 @@ def player(
     yield f'<script type="application/json" class="facts">{content}</script></section>'
 
 
-def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray, float, float]:
-    """The stems' (stem, step) powers, their peak alone or together, and their length."""
+class _Survey(NamedTuple):
+    powers: np.ndarray
+    """(stem, step)"""
+    peak: float
+    """Of any stem, or of their sum."""
+    seconds: float
+
+
+class _Part(NamedTuple):
+    frames: int
+    decibels: np.ndarray
+    """(stem, row, column)"""
+    sounds: list[str]
+    """Each stem's MP3, in base64."""
+
+
+def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> _Survey:
     powers = []
     peak = 0.0
     frames = 0
@@ -120,20 +144,18 @@ def _survey(blocks: Iterable[np.ndarray], sample_rate: int) -> tuple[np.ndarray,
         powers.append(np.square(piece, dtype=np.float64).mean((1, 2)))
         peak = max(peak, float(np.abs(piece).max()), float(np.abs(piece.sum(0)).max()))
         frames += piece.shape[-1]
-    return np.array(powers).T, peak, frames / sample_rate
+    return _Survey(np.array(powers).T, peak, frames / sample_rate)
 
 
-def _look(
-    piece: np.ndarray, sample_rate: int, merged: int, with_sound: bool
-) -> tuple[int, np.ndarray, list[str]]:
-    """Its length, its (stem, row, column) decibels, `merged` frames a column, and its MP3s."""
+def _look(piece: np.ndarray, sample_rate: int, merged: int, with_sound: bool) -> _Part:
+    """Each column of its spectrograms stands for `merged` frames."""
     decibels = np.array([spectrogram_db(one, sample_rate, hop_share=0.5) for one in piece])
     rows = round((decibels.shape[1] - 1) * min(2 * _TOP_HZ / sample_rate, 1))
     # Rows go by the square root of frequency, which gives the harmonics of speech more of them.
     shown = decibels[:, np.rint(np.linspace(0, 1, 96) ** 2 * rows).astype(int)]
     sounds = [encoded_bytes(x, sample_rate, ".mp3", _BIT_RATE) for x in piece if with_sound]
     columns = np.maximum.reduceat(shown, range(0, shown.shape[-1], merged), -1)
-    return piece.shape[-1], columns, [*map(encoded, sounds)]
+    return _Part(piece.shape[-1], columns, [*map(encoded, sounds)])
 
 
 def _jpeg(shown: np.ndarray) -> bytes:
@@ -141,6 +163,13 @@ def _jpeg(shown: np.ndarray) -> bytes:
 
     buffer = io.BytesIO()
     imsave(
-        buffer, shown, -20 - _RANGE_DB, -20, "magma", "jpeg", "lower", pil_kwargs={"quality": 60}
+        buffer,
+        shown,
+        vmin=-20 - _RANGE_DB,
+        vmax=-20,
+        cmap="magma",
+        format="jpeg",
+        origin="lower",
+        pil_kwargs={"quality": 60},
     )
     return buffer.getvalue()

@@ -6,7 +6,9 @@ import platform
 import torch
 
 _M_TRIM_THRESHOLD = -1
+"""glibc's number for how much freed memory it keeps; see mallopt(3)."""
 _M_MMAP_THRESHOLD = -3
+"""And for the size from which it maps a block by itself."""
 
 
 def tune_process() -> None:

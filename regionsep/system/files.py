@@ -17,8 +17,11 @@ PathLike = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DRAFT = re.compile(r"\.[0-9a-f]{12}\.part(\.[^.]+)?")
 _ABANDONED_SECONDS = 3600
+"""Where nothing can lock, a draft that is untouched for this long is a dead run's."""
 OWNER_ONLY_FILE = 0o600
+"""The permissions of a file that could identify a person."""
 OWNER_ONLY_FOLDER = 0o700
+"""And those of its folder."""
 
 
 def require_file(path: PathLike, what: str, max_bytes: int | None = None) -> Path:

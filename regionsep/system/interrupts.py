@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 @contextmanager
 def interrupts_held() -> Iterator[None]:
+    """Within this, Ctrl-C and SIGTERM wait. The first that came is raised at its end."""
     if threading.current_thread() is not threading.main_thread():  # no handler runs elsewhere
         yield
         return

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MOST_BYTES = 180
+"""Disks allow 255 in a name, and a suffix and a number may follow."""
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)
 
 

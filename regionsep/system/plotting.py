@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 100
+"""With a figure's size, it gives the pixels by which we know a picture of ours."""
 
 
 def new_figure(

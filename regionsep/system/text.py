@@ -17,7 +17,9 @@ from regionsep.errors import InputError, first_line
 from regionsep.system.files import PathLike, require_file, write_text
 
 MAX_FILE_BYTES = 512 << 20
+"""A text file is read whole, so this bounds the memory."""
 _MOST_TITLE_ROWS = 20
+"""A table's header may have this many lines above it."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +28,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MOST_NESTING = 32
+"""Of JSON or YAML. Ours go about six deep."""
 _LATEST_SECONDS = 1e7
+"""About four months. A later time in a stored file is damage."""
 
 
 def read_text(path: PathLike) -> str:
