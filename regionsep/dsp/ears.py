@@ -16,40 +16,65 @@ from regionsep.errors import InputError
 Blocks = Callable[[], Iterable[np.ndarray]]
 """Gives the (2, time) blocks from the start, each time that it is called."""
 
-# A head shadows one ear by 25 dB at most, and makes the ears differ by far more than -50 dB.
 _DEAD_EAR_DB = -45.0
+"""One ear against the other. A head shadows an ear by 25 dB at most."""
 _IDENTICAL_DB = -50.0
+"""What one channel leaves unexplained of the other. A head leaves far more."""
 # Below this, a recording holds only the dither of 16-bit silence.
 _SILENCE_RMS = 2.0**-15
 _LEAST_SECONDS = 1.0
+"""A shorter clip holds too little to judge its cues."""
 _STFT_SIZE = 1024
+"""64 ms, which resolves the harmonics of the bass."""
 _BASS_HZ = (90, 300)
+"""Where healthy ears are in phase and equally loud."""
 _HARMONICS_HZ = (90, 600)
+"""Where a voice's harmonics give both channels the same fine structure."""
 _SPEECH_HZ = (200, 4000)
+"""Where speech has its power."""
 _OCTAVES_HZ = [(low, 2 * low) for low in (60, 125, 250, 500, 1000, 2000)]
+"""From 60 Hz to 4 kHz."""
 _PHASE_BANDS_HZ = ((1000, 2500), (2500, 6000))
-# `benchmarks/ears.py` shows what these catch, and that healthy recordings pass them.
+"""Where a change of direction must turn the phase between the ears."""
+
+# `benchmarks/ears.py` shows what the limits below catch, and that healthy recordings pass them.
 _RUMBLE_HZ = (15, 300)
+"""Where an engine's or a building's rumble lies."""
 _RUMBLE_TREBLE = 0.03
+"""Rumble has less than this share of that band's power above 1 kHz."""
 _INVERTED = -0.25
+"""An ear is inverted if the mean cosine of the bass's phase difference is below this."""
 _OUT_OF_PHASE = 0.33
+"""Mid and side are a quarter turn apart, so that cosine is within this of zero."""
 _SURE_IN_PHASE = 0.3
 """A correction is sure if it raises the mean cosine of the bass's phase difference by this much,
 counted from no lower than zero. Healthy ears have about 0.7, and unrelated channels 0."""
 _CHANCE_COHERENCE = 0.25
+"""Two unrelated channels stay below this in every octave."""
 _STEADY_DB = 3.5
+"""The level of hiss, and the spectrum of rumble, vary by less."""
 _HISS_GAP_DB = 15.0
+"""An ear that only hisses lies this far below the other's loud frames."""
 _MONO_COHERENCE = 0.95
+"""One signal on both channels is more coherent than this, even through a codec."""
 _MONO_MISFIT_NEPERS = 0.015
+"""And the ratio of its channels varies by less than this over frequency."""
 _SIDE_BELOW_MID_DB = (3.0, 6.0)
+"""In the bass, the side is this far below the mid in 80% and in 50% of the frames."""
 _ALIKE = 0.3
+"""The least correlation between the fine structures of mid and side."""
 _MOVED_DB = 3.0
+"""A bin whose level difference is this far from the usual one comes from another direction."""
 _FEW_BINS = 0.04
+"""Added to the share of such bins, so that a few of them prove nothing."""
 _FLAT = 0.45
+"""Above this mean cosine of twice their phase difference, such bins have lost their phase."""
 
 
 @dataclass(frozen=True)
 class Faults:
+    """What is wrong with a pair of ears that can still be used."""
+
     lag: Lag | None = None
     inverted: bool = False
     mid_side: bool = False

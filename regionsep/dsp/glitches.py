@@ -7,10 +7,15 @@ since audio may come on the scale of 16-bit or 32-bit integers. But real sound s
 import numpy as np
 
 _HEADROOM = 8.0
+"""Times full scale. Float recordings stay below this."""
 _ABOVE_LEVEL = 30.0
+"""Sound on a larger scale moves the limit to this many times its 90th percentile."""
 _INTEGER_SCALE = 2.0**15
+"""Full scale for 16-bit integers that were never divided down."""
 _LARGEST_SAMPLE = 1e10
+"""Above full scale for 32-bit integers, so that nothing larger is sound."""
 _LONGEST_GLITCH_SECONDS = 0.005
+"""Samples that stay large for longer are sound on another scale."""
 
 
 class GlitchFilter:
@@ -28,7 +33,8 @@ class GlitchFilter:
         start = self._done
         self._done += block.shape[-1]
         if sizes.max(initial=0) <= self._limit:
-            self._run *= block.size == 0
+            if block.size:
+                self._run = 0
             return block
         large = sizes[(sizes > self._limit) & (sizes < _LARGEST_SAMPLE)]
         self._run += len(large)

@@ -10,16 +10,23 @@ from regionsep.dsp.survey import ENVELOPE_SECONDS, RATE, Excerpt, Survey, spectr
 _HEAD_SECONDS = 1.3e-3
 """The largest head's delay, and that of a poorly matched pair of microphones."""
 _BAND_HZ = (150.0, 3500.0)
+"""Where speech is strong enough for its phase to be trusted."""
 _CLEAR_PEAK = 9.0
 """Over the correlation's RMS. Unrelated channels reach about five."""
 _REACH_SECONDS = 0.5
+"""The longest lag that one excerpt can show. The envelopes find longer ones."""
 _LEVEL_BAND_HZ = (1000.0, 5000.0)
+"""Where a head's level difference tells the direction."""
 _SECONDS_PER_DB = 48e-6
-_MOST_ITD_SECONDS = 680e-6
 """A head's delay by its level difference, roughly."""
+_MOST_ITD_SECONDS = 680e-6
+"""The delay of a talker at the side of a usual head."""
 _MARGIN = 32
+"""The samples that are held on either side of those being interpolated."""
 _REACH = 8
+"""The interpolating sinc's half width, in samples."""
 _PHASES = 4096
+"""A delay is rounded to one part in this many of a sample."""
 
 
 @dataclass(frozen=True)

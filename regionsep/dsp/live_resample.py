@@ -11,9 +11,13 @@ import numpy as np
 HALF_WIDTH = 16
 """The filter's reach to either side, in samples at the lower rate: 1 ms at 16 kHz."""
 _CUTOFF = 0.93
+"""As a share of the lower rate's Nyquist frequency."""
 _KAISER_BETA = 7.0
+"""Of the filter's window, which gives a stop band about 70 dB down."""
 _MOST_OUTPUTS = 512
+"""Computed by one matrix, which bounds its size."""
 _KEPT_MATRICES = 16
+"""In the cache. A steady stream needs only a few."""
 
 
 class LiveResampler:

@@ -9,16 +9,27 @@ from regionsep.errors import InputError
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 STEP_SECONDS = 0.1
+"""The hop between the standard's gating blocks."""
 SILENT_LUFS = -70.0
+"""The standard's absolute gate."""
 TRUE_PEAK_DB = -1.0
+"""The highest true peak that EBU R 128 allows."""
 _OFFSET_DB = -0.691
+"""The standard's equation 2, which cancels the K-weighting's gain at 1 kHz."""
 _RELATIVE_GATE_DB = -10.0
+"""Below the mean of the blocks that pass the absolute gate."""
 _STEPS_PER_BLOCK = 4
+"""A gating block lasts 400 ms."""
 _OVERSAMPLING = 4
+"""For the true peak, as in the standard's annex 2."""
 _LIMITER_SECONDS = 0.015
+"""The width of each of the two moving means that smooth the limiter's gain."""
 _LIMITER_MARGIN_DB = 0.1
+"""Below the ceiling, since a changing gain makes small peaks of its own."""
 _TRIES = 5
+"""At most, to reach a loudness through the limiter."""
 _CLOSE_ENOUGH_DB = 0.1
+"""To the target, for the tries to end."""
 
 
 def check_target(lufs: float) -> None:
@@ -34,6 +45,7 @@ def step_powers(blocks: Iterable[np.ndarray], sample_rate: int) -> np.ndarray:
     from pyloudnorm import IIRfilter
     from scipy.signal import sosfilt
 
+    # The K-weighting's shelf and high-pass at any rate: their gain in dB, their Q and their Hz.
     stages = (
         IIRfilter(
             3.99984385397, 0.7071752369554193, 1681.9744509555319, sample_rate, "high_shelf_DeMan"
@@ -67,9 +79,8 @@ def integrated_lufs(blocks: Iterable[np.ndarray], sample_rate: int) -> float:
     powers = powers[to_lufs(powers) > SILENT_LUFS]
     if not len(powers):
         return -np.inf
-    return float(
-        to_lufs(powers[to_lufs(powers) > to_lufs(powers.mean()) + _RELATIVE_GATE_DB].mean())
-    )
+    gate_lufs = to_lufs(powers.mean()) + _RELATIVE_GATE_DB
+    return float(to_lufs(powers[to_lufs(powers) > gate_lufs].mean()))
 
 
 def true_peaks(audio: np.ndarray) -> np.ndarray:

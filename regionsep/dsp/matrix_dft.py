@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 _MOST_ROWS = 16
+"""The size of the first stage's transforms."""
 
 
 class MatrixDft(nn.Module):

@@ -5,7 +5,9 @@ import numpy as np
 from regionsep.errors import InputError
 
 MIN_RATE = 8_000
+"""In Hz. Telephone sound is the least in which speech can be separated."""
 MAX_RATE = 384_000
+"""In Hz. It is the highest that recorders offer."""
 
 
 def as_ears(audio: object) -> np.ndarray:

@@ -9,9 +9,13 @@ from regionsep.dsp.pieces import cut
 from regionsep.dsp.resample import resample
 
 RATE = 16_000
+"""Of the excerpts, in Hz."""
 ENVELOPE_SECONDS = 0.02
+"""Short enough to follow syllables."""
 _EXCERPT_SECONDS = 4.0
+"""Long enough to show a lag of half a second."""
 _MOST_EXCERPTS = 32
+"""This bounds the memory, for a recording of any length."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Survey:
 
 
 def survey(blocks: Iterable[np.ndarray], sample_rate: int) -> Survey:
+    """From (2, time) blocks. Each time the excerpts grow too many, their segments double."""
     frames = 0
     moments = np.zeros((2, 2))
     envelopes = []

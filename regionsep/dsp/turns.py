@@ -17,7 +17,9 @@ def total_seconds(turns: Iterable[Turn]) -> float:
 def seconds_within(turns: Sequence[Turn], spans: np.ndarray) -> np.ndarray:
     """How much of each of the (span, 2) spans lies within the turns, which are in order."""
     edges = np.ravel(turns or [(0, 0)])
-    spoken = np.r_[0, (np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)).cumsum()]
+    lengths = np.diff(edges)
+    lengths[1::2] = 0  # the pauses between the turns
+    spoken = np.r_[0, lengths.cumsum()]
     return np.diff(np.interp(spans, edges, spoken))[:, 0]
 
 

@@ -5,12 +5,14 @@ import numpy as np
 from regionsep.errors import warn_of_each
 
 _STEP_SECONDS = 0.1
+"""About a syllable."""
 _SPEAKING_SHARE = 0.1
 """Of a step's power. A quiet talker has this much in the others' pauses, and an echo has not.
 On validation scenes, it finds all of 114 talkers, and nobody in 110 of 112 empty directions."""
 _AUDIBLE_SHARE = 0.01
 """Of the mean power. In quieter steps, only noise and echoes are left."""
 _LEAST_SECONDS = 0.3
+"""About a word. A focus with this much speech has found someone."""
 
 
 class FocusWatch:

@@ -17,32 +17,51 @@ import numpy as np
 from regionsep.spatial.slots import SLOT_DEG, SLOTS
 
 _KEPT_STEPS = 256
+"""Of the activity, for a lock that starts later. That is about 12 s."""
 _STEP_SECONDS = 0.048
 """How often it looks at the peaks. Between steps it only adds up the activity."""
 _RECENT_SECONDS = 0.4
+"""The time constant of the activity in which peaks are found."""
 _FOLLOW_SECONDS = 0.3
+"""The time constant with which a talker's angle follows their peaks."""
 _FADE_SECONDS = 0.03
+"""The time constant with which the owners change, so that nothing clicks."""
 _FORGET_SECONDS = 60.0
+"""Of silence, after which a neighbour is forgotten."""
 _SETTLE_SECONDS = 1.0
 """Until a talker has been heard this long, their movement is our error and not the head's turn."""
 _REACH_DEG = 16.0
 """How far from a talker's last angle a peak still counts as theirs."""
 _SAME_TALKER_DEG = 12.0
+"""Two talkers who come nearer than this are taken for one."""
 _MARGIN_DEG = 3.0
+"""A rival must be this much nearer to the angle that was asked for."""
 _LEAST_ACTIVITY = 0.01
+"""A lower peak is no talker."""
 _LEAST_PEAK_SHARE = 0.2
-# With a sensor. Chosen on validation conversations.
+"""Nor is a peak with less than this share of the highest."""
+
+# The rest are for a focus with a sensor. They were chosen on validation conversations.
 _SURE_ACTIVITY = 0.1
+"""In place of `_LEAST_ACTIVITY`, since a single step is noisier than their mean."""
 _SURE_PEAK_SHARE = 0.5
+"""In place of `_LEAST_PEAK_SHARE`, for the same reason."""
 _SENSOR_MARGIN_DEG = 12.0
+"""Added to each side of the focus, for the sensor's delay and drift."""
 _TRUST_SECONDS = 0.3
+"""The time constant with which peaks correct a talker who has just been found."""
 _CORRECT_SECONDS = 2.0
+"""That time constant grows by up to this much, as they are heard for longer."""
 _DRIFT_SECONDS = 60.0
+"""The time constant with which the sensor's drift is learned."""
 _LOST_SECONDS = 25.0
+"""With no peak to confirm the sensor for this long, all speech is let through."""
 _MOST_DRIFT_DEG_PER_SECOND = 1.0
+"""The limit on the drift that is learned."""
 _OWN_VOICE_DEG = 3.0
+"""Peaks this near to straight ahead may be the wearer's voice, and correct nothing."""
 _SIDE_DEG = 65.0
-"""Peaks correct nothing within the first, where the wearer's voice is, or past the second."""
+"""Nor do peaks past this, where two ears hardly tell angles apart."""
 
 
 def activity_peaks_deg(activity: np.ndarray, least: float, least_share: float) -> list[float]:
@@ -74,6 +93,8 @@ class _Talker:
 
 
 class FocusTracker:
+    """The owners of a focus, frame by frame. The first group is the focus, the second the rest."""
+
     def __init__(self, angle_deg: float, width_deg: float, frame_seconds: float) -> None:
         self._frames_per_step = max(round(_STEP_SECONDS / frame_seconds), 1)
         self._step_seconds = self._frames_per_step * frame_seconds
@@ -119,6 +140,7 @@ class FocusTracker:
         self._asked_deg = angle_deg
 
     def hear(self, activity: np.ndarray) -> None:
+        """Take in one frame's (slot,) activity, and move `owners` on for the next frame."""
         self._sum += activity
         self._frames += 1
         if (yaw_deg := self.yaw_deg) is not None:
@@ -176,7 +198,10 @@ class FocusTracker:
             memory = min(talker.heard_seconds, _FOLLOW_SECONDS)
             if has_sensor:
                 is_behind = math.cos(math.radians(talker.azimuth_deg)) < 0
-                move *= (-1 if is_behind else 1) * (abs(peak) > _OWN_VOICE_DEG)
+                if abs(peak) <= _OWN_VOICE_DEG:
+                    move = 0.0
+                elif is_behind:
+                    move = -move
                 memory = _TRUST_SECONDS + min(talker.heard_seconds, _CORRECT_SECONDS)
             moves[talker] = move * step / (step + memory)
         turns = [move for one, move in moves.items() if one.heard_seconds > _SETTLE_SECONDS]
@@ -188,8 +213,11 @@ class FocusTracker:
             talker.azimuth_deg += moves.get(talker, turn) + step * self._drift_deg_per_second
             if not has_sensor:
                 talker.azimuth_deg = _clipped(talker.azimuth_deg, 90)
-            talker.heard_seconds += step * (talker in moves)
-            talker.silent_seconds = (talker.silent_seconds + step) * (talker not in moves)
+            if talker in moves:
+                talker.heard_seconds += step
+                talker.silent_seconds = 0.0
+            else:
+                talker.silent_seconds += step
         chosen = self._talkers[0]
         is_confirmed = not has_sensor or chosen in moves or (bool(turns) and not self._is_lost)
         self._unconfirmed_seconds = 0.0 if is_confirmed else self._unconfirmed_seconds + step
@@ -218,18 +246,23 @@ class FocusTracker:
     def _owners(self) -> np.ndarray:
         """The slots within the width, less those that are nearer to a talker outside it."""
         has_sensor = self._last_yaw_deg is not None
-        left = self.width_deg / 2 + _SENSOR_MARGIN_DEG * has_sensor
+        left = self.width_deg / 2
+        if has_sensor:
+            left += _SENSOR_MARGIN_DEG
         right = -left
         for one in self._talkers[1:]:
             offset = one.angle_deg - self.angle_deg
-            if abs(offset) > self.width_deg / 2:
-                left, right = (
-                    (min(left, offset / 2), right) if offset > 0 else (left, max(right, offset / 2))
-                )
+            if offset > self.width_deg / 2:
+                left = min(left, offset / 2)
+            elif offset < -self.width_deg / 2:
+                right = max(right, offset / 2)
         offsets = SLOT_DEG - self.angle_deg
         inside = (right <= offsets) & (offsets <= left) | self._is_lost
         inside[np.abs(offsets).argmin()] = True
-        kept = inside if self.shares is None else np.maximum(inside * has_sensor, self.shares)
+        if self.shares is None:
+            kept = inside
+        else:
+            kept = np.maximum(inside, self.shares) if has_sensor else self.shares
         return np.array([kept, 1.0 - kept], dtype=np.float32)
 
 

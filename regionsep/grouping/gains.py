@@ -7,6 +7,7 @@ import numpy as np
 from regionsep.errors import InputError
 
 MAX_GAIN_DB = 60.0
+"""A higher gain is taken for a typing error, which could hurt a listener."""
 
 
 def stem_gains(stems: Sequence[str], gains_db: Mapping[str, float]) -> np.ndarray:

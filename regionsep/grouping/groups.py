@@ -16,7 +16,9 @@ from regionsep.system.names import safe_name
 
 FOCUS = "focus"
 FOCUS_WIDTH_DEG = 30.0
+"""Three slots in front, which hold one talker."""
 _OTHERS_GAIN_DB = -20.0
+"""Low enough to bring out the focus, while the others can still be heard."""
 RegionRanges = Mapping[str, Sequence[float]] | Iterable[tuple[str, Sequence[float]]]
 
 

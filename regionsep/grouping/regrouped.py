@@ -16,7 +16,7 @@ from regionsep.models.steered.live.network import Grouper, LiveNet
 from regionsep.models.steered.offline.network import Analysis, WienerNet
 from regionsep.separator import Separator
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, Spans
+from regionsep.spatial.regions import Spans, with_ambient
 
 _LOOK_AHEAD_SECONDS = 0.4
 """A focus lags by about this much, which a whole clip lets us take back."""
@@ -27,6 +27,7 @@ def can_regroup(separator: Separator) -> bool:
 
 
 def regrouped(separator: Separator, grouping: Grouping | None) -> Separator:
+    """The separator with the grouping's stems. With None, it keeps its own regions."""
     if grouping is None:
         return separator
     if isinstance(separator, Regrouped):
@@ -59,7 +60,7 @@ class Regrouped(Separator):
         self.training = network.training
         self.sample_rate = network.sample_rate
         self.is_causal = network.is_causal
-        self.stems = grouping.names + (AMBIENT,) * network.has_ambient
+        self.stems = with_ambient(grouping.names, network.has_ambient)
         if len(self.stems) < 2:
             raise InputError("One region for all directions separates nothing. Narrow it.")
 
@@ -120,7 +121,8 @@ def _with_hindsight(tracker: Steering, activity: np.ndarray, ahead: int) -> np.n
     for frame in activity:
         tracker.hear(frame)
         owners.append(tracker.owners)
-        searching += not tracker.is_settled
+        if not tracker.is_settled:
+            searching += 1
     first = searching if searching < len(owners) else 0
     frames = (np.maximum(np.arange(len(owners)), first) + ahead).clip(max=len(owners) - 1)
     return np.stack(owners, -1)[..., frames]

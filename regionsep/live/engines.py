@@ -9,13 +9,14 @@ import numpy as np
 
 from regionsep.errors import InputError, first_line
 from regionsep.grouping.groups import Grouping, Steering, grouping_of
-from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.regions import AMBIENT, with_ambient
 from regionsep.spatial.slots import SLOTS
 from regionsep.system.files import require_file
 from regionsep.system.optional import require
 
 ONNX_FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 2 << 30
+"""The most that an ONNX file can hold."""
 _GROUPING_KEYS = ("regions", "focus_deg", "width_deg")
 NOT_LIVE = (
     "looks at whole clips, so it cannot run live. Use --model streaming, or a model trained or "
@@ -80,13 +81,16 @@ class OnnxEngine:
         self.activity_sum = np.zeros(SLOTS) if has_activity else None
         self.grouping = grouping or grouping_of(**own)
         if self.grouping:
-            stems = self.grouping.names + (AMBIENT,) * (AMBIENT in self.stems)
+            stems = with_ambient(self.grouping.names, AMBIENT in self.stems)
             self.state_size += 2 * self.delay * (len(stems) - len(self.stems))
             self.stems = stems
 
     def start(self, steering: Steering | None) -> Advance:
+        """A new stream, with an empty state. `steering` gives the owners at each hop."""
         inputs = {"state": np.zeros(self.state_size, dtype=np.float32)}
-        outputs = ["stems", "next_state", *["activity"] * (self.activity_sum is not None)]
+        outputs = ["stems", "next_state"]
+        if self.activity_sum is not None:
+            outputs.append("activity")
 
         def advance(samples: np.ndarray) -> np.ndarray:
             pieces = []

@@ -19,12 +19,19 @@ from regionsep.live.sound_devices import SLOW_HOST_APIS, Devices, sound_library
 from regionsep.live.stream import Stream, at_rate
 
 _RELEASE_DB_PER_SECOND = 20.0
+"""How fast the limiter's gain comes back after a peak."""
 _WATCH_SECONDS = 2.0
+"""Of sound from a device, before its two channels are judged."""
 _BOOST_SECONDS = 0.1
+"""The time in which a lock's boost fades in or out."""
 _SWITCH_SECONDS = 2e-4
+"""How long Python lets another thread keep the audio thread waiting."""
 DEVICE_CEILING_DB = -20.0
+"""Against full scale. It protects the ears of someone whose volume is high."""
 DEVICE_FADE_SECONDS = 1.0
+"""At the start, which gives them time to take the earphones off."""
 _RATE_STEP_HZ = 1000
+"""At a rate that is a multiple of this, every hop is a whole number of samples."""
 
 
 class LiveMix:
@@ -73,7 +80,8 @@ class LiveMix:
         fade_frames = self._fade_seconds * self.stream.sample_rate
         if self._done < fade_frames:
             shares = (self._done + np.arange(mix.shape[1], dtype=np.float32)) / fade_frames
-            mix, self._done = mix * shares.clip(max=1) ** 3, self._done + mix.shape[1]
+            mix = mix * shares.clip(max=1) ** 3
+            self._done += mix.shape[1]
         return np.asarray(self._limit * mix)
 
     def _held_back(self, lock: Lock, frames: int) -> np.ndarray:
@@ -102,7 +110,9 @@ class SteadyMix:
         self.block_size = round(stream.hop_seconds * rate)
         # Silence as long as the first resampler's delay makes each block end with a hop.
         lead = round(stream.resampling_seconds / 2 * rate)
-        delay = math.ceil(stream.latency_seconds * rate - 1e-6) - self.block_size * _in_step(stream)
+        delay = math.ceil(stream.latency_seconds * rate - 1e-6)
+        if _in_step(stream):  # each block then ends a hop, which need not wait for the next
+            delay -= self.block_size
         self.latency_seconds = (delay + self.block_size) / true_rate
         self._queue = np.zeros((2, delay - lead), dtype=np.float32)
         self._mix(np.zeros((2, lead), dtype=np.float32))
@@ -160,7 +170,8 @@ def play_live(
 
     def on_block(heard: np.ndarray, out: np.ndarray, frames: int, time: Any, status: Any) -> None:
         nonlocal dropouts
-        dropouts += bool(status)
+        if status:
+            dropouts += 1
         watch.hear(heard.T)
         out[:] = steady(heard.T).T
 

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from regionsep.separator import Separator
 
 _SHARE_SECONDS = 0.008
+"""The time constant of each stem's treble power, by which the unheard band is shared."""
 _LONGEST_SUM = 4096
+"""Samples summed at a time, which keeps the decay's inverse within a float's range."""
 
 
 class Stream:

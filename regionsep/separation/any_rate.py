@@ -15,6 +15,7 @@ from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT
 
 OVERLAP_SECONDS = 0.5
+"""Between two pieces, which cross-fade over it."""
 Forward = Callable[[torch.Tensor], torch.Tensor]
 
 
@@ -92,6 +93,11 @@ def separate_array(separator: Separator, audio: np.ndarray, sample_rate: int) ->
 def separate_piece(
     separator: Separator, audio: np.ndarray, sample_rate: int, forward: Forward | None = None
 ) -> np.ndarray:
+    """(2, time) audio → (stem, 2, time) stems at the same rate.
+
+    The separator hears it at its own rate, and any band above that is shared among the stems
+    afterwards. `forward` stands in for the separator's own forward pass.
+    """
     rate = separator.sample_rate
     length = audio.shape[-1]
     mixture = as_model_input(separator, audio, sample_rate)

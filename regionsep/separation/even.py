@@ -10,13 +10,17 @@ from regionsep.dsp.turns import Turn
 from regionsep.spatial.regions import AMBIENT
 
 _MOST_GAIN_DB = 30.0
+"""Up or down, for any talker."""
 _SPEECH_BELOW_DB = 18.0
+"""A step this far below the talker's level around it is a pause, and is not measured."""
 _LEAD_SHARE = 0.4
 """A stem with no turns counts as speaking where it has this much of all the power."""
 _MEMORY_STEPS = 25
 """Of a talker's own speech. Emphasis within a sentence stays, and a change of distance goes."""
 _FEWEST_STEPS = 4
+"""Of speech, for a talker's loudness to be measured at all."""
 _MARGIN_STEPS = 2
+"""Before and after speech, which are lifted with it so that no syllable is cut."""
 
 
 def evened(

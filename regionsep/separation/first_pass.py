@@ -14,6 +14,7 @@ from regionsep.separation.any_rate import OVERLAP_SECONDS, as_model_input, map_p
 
 
 def first_pass(network: WienerNet, blocks: Iterable[np.ndarray], sample_rate: int) -> LocalTalkers:
+    """The local talkers in (2, time) blocks: a window for each piece, with a voice per segment."""
     length, overlap = (round(x * sample_rate) for x in (network.piece_seconds, OVERLAP_SECONDS))
     detector, encoder = (talker_network(network, name) for name in ("detector", "voice-encoder"))
 

@@ -17,15 +17,23 @@ from torch import Tensor, nn
 from regionsep.dsp.stft import Stft
 
 _WINDOW_SECONDS = 0.016
+"""Short, since this band holds consonants and no harmonics."""
 _BINS_PER_BAND = 12
+"""About 750 Hz."""
 _GUIDE_BAND = (0.65, 0.9)
 """Where the first guess comes from, as shares of the top of the model's band."""
-# Chosen on validation scenes.
+
+# The next four were chosen on validation scenes.
 _STEPS = 8
+"""Of the multiplicative updates."""
 _FLOOR_QUANTILE = 0.15
+"""Of a band's power over time, from which its noise floor starts."""
 _GUIDE_WEIGHT = 1.0
+"""How strongly the levels are drawn back to their first guess."""
 _LEVEL_STEPS = 5
+"""Only the last so many steps move the levels, once the spectra have settled."""
 _TINY = 1e-9
+"""Against a mean power of one. It keeps every ratio finite."""
 
 
 def share_high_band(
@@ -57,7 +65,9 @@ def _explained(power: Tensor, guide: Tensor, has_ambient: bool) -> Tensor:
     power = power / power.mean() + _TINY
     guide = guide / guide.mean() + _TINY
     is_sound = (power.mean((0, 1)) > 2 * _TINY).double()  # digital silence hides the floor
-    floor = power[..., is_sound > 0].quantile(_FLOOR_QUANTILE, -1, keepdim=True) * has_ambient
+    floor = power[..., is_sound > 0].quantile(_FLOOR_QUANTILE, -1, keepdim=True)
+    if not has_ambient:
+        floor = torch.zeros_like(floor)
     guessed = levels = guide.sum(1)
     ears = guide.sum(2) / guide.sum((1, 2))[:, None]
     spectra = ears[..., None] * power.mean((0, 2)) / levels.sum(0).mean()
@@ -69,13 +79,9 @@ def _explained(power: Tensor, guide: Tensor, has_ambient: bool) -> Tensor:
 
     for step in range(_STEPS):
         more, less = ratios()
-        spectra = (
-            spectra
-            * (
-                torch.einsum("ebt,st->seb", more, levels)
-                / torch.einsum("ebt,st->seb", less, levels)
-            ).sqrt()
-        )
+        above = torch.einsum("ebt,st->seb", more, levels)
+        below = torch.einsum("ebt,st->seb", less, levels)
+        spectra = spectra * (above / below).sqrt()
         floor = floor * (more.sum(-1, keepdim=True) / less.sum(-1, keepdim=True)).sqrt()
         if step >= _STEPS - _LEVEL_STEPS:
             more, less = (levels * torch.einsum("ebt,seb->st", x, spectra) for x in ratios())

@@ -22,10 +22,14 @@ from regionsep.spatial.sir_theory import required_sir_db, shift_deg
 from regionsep.spatial.sphere import low_frequency_lateral_deg, sphere_responses
 
 _AUDIBLE_SHARE = 1e-3
+"""Of the mix's power. A quieter stem cannot pull another from its place."""
 _FILTER_SECONDS = 0.016
+"""The length of the filter that moves a stem, which holds a head's whole response."""
 
 
 class Remixer:
+    """Mixes stems at their gains, and renders some of them at new directions."""
+
     def __init__(
         self,
         stems: Sequence[str],

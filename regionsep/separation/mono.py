@@ -10,8 +10,11 @@ from regionsep.dsp.pieces import cross_faded, cut
 from regionsep.dsp.stft import Stft
 
 _HOP_SECONDS = 0.016
+"""Half of the window, which is far longer than any delay between the ears."""
 _PIECE_SECONDS = 8.0
+"""Aligned at a time, so that memory stays flat."""
 _OVERLAP_SECONDS = 0.5
+"""Between two pieces, which cross-fade over it."""
 _SMOOTHED = (1, 5, 21)
 """Stems, bins and frames: about 150 Hz and a third of a second, which follows a turning head."""
 

@@ -92,6 +92,11 @@ def region_names(regions: int = 3) -> tuple[str, ...]:
     return standard_layout(regions).names
 
 
+def with_ambient(names: Sequence[str], has_ambient: bool) -> tuple[str, ...]:
+    """The stems for these regions or groups. Where there is an `ambient` stem, it comes last."""
+    return (*names, AMBIENT) if has_ambient else tuple(names)
+
+
 def count_voiced(stems: Sequence[str]) -> int:
     """The stems that are scored: all but `ambient`."""
     return sum(stem != AMBIENT for stem in stems)

@@ -12,11 +12,17 @@ from regionsep.dsp.turns import Turn
 from regionsep.transcription.recognizer import SAMPLE_RATE
 
 LONGEST_SECONDS = 26.0
+"""Whisper hears 30 s at most, and a clip needs room for its margins."""
 _LONGEST_PAUSE_SECONDS = 1.5
+"""Between two turns that are read together."""
 _MARGIN_SECONDS = 0.15
+"""On each side of a clip, so that no first or last sound is cut."""
 _QUIET_SECONDS = 0.12
+"""A long clip is cut where this much of it is quietest, which is a pause between words."""
 _WINDOW = 1024
+"""In samples. It resolves the harmonics by which a track's own voice is told from leakage."""
 _HOP = 256
+"""In samples."""
 
 
 class Clip(NamedTuple):
@@ -69,7 +75,7 @@ class Tracks:
         )
         sizes = np.sqrt(np.square(np.abs(spectra[2])).sum(1))
         own = sizes[clip.talker]
-        leading = (own * (own >= sizes.max(0))).sum(0)
+        leading = np.where(own >= sizes.max(0), own, 0).sum(0)
         whole = own.sum(0)
         edges = np.rint((np.array(spans) - clip.start).clip(0) * SAMPLE_RATE / _HOP).astype(int)
         return [

@@ -21,13 +21,17 @@ JUDGED_SECONDS = 0.3
 _NEW_LANGUAGE_ODDS = 0.02
 """The prior for a language that nobody else at the table speaks."""
 _SWITCH_ODDS = 0.002
+"""The prior for a talker's change of language."""
 _SWITCH_SECONDS = 2.0
-"""The prior for a talker's change of language, which a shorter clip cannot show."""
+"""A shorter clip cannot show such a change."""
 _SHORTEST_HALVED_SECONDS = 3.0
+"""A clip on which Whisper gets stuck is read in halves, down to this length."""
 _SHORTEST_WORD_SECONDS = 0.04
+"""Two of Whisper's frames."""
 
 
 def transcribe_tracks(whisper: Whisper, talkers: Sequence[Talker], tracks: Tracks) -> Transcript:
+    """Who said what, with a time for each word. `tracks` has one for each of the talkers."""
     clips = [
         x for x in plan_clips([x.turns for x in talkers], tracks) if tracks.louder_ear(x).any()
     ]

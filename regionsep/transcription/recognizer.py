@@ -22,14 +22,19 @@ from regionsep.transcription.words import Word, split_words
 DEFAULT_RECOGNIZER = "openai/whisper-small"
 """The most accurate that still keeps up with a conversation on a laptop's processor."""
 SAMPLE_RATE = 16_000
+"""Whisper's, in Hz."""
 _FRAME_SECONDS = 0.02
+"""Of its encoder's output."""
 _MEDIAN_FRAMES = 7
+"""The width of the median filter on the attention, as in `timing.py`."""
 _TOKENS_PER_SECOND = 64
-_SPARE_TOKENS = 24
 """Georgian and Burmese take up to three tokens a letter. More is only Whisper repeating itself."""
+_SPARE_TOKENS = 24
+"""Allowed on top of those, for a very short clip."""
 _BRIEF_SECONDS = 1.3
 """A turn of one second with its margins: a word or two, or else a cough."""
 _MULTILINGUAL_VOCABULARY = 51_865
+"""The English-only models have one token fewer."""
 _OTHER_CODES = {
     "nb": "no",
     "fil": "tl",

@@ -12,17 +12,26 @@ from regionsep.system.optional import require
 from regionsep.transcription.words import SENTENCE_END, Line, Word
 
 _COLUMNS = 42
+"""In a row. With the next two, it is what broadcasters' style guides ask for."""
 _LONGEST_SECONDS = 7.0
+"""Of a cue."""
 _SHORTEST_SECONDS = 5 / 6
+"""Of a cue, so that it can be read."""
 _LONGEST_PAUSE_SECONDS = 0.8
+"""Within a cue, or its later words would show long before they are spoken."""
 _BREATH_SECONDS = 0.25
+"""A pause this long is as good a place for a break as a comma."""
 _CLAUSE_ENDS = (*",;:—、，；：،",)
 _SENTENCE_COST = 0
+"""Of a break after a sentence. The cues with the lowest sum of costs are taken."""
 _CLAUSE_COST = 1
+"""Of a break after a clause."""
 _SPACE_COST = 5
+"""Of a break between any two words."""
 _UNSPACED_COST = 7
+"""Of a break where there is no space."""
 _CUE_COST = 2
-"""Of a break at each kind of place, and of one more cue."""
+"""Of one more cue."""
 _LOOKALIKES = str.maketrans({"<": "‹", ">": "›", "{": "(", "}": ")", "\\": "∖"})
 """SRT has no way to escape what its players take for markup."""
 
@@ -107,7 +116,7 @@ def _break_cost(word: Word, following: Word) -> int:
 def _columns(text: str) -> int:
     """A Chinese character takes two, and an accent or a vowel sign none."""
     letters = (x for x in text if unicodedata.category(x) != "Mn")
-    return sum(1 + (unicodedata.east_asian_width(x) in "WF") for x in letters)
+    return sum(2 if unicodedata.east_asian_width(x) in "WF" else 1 for x in letters)
 
 
 def as_srt(cues: Sequence[Cue]) -> str:
