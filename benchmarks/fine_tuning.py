@@ -13,6 +13,7 @@ import common
 from regionsep.cli.main import main
 from regionsep.io.write import write_wav
 from regionsep.system.text import write_table
+from regionsep.training.entry import train_here
 
 options = common.start(__doc__, room="rooms/IEM", steps=100, pairs=60)
 room = Path(os.environ["REGIONSEP_DATA"], options.room)
@@ -41,6 +42,6 @@ with tempfile.TemporaryDirectory() as name:
     short = [f"trainer.max_steps={options.steps}", "data.validation_scenes=8"]
     os.chdir(folder)
     for kind, keys in recipes.items():
-        assert not main(["train", "init=general", f"data={kind}", *keys, *short, "--out", kind])
+        train_here(["init=general", f"data={kind}", *keys, *short], Path(kind))
     models = [f"--model={one}" for one in ("general", *recipes)]
     assert not main(["evaluate", *models, "--out", "scores", f"pairs={test}", "stoi=false"])

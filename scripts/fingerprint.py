@@ -29,6 +29,7 @@ from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.personal.simulation import record
 from regionsep.spatial.sphere import spherical_head
+from regionsep.training.entry import train_here
 
 SHORT = (
     "trainer.max_steps=2 data.train_seconds=0.5 data.eval_seconds=0.5 data.batch_size=2 "
@@ -89,7 +90,12 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     record(wearer, Path("wearer"), minutes=0.5)
     for command in COMMANDS.strip().splitlines():
         with contextlib.redirect_stdout(io.StringIO()) as said:
-            code = main(shlex.split(command))
+            name, *arguments = shlex.split(command)
+            if name == "train":  # the command would replace this program
+                train_here(arguments[2:], Path(arguments[1]))
+                code = 0
+            else:
+                code = main([name, *arguments])
         print(f"{command[:40]}: {code}", said.getvalue() if "locate" in command else "")
     for path in sorted(filter(is_result, Path().rglob("*"))):
         print(checksum(path), path)

@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import numpy as np
 import pytest
 import torch
 
+from regionsep.cli import train, train_app
 from regionsep.cli.main import main
+from regionsep.config.composition import own_hydra
 from regionsep.data.example import embedded_voices, example_scene
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.diarization import stored_pass
@@ -111,8 +114,16 @@ def clip(scene, tmp_path):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a command; returns its exit code, its output and its lines of errors and warnings."""
+
+    def run_app_here(arguments):
+        """`train` would replace this program, and a new one takes seconds to load torch."""
+        with monkeypatch.context() as patch, own_hydra():
+            patch.setattr(sys, "argv", [train.APP, *arguments])
+            return train_app.run_app()
+
+    monkeypatch.setattr(train, "hand_over", run_app_here)
 
     def run(*arguments):
         capsys.readouterr()

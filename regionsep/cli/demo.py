@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.system.cpu import tune_process
     from regionsep.system.device import choose_device, trainer_arguments
     from regionsep.system.files import make_folder, refuse_foreign
-    from regionsep.training.entry import run_hydra
+    from regionsep.training.entry import train_here
 
     tune_process()
     out = make_folder(options.out)
@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> None:
 
     print("\n1. Training a new model for a few steps", flush=True)
     placing = [f"trainer.{key}={x}" for key, x in trainer_arguments(device).items()]
-    run_hydra(["experiment=demo", *placing], out / "run")
+    train_here(["experiment=demo", *placing], out / "run")
 
     print("\n2. Scoring it beside the shipped model", flush=True)
     models = [(name, name) for name in (str(out / "run" / "model.ckpt"), DEFAULT_MODEL)]

@@ -8,7 +8,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from regionsep.cli.console import report
@@ -73,6 +74,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not hasattr(options, "run"):
         parser.print_help()
         return 2
+    return exit_code_of(partial(options.run, options))
+
+
+def exit_code_of(job: Callable[[], int | None]) -> int:
+    """Run a job. Bad input, a failing disk and an interruption each end it with one line."""
     # Unwind on `kill` as on Ctrl-C, so that half-written files are removed.
     usual_hook = threading.excepthook
     threading.excepthook = _quiet_about_files
@@ -81,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*pkg_resources")  # from asteroid's torchmetrics
             _show_input_warnings_plainly()
-            return int(options.run(options) or 0)
+            return job() or 0
     except InputError as error:
         report("error", error)
     except ModuleNotFoundError as error:

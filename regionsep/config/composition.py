@@ -19,14 +19,24 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from regionsep.config.yaml_files import CONF_DIR, forgiving_files
 from regionsep.errors import InputError, first_line
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+"""A wheel holds conf/ inside the package, and a checkout beside it."""
+
+
+class Refusal(BaseException):
+    """An `InputError` on its way through Hydra, which adds lines of its own to any `Exception`."""
 
 
 @contextmanager
 def config_errors() -> Iterator[None]:
+    """Within this, a mistake in a config or an override is an `InputError` of one line."""
     try:
         yield
+    except Refusal as refusal:
+        raise InputError(str(refusal)) from refusal
     except RecursionError:
         raise InputError("A config or an override is nested too deeply. Make it simpler.") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
@@ -44,7 +54,7 @@ def own_hydra() -> Iterator[None]:
     kinds: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, VersionBase)
     theirs = {kind: states.pop(kind) for kind in kinds if kind in states}
     try:
-        with config_errors(), forgiving_files():
+        with config_errors():
             yield
     finally:
         for kind in kinds:
@@ -53,6 +63,7 @@ def own_hydra() -> Iterator[None]:
 
 
 def compose(name: str, overrides: Sequence[str] = ()) -> DictConfig:
+    """The config `train` or `evaluate` with these overrides, through Hydra's Compose API."""
     with own_hydra(), hydra.initialize_config_dir(str(CONF_DIR), version_base="1.3"):
         return hydra.compose(name, [with_path_quoted(one) for one in overrides])
 

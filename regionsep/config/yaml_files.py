@@ -1,53 +1,24 @@
-"""Hydra's YAML files, read alike however an editor saved them."""
+"""A user's YAML files, read alike however an editor saved them."""
 
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra._internal.sources_registry import SourcesRegistry
-from hydra.core.plugins import Plugins
-from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
+from regionsep.config.composition import CONF_DIR
 from regionsep.errors import InputError, first_line
 from regionsep.system.text import MOST_NESTING, read_text
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds conf/ inside the package, and a checkout beside it.
-CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _LIKE_A_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?[\d.,' ]*\d[\d.,]*([eE][-+]?\d+)?\s*%?\s*")
 _MOST_VALUES = 50_000
+"""In one file. That is hundreds of times what our largest has."""
 _TAKES_TEXT = {"devices"}
 """Keys whose default is a number, but for which text such as "0,1" has a meaning too."""
-
-
-class Refusal(BaseException):
-    """An `InputError` on its way through Hydra, which adds lines of its own to any `Exception`."""
-
-
-@contextmanager
-def forgiving_files() -> Iterator[None]:
-    """Within this, Hydra reads its files through `read_yaml`.
-
-    This needs `hydra._internal`, which is why pyproject.toml pins Hydra's minor version. The public
-    `ConfigSource` plugins can only add a new scheme, and `--config-dir` always uses `file://`.
-    """
-    Plugins.instance()  # registers Hydra's own reader, which it would refuse to do after ours
-    readers = SourcesRegistry.instance().types
-    usual = readers["file"]
-    readers["file"] = _ForgivingSource
-    try:
-        yield
-    except Refusal as refusal:
-        raise InputError(str(refusal)) from refusal
-    finally:
-        readers["file"] = usual
 
 
 def read_yaml(path: Path) -> tuple[DictConfig | ListConfig, str]:
@@ -90,28 +61,12 @@ def _check_size(text: str, path: Path) -> None:
             )
 
 
-class _ForgivingSource(FileConfigSource):
-    def load_config(self, config_path: str) -> ConfigResult:
-        path = Path(self.path, self._normalize_file_name(config_path))
-        if not path.is_file():
-            return super().load_config(config_path)
-        try:
-            content, opening = read_yaml(path)
-            typed = _typed(OmegaConf.to_container(content), path, "")
-        except InputError as error:
-            raise Refusal(str(error)) from error
-        # Hydra's own search for `# @package` ends at a `---` or any other comment.
-        package = re.search(r"^(?:---)?[ \t]*#[ \t]*@package[ \t]+(\S+)", opening, re.M)
-        header = {"package": package[1] if package else None}
-        return ConfigResult(self.provider, f"file://{self.path}", OmegaConf.create(typed), header)
-
-
-def _typed(value: Any, path: Path, key: str) -> Any:
+def with_numbers(value: Any, path: Path, key: str = "") -> Any:
     """The same, with numbers and truth values in place of their text, where the key needs one."""
     if isinstance(value, dict):
-        return {name: _typed(one, path, f"{key}.{name}") for name, one in value.items()}
+        return {name: with_numbers(one, path, f"{key}.{name}") for name, one in value.items()}
     if isinstance(value, list):
-        return [_typed(one, path, key) for one in value]
+        return [with_numbers(one, path, key) for one in value]
     if not isinstance(value, str):
         return value
     is_truth = value.strip().lower() in ("true", "false")

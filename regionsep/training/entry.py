@@ -1,45 +1,92 @@
-"""The Hydra entry: overrides, sweeps and launchers, with a run folder per job."""
+"""From a user's arguments to those of the Hydra app, and from each of its jobs to a run."""
 
-import importlib.util
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-import hydra
 from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, read_write
 
-from regionsep.config.composition import CONF_DIR, own_hydra, quoted, with_path_quoted
-from regionsep.config.yaml_files import Refusal
+from regionsep.config.composition import Refusal, compose, quoted, with_path_quoted
+from regionsep.config.user_configs import SCHEME, search_path_override
 from regionsep.errors import InputError
 from regionsep.training.run_folder import refuse_foreign_files, with_earlier_overrides
 
+_CONFIG_DIR = "--config-dir="
+"""A run stores the user's folder of configs among its overrides, after these words."""
 
-def run_hydra(arguments: Sequence[str], out: Path | None = None) -> None:
-    """Hand `arguments` to Hydra. A run that is already in `out` keeps its earlier overrides."""
-    arguments = [with_path_quoted(one) for one in arguments]
+
+def app_arguments(overrides: Sequence[str], out: Path | None, config_dir: Path | None) -> list[str]:
+    """For the Hydra app. A run that is already in `out` keeps its earlier overrides."""
+    arguments = [with_path_quoted(one) for one in overrides]
+    if config_dir:
+        arguments.append(f"{_CONFIG_DIR}{config_dir.absolute()}")
     if out is not None:
-        sweeping = bool({"-m", "--multirun"} & set(arguments))
-        place = f"hydra.{'sweep' if sweeping else 'run'}.dir={quoted(out.absolute())}"
-        if not sweeping:
+        is_sweep = bool({"-m", "--multirun"} & set(arguments))
+        if not is_sweep:
             refuse_foreign_files(out)
-        arguments = [place, *with_earlier_overrides(out, arguments)]
-    arguments = _with_recipe(arguments)
-    program = sys.modules["__main__"]
-    original = sys.argv, program.__spec__
-    # Lightning starts DDP's other processes as this one was started. On Windows that is pip's
-    # launcher, which Python cannot run again, so they are told to run the package.
-    program.__spec__ = importlib.util.find_spec("regionsep.__main__")
-    sys.argv = [sys.argv[0], *_flags_last(arguments)]
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # errors reach our caller instead of Hydra's printer
+        key = "hydra.sweep.dir" if is_sweep else "hydra.run.dir"
+        arguments = [f"{key}={quoted(out.absolute())}", *with_earlier_overrides(out, arguments)]
+    for place, argument in enumerate(arguments):
+        if argument.startswith(_CONFIG_DIR):
+            arguments[place] = search_path_override(Path(argument.removeprefix(_CONFIG_DIR)))
+    return _flags_last(_with_recipe(arguments))
+
+
+def train_job(config: DictConfig) -> float:
+    """One job of the Hydra app, in the folder that Hydra chose. Returns its validation loss."""
+    from regionsep.system.cpu import tune_process
+    from regionsep.training.run import train
+
+    tune_process()
+    hydra = HydraConfig.get()
+    folder = Path(hydra.runtime.output_dir)
+    config_dirs = [Path(x.path) for x in hydra.runtime.config_sources if x.schema == SCHEME]
+    # The modules that a user's configs name tend to lie here, or in or beside their folder.
+    nearby = [Path.cwd(), *config_dirs, *(one.parent for one in config_dirs)]
+    sys.path += [str(one) for one in nearby if str(one) not in sys.path]
+    overrides = [*hydra.overrides.task, *(f"{_CONFIG_DIR}{one}" for one in config_dirs)]
+    is_sweep = hydra.mode == RunMode.MULTIRUN
     try:
-        with own_hydra():
-            hydra.main(str(CONF_DIR), "train", version_base="1.3")(_job)()
+        with _apart_from_the_sweep(hydra, config_dirs) if is_sweep else nullcontext():
+            return train(config, folder, overrides, partial(print, flush=True))
+    except InputError as error:
+        raise Refusal(str(error)) from error
+
+
+@contextmanager
+def _apart_from_the_sweep(hydra: HydraConf, config_dirs: Sequence[Path]) -> Iterator[None]:
+    """Lets each job of a sweep start DDP's other processes for itself.
+
+    Lightning starts them with this process's arguments, which name the whole sweep. It also leaves
+    its ranks in the environment and its group open, and the next job would wait for them.
+    """
+    from torch import distributed
+
+    environment = dict(os.environ)
+    sys.argv[1:] = [*hydra.overrides.task, *map(search_path_override, config_dirs)]
+    with read_write(hydra):  # type: ignore[arg-type]
+        hydra.run.dir = hydra.runtime.output_dir
+    try:
+        yield
     finally:
-        sys.argv, program.__spec__ = original
+        if distributed.is_initialized():
+            distributed.destroy_process_group()
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+
+
+def train_here(overrides: Sequence[str], folder: Path) -> float:
+    """Train within this program, through Hydra's Compose API. That has no sweeps and no DDP."""
+    from regionsep.training.run import train
+
+    overrides = _with_recipe(with_earlier_overrides(folder, overrides))
+    return train(compose("train", overrides), folder, overrides, partial(print, flush=True))
 
 
 def _with_recipe(arguments: list[str]) -> list[str]:
@@ -50,34 +97,6 @@ def _with_recipe(arguments: list[str]) -> list[str]:
     if is_trained and is_own_data and not given.keys() & {"experiment", "optimizer"}:
         return ["experiment=fine_tune", *arguments]
     return arguments
-
-
-def _job(config: DictConfig) -> float:
-    from regionsep.system.cpu import tune_process
-    from regionsep.training.run import train
-
-    tune_process()
-    runtime = HydraConfig.get()
-    folder = Path(runtime.runtime.output_dir)
-    # Lightning starts DDP's other processes with `sys.argv` and `hydra.run.dir`. In a sweep they
-    # must get this one job, in this job's folder.
-    own_folders = _config_dirs(runtime)
-    arguments = [*runtime.overrides.task, *(f"--config-dir={one}" for one in own_folders)]
-    sys.argv = [sys.argv[0], "train", *arguments]
-    # The modules that a user's configs name tend to lie here, or in or beside their folder.
-    nearby = [Path.cwd(), *own_folders, *(one.parent for one in own_folders)]
-    sys.path += [str(one) for one in nearby if str(one) not in sys.path]
-    with read_write(runtime):  # type: ignore[arg-type]
-        runtime.run.dir = str(folder)
-    try:
-        return train(config, folder, arguments, partial(print, flush=True))
-    except InputError as error:
-        raise Refusal(str(error)) from error
-
-
-def _config_dirs(runtime: HydraConf) -> list[Path]:
-    sources = runtime.runtime.config_sources
-    return [Path(one.path) for one in sources if one.provider == "command-line"]
 
 
 def _flags_last(arguments: Sequence[str]) -> list[str]:

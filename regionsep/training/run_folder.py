@@ -65,7 +65,7 @@ def with_earlier_overrides(folder: Path, arguments: Sequence[str]) -> list[str]:
         return list(arguments)
 
     def key(override: str) -> str:
-        return "--config-dir" if override == "-cd" else override.partition("=")[0].lstrip("+~")
+        return override.partition("=")[0].lstrip("+~")
 
     earlier = OmegaConf.to_container(read_yaml(stored)[0])
     if not isinstance(earlier, list):

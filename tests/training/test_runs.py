@@ -125,6 +125,14 @@ def test_two_processes_match_one_with_twice_the_batch(cli):
         assert logged(run, name) == pytest.approx(logged("one", name), abs=1e-2)
 
 
+def test_each_job_of_a_sweep_can_have_several_processes():
+    ddp = ["trainer=ddp", "trainer.devices=2", "logger=none", "callbacks=none"]
+    sweep = ["--multirun", "seed=4,5", "--out", "sweep"]
+    subprocess.run([*COMMAND, *TRAIN, *ddp, *sweep], check=True, timeout=400)
+    seeds = [regionsep.load(f"sweep/{job}").provenance["config"]["seed"] for job in "01"]
+    assert seeds == [4, 5] and [path.name for path in Path().iterdir()] == ["sweep"]
+
+
 def test_a_sweep_with_mixed_precision_and_five_regions(cli):
     settings = ["trainer.precision=bf16-mixed", "data.regions=5", "--out", "sweep"]
     assert cli("train", "--multirun", "model=wiener,tasnet_small", *SHORT_RUN, *settings)[0] == 0
