@@ -30,13 +30,13 @@ class AudioExamples(lightning.Callback):
         batch_idx: int,
         dataloader_idx: int = 0,
     ) -> None:
+        """`outputs` are the (batch, stem, 2, time) estimates that `validation_step` returned."""
         boards = [logger for logger in trainer.loggers if isinstance(logger, TensorBoardLogger)]
         if not boards or not trainer.is_global_zero or trainer.sanity_checking:
             return
         network = pl_module.network
-        for mixture, stems in list(zip(as_batch(batch)["mixture"], outputs, strict=True))[
-            : self.scenes - self._logged
-        ]:
+        scenes = list(zip(as_batch(batch)["mixture"], outputs, strict=True))
+        for mixture, stems in scenes[: self.scenes - self._logged]:
             stems = stems.nan_to_num(0.0, 0.0, 0.0)
             gain = 0.9 / max(mixture.abs().max(), stems.abs().max(), 1e-9)
             for name, audio in [("mixture", mixture), *zip(network.stems, stems, strict=True)]:

@@ -23,15 +23,25 @@ from regionsep.training.talker_data import TalkerData
 from regionsep.training.talker_tasks import CompanionTask
 
 _RATE = 16_000
+"""In Hz, which is the rate that the separators work at."""
 _CROP_SAMPLES = 40_960
+"""Of a training example, which is about 2.6 s."""
 _SHARE_SAMPLES = 8000
+"""Half a second, over which a stem's share of a talker is measured."""
 _BY_REGION_SHARE = 0.3
+"""Of conversations, which are split by region. The others get a track per talker."""
 _MUSIC_SHARE = 0.35
+"""Of conversations, which get music or another sound in the same room."""
 _MUSIC_BELOW_DB = (4, 18)
+"""The range of the music's level, below that of the conversation."""
 _QUIETER_NOISE_DB = (0, 14)
+"""The range by which a conversation's noise is turned down, since rooms are heard in quiet too."""
 _COMPRESSION = 0.3
+"""The power that magnitudes are raised to, as Braun and Tashev have it."""
 _PHASE_WEIGHT = 0.3
-_LOSS_WEIGHT = 0.5
+"""Of the error of phase, beside that of magnitude."""
+_LOST_SPEECH_WEIGHT = 0.5
+"""The extra weight of a magnitude that is too low, which is lost speech."""
 
 
 class DryTask(CompanionTask):
@@ -49,7 +59,8 @@ class DryTask(CompanionTask):
         product = estimate[..., 0] * true[..., 0] + estimate[..., 1] * true[..., 1] + 1e-6
         phase = 2 * own * wanted * (1 - product * (powers[0] * powers[1]).rsqrt())
         lost = (wanted - own).relu().square()
-        return ((own - wanted).square() + _PHASE_WEIGHT * phase + _LOSS_WEIGHT * lost).mean()
+        magnitude = (own - wanted).square()
+        return (magnitude + _PHASE_WEIGHT * phase + _LOST_SPEECH_WEIGHT * lost).mean()
 
 
 class DryData(TalkerData):
@@ -136,4 +147,5 @@ def _direct_sound_in(stems: Tensor, talk: Conversation) -> Tensor:
     held = nn.functional.avg_pool1d(likeness, _SHARE_SAMPLES, _SHARE_SAMPLES // 2).double()
     shares = nn.functional.normalize(held.clamp_min(1e-12) ** 3, 1, 0, 0).float()
     shares = nn.functional.interpolate(shares, stems.shape[-1], mode="linear")
-    return torch.einsum("skt,ket->set", shares, direct * images.flatten(1).any(1)[:, None, None])
+    is_heard = images.flatten(1).any(1)[:, None, None]
+    return torch.einsum("skt,ket->set", shares, torch.where(is_heard, direct, 0))

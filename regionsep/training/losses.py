@@ -10,9 +10,11 @@ from torch import Tensor, nn
 from regionsep.system.optional import require
 
 _TINY = 1e-12
+"""An energy that keeps the ratio finite for a silent reference."""
 
 
 def _soft_ratio_db(error: Tensor, energy: Tensor, max_snr_db: float) -> Tensor:
+    """10 log₁₀(‖error‖² / energy + τ), where τ stops it from falling below -`max_snr_db`."""
     ratio = error.square().sum(-1) / (energy + _TINY)
     return 10 * torch.log10(ratio + 10 ** (-max_snr_db / 10))
 
@@ -34,11 +36,11 @@ class RegionLoss(nn.Module):
     def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
         """(batch, stem, 2, time) twice and (batch, 2, time) → (batch,)."""
         energies = targets.square().sum(-1)
-        whole = mixture.square().sum(-1)[:, None]
-        active = energies.sum(-1) > self.least_share * whole.sum(-1)
-        reference = torch.where(active[..., None], energies, whole)
+        mixture_energies = mixture.square().sum(-1)[:, None]
+        is_active = energies.sum(-1) > self.least_share * mixture_energies.sum(-1)
+        reference = torch.where(is_active[..., None], energies, mixture_energies)
         terms = _soft_ratio_db(estimates - targets, reference, self.max_snr_db).mean(-1)
-        return (terms * torch.where(active, 1.0, self.inactive_weight)).mean(-1)
+        return (terms * torch.where(is_active, 1.0, self.inactive_weight)).mean(-1)
 
 
 class PitLoss(nn.Module):
@@ -51,6 +53,7 @@ class PitLoss(nn.Module):
         self.max_snr_db = max_snr_db
 
     def forward(self, estimates: Tensor, targets: Tensor, mixture: Tensor) -> Tensor:
+        """(batch, talker, 2, time) twice → (batch,). The mixture is not used."""
         errors = estimates[:, :, None] - targets[:, None]
         pairs = _soft_ratio_db(errors, targets[:, None].square().sum(-1), self.max_snr_db).mean(-1)
         wrapper = require("asteroid.losses", "Permutation-invariant training").PITLossWrapper

@@ -11,16 +11,26 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+"""a, b and c in X ← aX + (bG + cG²)X, where G = XXᵀ. Jordan et al. tuned them for five steps."""
+_NEWTON_SCHULZ_STEPS = 5
+"""They leave the singular values between about 0.7 and 1.2, which is near enough."""
+_ADAMW_UPDATE_RMS = 0.2
+"""The typical size of AdamW's update, to which Muon's is scaled (Liu et al., 2025)."""
+_SMALLEST_MATRIX = 8
+"""A weight with fewer rows or columns is left to AdamW."""
+
 
 def orthogonalize(matrices: Tensor) -> Tensor:
     """Bring the singular values of (batch, row, column) matrices near one, by Newton-Schulz."""
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalize(matrices.mT).mT
     result = matrices / (matrices.square().sum((1, 2), keepdim=True).sqrt() + 1e-12)
-    for _ in range(5):
+    a, b, c = _NEWTON_SCHULZ
+    for _ in range(_NEWTON_SCHULZ_STEPS):
         gram = result @ result.mT
-        polynomial = torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
-        result = torch.baddbmm(result, polynomial, result, beta=3.4445)
+        polynomial = torch.baddbmm(gram, gram, gram, beta=b, alpha=c)
+        result = torch.baddbmm(result, polynomial, result, beta=a)
     return result
 
 
@@ -41,8 +51,10 @@ class Muon(torch.optim.AdamW):
         others: list[nn.Parameter] = []
         for name, parameter in params:
             fits = parameter.ndim == 2 or (convolutions and parameter.ndim > 2)
-            is_matrix = name.endswith("weight") and fits and min(parameter.shape[:2]) >= 8
-            (matrices if is_matrix else others).append(parameter)
+            if name.endswith("weight") and fits and min(parameter.shape[:2]) >= _SMALLEST_MATRIX:
+                matrices.append(parameter)
+            else:
+                others.append(parameter)
         groups: list[dict[str, Any]] = [
             {"params": others},
             {"params": matrices, "weight_decay": weight_decay},
@@ -50,6 +62,7 @@ class Muon(torch.optim.AdamW):
         super().__init__(groups, lr, betas=(momentum, 0.98), weight_decay=0.0, foreach=True)
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Update the matrices by Muon, a batch for each shape, and then the rest by AdamW."""
         loss = None if closure is None else closure()
         group = self.param_groups[1]
         by_shape = defaultdict(list)
@@ -60,7 +73,7 @@ class Muon(torch.optim.AdamW):
             for shape, parameters in by_shape.items():
                 steps = [self._nesterov(parameter, group["betas"][0]) for parameter in parameters]
                 updates = orthogonalize(torch.stack(steps).flatten(2))
-                size = 0.2 * group["lr"] * max(updates.shape[1:]) ** 0.5
+                size = _ADAMW_UPDATE_RMS * group["lr"] * max(updates.shape[1:]) ** 0.5
                 for parameter, update in zip(parameters, updates, strict=True):
                     parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.add_(update.reshape(shape), alpha=-size)

@@ -84,18 +84,8 @@ def train(
     network = resumed or first_network(config, data, trained)
     task = make_task(config, network, loss)
     pack(network)  # a network that cannot be saved should fail now, not after an epoch
-    offered = (
-        getattr(data, "sample_rate", network.sample_rate),
-        tuple(getattr(data, "stems", network.stems)),
-    )
-    if (network.sample_rate, network.stems) != offered:
-        raise InputError(
-            f"{config.init or last}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
-            "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
-            "or use warm_start= in place of init=."
-        )
-    if isinstance(data, SceneModule) and task.per_talker != data.batching.per_talker:
-        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper/pit.")
+    _require_fitting_data(data, task, config.init or last)
+
     best = ModelCheckpoint(folder, "best", monitor="val/loss")
     trainer = _trainer(config, folder, [best, ModelCheckpoint(folder, "last")], data)
     if last:
@@ -110,12 +100,11 @@ def train(
         for logger in trainer.loggers:
             logger.log_hyperparams({"config": OmegaConf.to_container(config)})
         fit_or_resume(trainer, task, data, last)
-        # Without validation there is no best checkpoint, and the final weights stand in.
         kept = folder / "checkpoints" / "best.ckpt"
         if trainer.is_global_zero:
-            save_network(
-                load_network(kept) if kept.exists() else task.network, folder / "model.ckpt"
-            )
+            # Without validation there is no best checkpoint, and the final weights stand in.
+            final = load_network(kept) if kept.exists() else task.network
+            save_network(final, folder / "model.ckpt")
             say(f"Saved {folder / 'model.ckpt'}")
             if not is_known:
                 say(
@@ -128,18 +117,14 @@ def train(
 
 
 def make_task(config: DictConfig, network: Network, loss: nn.Module) -> SeparationTask:
+    """The Lightning module: `SeparationTask`, or the subclass that the `task` key names."""
     scheduler = _factory(config, "scheduler") if config.get("scheduler") else None
     kind: type[SeparationTask] = (
         hydra.utils.get_class(config.task) if config.task else SeparationTask
     )
-    return kind(
-        network,
-        loss,
-        _factory(config, "optimizer"),
-        build(config, "schedule"),
-        scheduler,
-        config.own_loss_weight,
-    )
+    optimizer = _factory(config, "optimizer")
+    schedule = build(config, "schedule")
+    return kind(network, loss, optimizer, schedule, scheduler, config.own_loss_weight)
 
 
 def fit_or_resume(
@@ -148,6 +133,7 @@ def fit_or_resume(
     data: lightning.LightningDataModule,
     last: Path | None,
 ) -> None:
+    """`last` is the checkpoint to go on from, if the run has one."""
     try:
         trainer.fit(task, data, ckpt_path=last, weights_only=True)
     except SystemExit as stop:  # how Lightning passes on Ctrl-C and SIGTERM, once it has saved
@@ -166,6 +152,25 @@ def quiet_lightning() -> None:
         ".*but have no logger",
     ):
         warnings.filterwarnings("ignore", advice)
+
+
+def _require_fitting_data(
+    data: lightning.LightningDataModule, task: SeparationTask, source: str | Path | None
+) -> None:
+    """`source` is where the network came from, for the message."""
+    network = task.network
+    offered = (
+        getattr(data, "sample_rate", network.sample_rate),
+        tuple(getattr(data, "stems", network.stems)),
+    )
+    if (network.sample_rate, network.stems) != offered:
+        raise InputError(
+            f"{source}: gives {', '.join(network.stems)} at {network.sample_rate} Hz, "
+            "unlike the data. Match data.regions, data.sample_rate and data.world.noise_share, "
+            "or use warm_start= in place of init=."
+        )
+    if isinstance(data, SceneModule) and task.per_talker != data.batching.per_talker:
+        raise InputError("loss=pit and data.per_talker=true go together. Use experiment=paper/pit.")
 
 
 def _factory(config: DictConfig, key: str) -> Any:

@@ -26,6 +26,9 @@ class SirLimits(lightning.Callback):
         batch_idx: int,
         dataloader_idx: int = 0,
     ) -> None:
+        """Score each scene of `outputs`, the (batch, stem, 2, time) estimates, leaving out
+        `ambient`.
+        """
         network = pl_module.network
         voiced = count_voiced(network.stems)
         for estimates, targets in zip(

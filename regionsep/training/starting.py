@@ -75,8 +75,7 @@ def first_network(config: DictConfig, data: Any, trained: Network | None) -> Net
     if trained is None and not (hasattr(data, "sample_rate") and hasattr(data, "stems")):
         raise InputError(
             f"{type(data).__name__} does not say what it holds. Give it the attributes "
-            "sample_rate, "
-            "in Hz, and stems, a tuple of names."
+            "sample_rate, in Hz, and stems, a tuple of names."
         )
     network = trained or _new_network(config, data.sample_rate, tuple(data.stems))
     if trained is None and config.warm_start is not None:

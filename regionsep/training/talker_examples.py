@@ -36,13 +36,19 @@ from regionsep.spatial.room import head_in_room, random_room
 from regionsep.spatial.sphere import spherical_head
 
 SECONDS = 8.0
+"""Of each conversation."""
 SPEEDS = (0.89, 1.0, 1.12)
 """A speaker at each of these counts as another person."""
 _LEAST_GAP_CELLS = 2.2
+"""Two talkers' targets are kept this far apart, so that the detector learns two peaks."""
 _DIRECT_TAPS = 48
+"""After a response's peak, which is 3 ms. Later taps count as echoes."""
 _CUE_BANDS = slice(8, 150)
+"""The separator's bands on which a direction is matched with the template."""
 _SPEECH_HZ = slice(200, 3000)
+"""The bins, each 1 Hz wide, over which direct sound is compared with its echoes."""
 _CELL_SHARPNESS = 60
+"""Scales the likenesses before a softmax, so that a direction can fall between two cells."""
 
 
 class Example(NamedTuple):
@@ -83,7 +89,7 @@ def training_conversation(
     head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
     seats, recipe = _table(rng, head, number)
     real_turns = meetings if rng.random() < 0.6 else None
-    talks = Conversations(cast, [seats], recipe, [7], source.noises, None, real_turns)
+    talks = Conversations(cast, [seats], recipe, [7], source.noises, meetings=real_turns)
     talk = talks.conversation(number)
     world = replace(data.recipe.world, low_rate_share=0, silence_share=0)
     alone = SceneRecipe(SECONDS, [0], world=world)
@@ -148,6 +154,7 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
 
 @torch.no_grad()
 def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) -> Example:
+    """Analyse a conversation, and add the truth. `people` numbers the speaker of each talker."""
     analysis = network.analyse(torch.from_numpy(talk.mixture)[None])
     (features, slot_cells) = angular.angular(analysis)
     power = slot_power(network, analysis)

@@ -105,14 +105,21 @@ class SeparationTask(lightning.LightningModule):
         self.log("train/lr", groups[0]["lr"])
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        """The batch's mean loss, plus the network's own.
+
+        A batch has `mixture` as (batch, 2, time) and `targets` as (batch, stem, 2, time). Where
+        `is_grouped` is set, a scene's targets are talkers or groups of them, and not regions.
+        """
         batch = as_batch(batch)
         mixtures = batch["mixture"]
         targets = batch["targets"]
-        given = mixtures, targets, self._known_heads(batch)
+        heads = self._known_heads(batch)
         if "is_grouped" in batch and batch["is_grouped"].any():
-            estimates, own_loss = self.network.grouped_forward(*given, batch["is_grouped"])
+            estimates, own_loss = self.network.grouped_forward(
+                mixtures, targets, heads, batch["is_grouped"]
+            )
         else:
-            estimates, own_loss = self.network.training_forward(*given)
+            estimates, own_loss = self.network.training_forward(mixtures, targets, heads)
         self._require_same_stems(estimates, targets)
         loss: Tensor = self.loss(estimates.float(), targets, mixtures).mean()
         self.log("train/loss", loss, prog_bar=True)

@@ -14,12 +14,18 @@ from regionsep.dsp.stft import Stft
 
 _STFT = Stft(VOICE_STFT_SIZE, VOICE_HOP)
 _OCTAVES = (BANDS.mean(_STFT.frequencies_hz(SAMPLE_RATE)[None, :, None]) + 40).log2()
+"""(band, 1): log₂ of each band's frequency, which 40 Hz keep finite at DC."""
 _BINS_PER_BAND = BANDS.summing.sum(1, keepdim=True)
+"""(band, 1). Randomness from bin to bin averages out in a wide band."""
 _SINGLE_BINS = int((_BINS_PER_BAND == 1).sum())
+"""How many of the lowest bands are single bins, in which harmonics are resolved."""
 _ENVELOPE_BINS = 6.0
+"""The standard deviation of the smoothing that leaves formants and removes harmonics."""
 _PITCH_SEMITONES = 1.5
+"""The standard deviation of a change of mood."""
 _BINS = torch.arange(_SINGLE_BINS).float()
 _SMOOTHING = (-0.5 * ((_BINS[:, None] - _BINS) / _ENVELOPE_BINS) ** 2).softmax(1)
+"""(bin, bin): turns a log spectrum into its envelope."""
 
 
 def spectrogram(audio: np.ndarray, speed: float, least_frames: int) -> Tensor:
@@ -43,7 +49,8 @@ def as_separated(power: Tensor, others: Tensor) -> Tensor:
     ease = _uniform(0, 1, count) ** 2
     lags = (torch.arange(frames) - torch.arange(frames)[:, None]).float()
     decay = _uniform(0.2, 0.8, count)
-    echoes = power @ ((1 - decay) * decay ** (lags - 1).clamp_min(0) * (lags > 0))
+    tail = (1 - decay) * decay ** (lags - 1).clamp_min(0)
+    echoes = power @ torch.where(lags > 0, tail, 0)
     echoes *= 10 ** (_uniform(-0.6, 0.6, count) - ease) * _speckle(power)
     power = coloured(power + echoes) * (_uniform(-0.5, 0.6, count) * (_OCTAVES - 9)).exp2()
     hum = _colour(count, 5, 1) * (-_uniform(0, 1.5, count) * _OCTAVES).exp2() * _BINS_PER_BAND
