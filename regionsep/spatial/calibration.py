@@ -8,8 +8,11 @@ import torch
 from torch import Tensor
 
 BANDS_HZ = (200.0, 500.0, 1000.0, 2000.0, 4000.0, 7000.0)
+"""The frequencies at which the gains are given. Between them, they are interpolated by octave."""
 _MOST_GAIN_DB = 40.0
+"""A larger difference is a dead microphone, or a damaged file."""
 _MOST_DELAY_SECONDS = 2e-3
+"""A longer delay is no mismatch of microphones, and is for the checks of the ears to correct."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,20 @@ class Calibration:
         gain_db = float(np.mean(self.gains_db))
         delay_us = 1e6 * self.delay_seconds
         bass_db, *_, treble_db = self.gains_db
+        wiring = ", and wired backwards" if self.inverted else ""
         return (
             f"the right microphone is {abs(gain_db):.1f} dB "
             f"{'louder' if gain_db > 0 else 'quieter'} than the left ({bass_db:+.1f} in the bass, "
             f"{treble_db:+.1f} in the treble) and {abs(delay_us):.0f} us "
-            f"{'late' if delay_us > 0 else 'early'}{', and wired backwards' * self.inverted}"
+            f"{'late' if delay_us > 0 else 'early'}{wiring}"
         )
 
     def response(self, hertz: np.ndarray) -> np.ndarray:
         """The device's complex (2, frequency) response. The left microphone's is one."""
         decibels = np.interp(np.log(np.maximum(hertz, 1)), np.log(BANDS_HZ), self.gains_db)
-        phase = -2 * math.pi * hertz * self.delay_seconds + math.pi * self.inverted
+        phase = -2 * math.pi * hertz * self.delay_seconds
+        if self.inverted:
+            phase = phase + math.pi
         return np.stack([np.ones(len(hertz)), 10 ** (decibels / 20) * np.exp(1j * phase)])
 
     def matched(self, audio: Tensor, sample_rate: int) -> Tensor:

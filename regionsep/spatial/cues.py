@@ -3,8 +3,11 @@
 import numpy as np
 
 MAX_ITD_SECONDS = 1e-3
+"""Longer than any head gives, which is about 0.7 ms."""
 ITD_BAND_HZ = 1500.0
+"""The ITD is measured below this, where people hear it and its phase is unambiguous."""
 _LAGS_SECONDS = np.linspace(-MAX_ITD_SECONDS, MAX_ITD_SECONDS, 101)
+"""The lags that are tried, 20 µs apart. A parabola then refines the peak."""
 
 
 def itd_seconds(ears: np.ndarray, sample_rate: int) -> np.ndarray:

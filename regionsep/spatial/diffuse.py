@@ -6,7 +6,9 @@ from scipy import fft
 from regionsep.spatial.head import Head
 
 _DIRECTIONS = 400
+"""Spread evenly over the sphere, which leaves about 10° between neighbours."""
 _FILTER_SECONDS = 0.016
+"""Of each response that is used. It holds the head's own part, and little of any room."""
 
 
 class DiffuseField:

@@ -9,8 +9,11 @@ from regionsep.dsp.resample import resample
 from regionsep.spatial.regions import lateral_deg
 
 _RINGING_SECONDS = 0.002
+"""Padding on both sides of a response, for the ringing that resampling adds."""
 _ELEVATION_ROUNDING_DEG = 0.5
+"""Elevations this close are one ring, since files round them differently."""
 _LONGEST_FREE_FIELD_SECONDS = 0.1
+"""Longer responses are taken to hold a room."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,12 +21,18 @@ from regionsep.spatial.head import Head, angles_deg, delayed, unit_vectors
 from regionsep.system.files import PathLike, require_file
 
 MAX_FILE_BYTES = 2 << 30
+"""2 GiB. A larger file is refused before it is read."""
 MAX_VALUES = 1 << 28
+"""Samples in all of a head's responses, which is 1 GiB as float32."""
 _MAX_DELAY_SECONDS = 0.1
+"""The widest spread of a SOFA file's `Data.Delay`, by which the responses must be padded."""
 _ANGLE_IN_NAME = re.compile(r"([-+]?\d+(?:\.\d+)?)\s*deg|az(?:imuth)?_?([-+]?\d+(?:\.\d+)?)", re.I)
 _CIPIC_RATE = 44_100
+"""In Hz. CIPIC's MATLAB files state neither their rate nor their grid (Algazi et al., 2001)."""
 _CIPIC_RIGHTWARD_DEG = np.array([-80, -65, -55, *range(-45, 46, 5), 55, 65, 80])
+"""The 25 lateral angles of CIPIC's grid, which count toward the right."""
 _CIPIC_POLAR_DEG = -45 + 5.625 * np.arange(50)
+"""Its 50 angles about the interaural axis, where 0 is ahead and 90 is above."""
 
 
 def load_head(path: PathLike) -> Head:

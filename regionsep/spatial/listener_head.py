@@ -14,11 +14,17 @@ from regionsep.system.files import PathLike
 _LEAST_ITD_SHARE = 0.6
 """Of the spherical head's. A small child has 0.7, and minimum-phase responses 0.2."""
 _FINE_GAP_DEG = 11.0
+"""If measured directions are farther apart, those between them are interpolated."""
 _WIDEST_GAP_DEG = 32.0
+"""If they are farther apart still, the head is refused."""
 _LEAST_REACH_DEG = 64.0
+"""How far to each side a head must be measured."""
 _FARTHEST_DEG = 80.0
+"""The lateral angle of the outermost slots. Nothing beyond it is needed."""
 _DIRECT_SECONDS = 0.016
+"""Of each response that interpolation uses, which leaves out any room."""
 _ONSET_SECONDS = 0.002
+"""The delay of an interpolated response, so that the earlier ear stays causal."""
 
 
 def load_listener_head(path: PathLike) -> Head:

@@ -8,6 +8,7 @@ from scipy import fft
 from regionsep.spatial.head import Head
 
 _MARGIN_TAPS = 16
+"""Padding on both sides of a response, into which its delay and its ringing can spread."""
 
 
 def with_odd_microphone(

@@ -18,11 +18,13 @@ AMBIENT = "ambient"
 REST = "rest"
 """The stem for the directions that a user's regions or focus leave out."""
 _ROUNDING_DEG = 0.01
+"""A direction this close to a boundary is on it, whatever rounding did to its angle."""
 _NAMES = {
     2: ("left", "right"),
     3: ("left", "center", "right"),
     5: ("far_left", "left", "center", "right", "far_right"),
 }
+"""The regions' names from left to right, by their number."""
 Spans = dict[str, list[tuple[float, float]]]
 """By stem, the left and right edge of each range of lateral angles that it holds."""
 
@@ -67,7 +69,9 @@ class Layout:
 
 
 THREE_REGIONS = Layout.between([45, -45])
+"""The default, and that of Xu and Roy Choudhury."""
 STANDARD = {3: THREE_REGIONS, 5: Layout.between([60, 20, -20, -60])}
+"""What `data.regions` chooses among."""
 
 
 def standard_layout(regions: int) -> Layout:

@@ -6,6 +6,7 @@ they fade into a diffuse tail, whose level follows from the room's volume.
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +19,33 @@ from regionsep.spatial.sphere import SPEED_OF_SOUND, sphere_responses
 _MOVED_SECONDS = 0.005
 """`filled_in` moves what arrives within this time of the strongest tap."""
 _ORDER = 4
+"""The most bounces of an image source. Diffuse noise stands in for later echoes."""
 _FADE_FREE_PATHS = (1.0, 3.0)
+"""When the image sources give way to the diffuse tail, in mean free paths of the room."""
 _WALL_MARGIN_M = 0.2
+"""The least distance from a talker to a wall."""
 _TREBLE_HZ = 3500.0
+"""The crossover between the two bands of the tail, which decay at their own rates."""
 _ABSORPTIONS = (0.12, 0.8)
+"""The range of a random room's mean absorption. Outside it, the room is drawn again."""
 _LOG_60_DB = 6 * np.log(10)
+"""The natural logarithm of the fall in energy over one T60."""
+
+
+class _Lattice(NamedTuple):
+    """In any shoebox, an image source lies at offset * size + sign * source."""
+
+    offsets: np.ndarray
+    signs: np.ndarray
+    bounces: np.ndarray
+
+
+class _Paths(NamedTuple):
+    vectors_m: np.ndarray
+    """(image, 3): to the image sources, in the head's frame."""
+    distance_m: float
+    """To the talker."""
+    bounces: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -86,10 +109,8 @@ class Room:
             row[:, :taps] += head.hrirs[direction]
         return result
 
-    def _paths(
-        self, head: Head, direction: int, distance_m: float, turn_deg: float
-    ) -> tuple[np.ndarray, float, np.ndarray]:
-        """Vectors to the image sources in the head's frame, the distance, and their bounces."""
+    def _paths(self, head: Head, direction: int, distance_m: float, turn_deg: float) -> _Paths:
+        """Of a talker in one of the head's directions, who comes nearer if a wall is in the way."""
         size = np.array(self.size_m)
         listener = np.array(self.listener_m)
         facing = self.facing_deg + turn_deg
@@ -99,7 +120,7 @@ class Room:
         offsets, signs, bounces = _image_lattice()
         paths = offsets * size + signs * (listener + reach_m * toward) - listener
         axes = np.array([*unit_vectors([facing, facing + 90], 0.0), [0, 0, 1]])
-        return paths @ axes.T, reach_m, bounces
+        return _Paths(paths @ axes.T, reach_m, bounces)
 
     def _tail(
         self,
@@ -181,15 +202,12 @@ def filled_in(head: Head, step_deg: float) -> Head:
 
 
 @cache
-def _image_lattice() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Offsets, signs and bounces: in any shoebox an image lies at offset * size + sign * source.
-
-    So one run of the image-source method, in a unit cube, serves every room and every source.
-    """
+def _image_lattice() -> _Lattice:
+    """One run of the image-source method, in a unit cube, serves every room and every source."""
     import pyroomacoustics
 
     cube = pyroomacoustics.ShoeBox([1, 1, 1], max_order=_ORDER)
     cube.add_microphone([0.5, 0.5, 0.5]).add_source([0.25, 0.25, 0.25]).image_source_model()
     images = cube.sources[0].images.T.astype(float)
     offsets = 2 * np.rint(images / 2)
-    return offsets, np.sign(images - offsets), cube.sources[0].orders
+    return _Lattice(offsets, np.sign(images - offsets), cube.sources[0].orders)

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from regionsep.spatial.head import Head, unit_vectors
 
 SPEED_OF_SOUND = 343.0
+"""In m/s, in air at 20 °C."""
 HEAD_RADIUS_M = 0.0875
+"""The usual figure for an adult (Algazi et al., 2001)."""
 
 
 def woodworth_itd_seconds(lateral_deg: ArrayLike, radius_m: float = HEAD_RADIUS_M) -> np.ndarray:
