@@ -22,10 +22,14 @@ EMBEDDED_VOICES = Path(__file__).parent / "embedded"
 HELD_OUT_HEADS = {"validation": ("020", "061", "153"), "test": ("003", "012", "135")}
 HELD_OUT_NOISES = {"validation": "boat", "test": "coffee-shop"}
 _SPHERE_RADII_M = {"train": (0.08, 0.084, 0.088, 0.092), "validation": (0.086,), "test": (0.09,)}
+"""The spherical heads of each split, for when no measured head is given."""
 _TRAINING_PARTS = ("train-clean-100", "train-clean-360", "train-other-500")
 _VALIDATION_SPEAKERS = 10
+"""Of a held-out folder that validation and test must share. Test has the rest."""
 _FEWEST_HELD_OUT_SPEAKERS = 5
+"""For each of validation and test, when one corpus is split. Otherwise they get a tenth each."""
 _OTHER_VOICES_HELD_OUT_EVERY = 10
+"""Every tenth speaker of the other voices is kept from training."""
 
 
 class Catalog:

@@ -37,6 +37,7 @@ class ConversationData:
             raise InputError("The number of scenes is not a whole number above zero. Correct it.")
 
     def conversations(self, split: str) -> Conversations:
+        """A split's conversations, through its heads or in the one room that `worn_room` names."""
         catalog = self.catalog
         seed = (self.seed, SPLITS.index(split))
         if self.worn_room is None:
@@ -48,5 +49,11 @@ class ConversationData:
             mouths = {head.name: mouth}
         meetings = catalog.meetings(split, self.turns) if self.turns else None
         return Conversations(
-            catalog.voices(split), heads, self.recipe, seed, catalog.noises(split), mouths, meetings
+            catalog.voices(split),
+            heads,
+            self.recipe,
+            seed,
+            catalog.noises(split),
+            mouths=mouths,
+            meetings=meetings,
         )

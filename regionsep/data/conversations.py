@@ -24,13 +24,21 @@ from regionsep.spatial.room import filled_in, head_in_room, random_room
 _SPEECH_BELOW_DB = 28.0
 """In the true turns, dry speech counts as a pause where it is this far below its loud frames."""
 _OWN_VOICE_GAIN_DB = (6.0, 12.0)
+"""The range by which a wearer's made-up voice is louder than a guest's."""
 _OWN_VOICE_ECHOES_DB = (-14.0, -5.0)
+"""The range of its echoes' gain, since a mouth is so much nearer than the walls."""
 _DIRECT_SECONDS = 0.004
+"""After a response's peak, which counts as direct sound."""
 _SEATING_ATTEMPTS = 300
+"""Random seatings that are tried, before the table is widened to the whole front half."""
 _LEAN_HZ = 0.15
+"""How quickly a seated talker sways from side to side."""
 _MUSIC_BELOW_DB = (8.0, 20.0)
+"""The range of the music's level, below that of the speech."""
 _MUSIC_PIECE_SECONDS = 20
+"""After this, another piece of music starts."""
 _MEASURED_SEATS_DEG = {"left": 35.0, "front": 0.0, "right": -35.0}
+"""The azimuth of each file in a worn room's folder."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Conversation:
         for voice, (responses, path) in zip(self.dry, self.routes, strict=True):
             ends = np.abs(responses).sum(1).argmax(-1) + round(_DIRECT_SECONDS * rate)
             early = responses[..., : ends.max()]
-            early = early * (np.arange(early.shape[-1]) < ends[:, None, None])
+            early = np.where(np.arange(early.shape[-1]) < ends[:, None, None], early, 0)
             images.append(_heard(voice, early, path, rate))
         return np.array(images)
 
@@ -141,6 +149,7 @@ class Conversations:
             self.heads = [filled_in(x, recipe.grid_deg) if x.has_room else x for x in self.heads]
 
     def conversation(self, number: int) -> Conversation:
+        """Seat the talkers, deal out their turns and render them, seeded by the number."""
         recipe = self.recipe
         rng = np.random.default_rng([*self.seed, number])
         count = recipe.talkers[number // len(self.heads) % len(recipe.talkers)]
@@ -159,14 +168,21 @@ class Conversations:
             else self._turns(rng, count, recipe.seconds)
         )
         dry = spoken(
-            rng, self.voices, planned, samples, rate, recipe.level_db, recipe.mood_semitones
+            rng,
+            self.voices,
+            planned,
+            samples,
+            rate,
+            level_db=recipe.level_db,
+            mood_semitones=recipe.mood_semitones,
         )
         times = np.arange(0, recipe.seconds + STEP_SECONDS, STEP_SECONDS)
-        seats = self._seats(rng, head, count - has_wearer, times, has_wearer)
+        guests_turns = planned[1:] if has_wearer else planned
+        seats = self._seats(rng, head, len(guests_turns), times, has_wearer)
         yaw_deg = jumping_yaw_deg(rng, times, recipe.turn_deg)
         if recipe.follow and len(seats):
             follow = rng.uniform(min(recipe.follow), max(recipe.follow))
-            yaw_deg += looking_yaw_deg(rng, planned[has_wearer:], seats, follow)
+            yaw_deg += looking_yaw_deg(rng, guests_turns, seats, follow)
         routes = [(head.hrirs, self._path(rng, head, seat - yaw_deg)) for seat in seats]
         if has_wearer:
             mouth = self.mouths.get(head.name)
@@ -174,12 +190,20 @@ class Conversations:
             routes.insert(0, (mouth[None], np.zeros(len(times), dtype=int)))
         speech = np.array([_heard(x, *route, rate) for x, route in zip(dry, routes, strict=True)])
         turns = [turns_by_level(voice, rate, _SPEECH_BELOW_DB) for voice in dry]
-        starts = np.r_[[0.0] * has_wearer, seats[:, 0]]
+        starts = np.r_[0.0, seats[:, 0]] if has_wearer else seats[:, 0]
         noise = self._noise(rng, free_head, speech)
         if recipe.music_share and happens(rng, recipe.music_share):
             noise += self._music(rng, head, yaw_deg, speech)
         return Conversation(
-            speech, noise, turns, starts, has_wearer, head.name, routes, dry, yaw_deg
+            speech,
+            noise,
+            turns,
+            starts,
+            has_wearer=has_wearer,
+            room=head.name,
+            routes=routes,
+            dry=dry,
+            yaw_deg=yaw_deg,
         )
 
     def _path(self, rng: np.random.Generator, head: Head, azimuths_deg: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 _LOWEST_HZ = 15.0
+"""Where the scale of octaves starts. Lower bins share its gain."""
 
 
 def log_uniform(rng: np.random.Generator, lowest: float, highest: float) -> float:

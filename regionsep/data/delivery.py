@@ -12,14 +12,23 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.turns import Turn, turns_by_level
 
 _RAMP_SECONDS = 0.02
+"""The fade at both ends of a turn, which prevents a click."""
 _ONSET_BELOW_DB = 15.0
+"""Speech within this of a talker's level is a word, on which a turn can start."""
 _SPARE_SPEECH = 1.5
+"""How much more speech is drawn than the turns need, since pauses are skipped."""
 _MOOD_SECONDS = 25
+"""About how long a mood lasts."""
 _MOOD_DB_PER_SEMITONE = 1.0
+"""A voice gets louder as it gets higher."""
 _LEVEL_SECONDS = 4
+"""About how long a change of level lasts."""
 _WINDOW_SECONDS = 0.032
+"""Of the STFT in which formants are put back."""
 _ENVELOPE_SECONDS = 0.0015
+"""The quefrencies that make the envelope, which are below the period of any voice."""
 _MOST_CORRECTION_NEPERS = 2.0
+"""The most that a bin is turned up or down to put the formants back, which is 17 dB."""
 
 
 def spoken(

@@ -81,9 +81,11 @@ CIPIC_SUBJECTS = (
     163,
     165,
 )
+"""The database's 45 heads, whose numbers have gaps."""
 _VALIDATION_MEETINGS = ("ES2011", "IS1008")
 """Of AMI's development set. Its other meetings are our test split."""
 _TIMEOUT_SECONDS = 30
+"""Without a byte from the server."""
 
 
 def download(part: str, root: Path, mirror: str | None = None) -> Path:

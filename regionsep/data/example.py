@@ -13,6 +13,7 @@ from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.sphere import spherical_head
 
 SAMPLE_RATE = 16_000
+"""In Hz, which is the rate of the shipped models."""
 
 
 def embedded_voices(split: str = "test") -> Corpus:

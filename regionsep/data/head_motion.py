@@ -9,19 +9,30 @@ from regionsep.data.curves import wander
 from regionsep.dsp.turns import Turn
 
 STEP_SECONDS = 0.1
+"""Between two values of the yaw."""
 _STILL_SECONDS = (3.0, 8.0)
+"""The range of the time from one turn of a jumping head to the next."""
 _TURNING_SECONDS = (0.4, 1.0)
+"""The range of the time that such a turn takes."""
 # Fitted to the tracked wearers of three EasyCom dinners (Donley et al., 2021). docs/scenes.md has
 # the figures.
 _LOOK_CHANCE = 0.85
 _LOOK_DELAY_SECONDS = (-0.5, 0.2)
+"""From the start of a talker's turn to the look at them. Listeners often look first."""
 _GLANCE_SECONDS = 7.0
+"""The mean time between glances that no talker causes."""
 _ASIDE_DEG = 16.0
+"""The standard deviation of the head's offset from where it would follow the talker to."""
 _ASIDE_KEPT = 0.4
+"""The correlation of that offset from one look to the next."""
 _WIDEST_DEG = 55.0
+"""The farthest that a seated person turns their head."""
 _EASING_SECONDS = 0.22
+"""The standard deviation of the Gaussian that makes a jump into a smooth turn."""
 _SWAY_DEG = 2.8
+"""The standard deviation of the motion that never stops."""
 _SWAY_HZ = 0.4
+"""How quick that motion is."""
 
 
 def jumping_yaw_deg(rng: np.random.Generator, times: np.ndarray, most_deg: float) -> np.ndarray:

@@ -21,6 +21,7 @@ Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time), and for each clip `known_head`
 and `is_grouped`, which says that its targets are groups of talkers and not regions."""
 _ROUNDING = 2e-3
+"""Noise below this share of the mixture's RMS is what rounding to 16 bits can leave."""
 _NO_SETTINGS = ("self", "__class__", "batching")
 _SPLITS_OF_STAGE = {"fit": ("train", "validation"), "validate": ("validation",), "test": ("test",)}
 
@@ -80,7 +81,8 @@ class SceneDataset(Dataset[Batch]):
         if self.ambient:
             # Rounding is all that is left where targets sum to a stored mixture, and is no target.
             is_heard = scene.noise.std() > _ROUNDING * scene.mixture.std()
-            targets = np.concatenate([targets, is_heard * scene.noise[None]])
+            ambient = scene.noise if is_heard else np.zeros_like(scene.noise)
+            targets = np.concatenate([targets, ambient[None]])
         fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
         fields["is_grouped"] = scene.group is not None and not self.per_talker
         return {name: torch.as_tensor(value) for name, value in fields.items()}

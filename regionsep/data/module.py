@@ -46,7 +46,15 @@ class SupervisedData(SceneModule):
     ) -> None:
         super().__init__(Batching(**batching), locals())
         self.catalog = Catalog(
-            root, speech, heads, listener, sample_rate, cache_megabytes, noise, sounds, recorded
+            root,
+            speech,
+            heads,
+            listener=listener,
+            sample_rate=sample_rate,
+            cache_megabytes=cache_megabytes,
+            noise=noise,
+            sounds=sounds,
+            recorded=recorded,
         )
         self.sample_rate = sample_rate
         self.seed = seed
@@ -59,10 +67,10 @@ class SupervisedData(SceneModule):
             eval_seconds,
             talkers,
             layout,
-            lone_center,
-            one_per_region,
-            skip_deg,
-            World(**(world or {})),
+            lone_center=lone_center,
+            one_per_region=one_per_region,
+            skip_deg=skip_deg,
+            world=World(**(world or {})),
         )
         augment = dict(augment or {})
         self._other_voice_share = augment.pop("other_voice_share", 0.0)
@@ -72,7 +80,7 @@ class SupervisedData(SceneModule):
         self._other_heads = augment.pop("other_heads", False)
         augment["skip_deg"] = [*skip_deg, *augment.get("skip_deg", ())]
         self.train_recipe = replace(self.recipe, seconds=train_seconds, **augment)
-        self.stems = layout.names + (AMBIENT,) * bool(self.recipe.world.ambient_shares)
+        self.stems = (*layout.names, AMBIENT) if self.recipe.world.ambient_shares else layout.names
         if self.batching.per_talker:
             if self.recipe.world.walk_share or self.recipe.world.head_turn_share:
                 raise InputError("data.per_talker needs still talkers. Set their shares to 0.")
@@ -82,6 +90,7 @@ class SupervisedData(SceneModule):
         self._scenes: dict[str, HeadScenes] = {}
 
     def scenes(self, split: str) -> HeadScenes:
+        """A split's numbered scenes. Only those of training are augmented."""
         if split not in SPLITS:
             raise InputError(f"There is no split {split!r}. Use one of {', '.join(SPLITS)}.")
         if split not in self._scenes:

@@ -15,7 +15,9 @@ from regionsep.errors import InputError
 from regionsep.io.read import read_audio
 
 _RECORDED_SHARE = 0.5
+"""Of noises, which come from a file. The others are made on the spot."""
 _CROWD_SIZES = (6, 30)
+"""The range of the number of people in a made-up crowd."""
 _LOG_1000 = np.log(1000)  # 60 dB of amplitude
 
 

@@ -11,8 +11,11 @@ from regionsep.data.voices import Corpus, Voices
 from regionsep.spatial.head import Head
 
 _AZIMUTHS_DEG = np.array([30.0, 65.0, 115.0, 150.0])
+"""With their mirror images, the directions at which two heads are compared."""
 _FREQUENCIES_HZ = np.linspace(1000.0, 3600.0, 27)
+"""Where level differences vary between people, and which a file at 8 kHz still holds."""
 _DIRECT_SECONDS = 0.012
+"""Of each response, which leaves out most of any room."""
 _SAME_HEAD_DB = 0.1
 """RMS. Copies of a head in other formats differ by 0.01 dB, and 149 people's by 2 dB or more."""
 

@@ -10,13 +10,21 @@ from regionsep.data.pair_list import Pair, PairList
 from regionsep.data.pairs import read_pair
 
 _BUDGET_SECONDS = 4.0
+"""How long files are opened for, once the fewest have been."""
 _FEWEST_OPENED = 64
+"""Pairs that are opened however slow the disk is."""
 _EXCERPT_SECONDS = 4.0
+"""Of each pair that is opened."""
 _RATE = 16_000
+"""In Hz, at which the excerpts are compared."""
 _MOST_LAG_SECONDS = 0.001
+"""A target within this of its mixture is on time, since an ITD can be nearly as long."""
 _SEARCHED_SECONDS = 0.5
+"""The longest lag that is looked for."""
 _CLEARLY_ELSEWHERE = 3.0
+"""A peak of the correlation is a lag if it is this many times the peak that is on time."""
 _ABOVE_CHANCE = 12.0
+"""It must also be this many times the correlation's mean size."""
 
 
 def check_pairs(listed: PairList) -> None:

@@ -54,6 +54,7 @@ class PairData(SceneModule):
         self.adapt_to(NetworkNeeds(per_talker=self.batching.per_talker))
 
     def adapt_to(self, needs: NetworkNeeds) -> None:
+        """Take the regions, the rate and the `ambient` stem from a network that has its own."""
         listed = self._lists["train"]
         regions = self._regions_for(needs)
         self.layout = regions
@@ -64,7 +65,8 @@ class PairData(SceneModule):
             has_ambient = listed.lists_noise and not needs.per_talker
         else:
             has_ambient = self._ambient
-        self.stems = self._stem_layout.names + (AMBIENT,) * has_ambient
+        names = self._stem_layout.names
+        self.stems = (*names, AMBIENT) if has_ambient else names
         self.sample_rate = needs.sample_rate or self.sample_rate
         counts = {
             f"{split}_scenes": min(len(x.pairs), getattr(self.batching, f"{split}_scenes"))

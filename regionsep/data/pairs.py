@@ -15,7 +15,9 @@ from regionsep.spatial.regions import Layout, lateral_deg
 from regionsep.spatial.sphere import low_frequency_lateral_deg
 
 _SLACK_SECONDS = 0.002
+"""How much shorter than its mixture a target may be, as resampling can leave it."""
 _LOSSY_SLACK_SECONDS = 0.06
+"""The same for a lossy file, whose length is known only to a frame or two."""
 _SEEKABLE = (".wav", ".flac")
 
 
@@ -113,6 +115,7 @@ class PairScenes:
         self.goes_by_name = {*listed.names} <= {*layout.names}
 
     def scene(self, number: int) -> Scene:
+        """A pair's excerpt. With a seed, pairs are shuffled each round and cut at random."""
         pairs = self.listed.pairs
         place = 0.5
         if self.seed is not None:

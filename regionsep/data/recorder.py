@@ -11,8 +11,11 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.stft import Stft
 
 _LOW_RATE = 8000
+"""In Hz, as on a telephone."""
 _CODEC_RATE = 48_000
+"""In Hz. Opus works at this rate, and the other codecs accept it."""
 _SILENT_SHARES = (0.1, 0.8)
+"""The range of the share of a scene that is digital silence."""
 _CODECS = (
     ("mp3", "libmp3lame", (128, 192)),
     ("adts", "aac", (96, 128, 192)),
@@ -20,6 +23,7 @@ _CODECS = (
 )
 """A container, its encoder, and usual rates for stereo in kbit/s."""
 _STFT = Stft(512, 256, window_power=0.5)
+"""In whose bins a recorder's error is shared among the targets."""
 
 
 def clipped(rng: np.random.Generator, mixture: np.ndarray) -> np.ndarray:
@@ -36,7 +40,8 @@ def at_low_rate(audio: np.ndarray, rate: int) -> np.ndarray:
 def after_silence(rng: np.random.Generator, audio: np.ndarray) -> np.ndarray:
     """With its first part replaced by digital silence."""
     samples = audio.shape[-1]
-    return np.asarray(audio * (np.arange(samples) >= rng.uniform(*_SILENT_SHARES) * samples))
+    start = rng.uniform(*_SILENT_SHARES) * samples
+    return np.where(np.arange(samples) >= start, audio, 0)
 
 
 def coded(rng: np.random.Generator, mixture: np.ndarray, rate: int) -> np.ndarray:

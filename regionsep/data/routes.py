@@ -7,6 +7,7 @@ from regionsep.data.torchaudio_ops import spatialize
 from regionsep.spatial.head import Head
 
 _WAYPOINT_SECONDS = 0.2
+"""Between two places of a moving source. Its sound is crossfaded from one to the next."""
 
 
 def waypoints_seconds(seconds: float) -> np.ndarray:

@@ -20,9 +20,11 @@ from regionsep.spatial.head import Head, stretch_responses
 from regionsep.spatial.regions import THREE_REGIONS, Layout
 
 _T60_STEP_SECONDS = 0.25
+"""The width of the classes by which scores are broken down."""
 _NEIGHBOURS_DEG = (9.0, 21.0)
 """Talkers any closer than the first of these share a slot, and so a group."""
 _CLOSE_WIDEST_DEG = 66.0
+"""Close neighbours sit within this of ahead. Farther out, their cues hardly differ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +160,9 @@ class HeadScenes:
             self.heads += [head.mirrored() for head in self.heads]
 
     def scene(self, number: int) -> Scene:
+        """Draw a head, regions, directions and voices, and render them. A number always gives the
+        same.
+        """
         recipe = self.recipe
         rng = np.random.default_rng([*self.seed, number])
         which = int(rng.integers(len(self.heads)))
@@ -186,12 +191,12 @@ class HeadScenes:
                 recipe.world,
                 varied,
                 directions,
-                self.voices,
-                self.noises,
-                samples,
-                recipe.layout,
-                rng,
-                own_voice,
+                voices=self.voices,
+                noises=self.noises,
+                samples=samples,
+                layout=recipe.layout,
+                rng=rng,
+                own_voice=own_voice,
             )
             images = sound.images
             region = sound.region
@@ -202,7 +207,16 @@ class HeadScenes:
                 room = f"T60 {shortest:.2f} to {shortest + _T60_STEP_SECONDS:.2f} s"
         azimuths = head.azimuth_deg[directions]
         known_head = which if known else -1
-        scene = Scene(images, region, recipe.layout, azimuths, head, known_head, ambient, room)
+        scene = Scene(
+            images,
+            region,
+            recipe.layout,
+            azimuths,
+            head,
+            known_head=known_head,
+            ambient=ambient,
+            room=room,
+        )
         if not is_grouped:
             return scene
         groups = _groups(rng, head.lateral_deg[directions], len(recipe.layout))

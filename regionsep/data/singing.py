@@ -12,16 +12,27 @@ from regionsep.data.curves import log_uniform
 from regionsep.dsp.stft import Stft
 
 _WINDOW_SECONDS = 0.032
+"""Of the vocoder's STFT."""
 _HOPS_PER_WINDOW = 4
+"""Its overlap."""
 _ENVELOPE_SMOOTHING_HZ = 90.0
+"""The standard deviation of the smoothing that removes the spoken voice's harmonics."""
 _PITCH_HZ = (95.0, 480.0)
+"""The range of a melody's middle note, from a bass to a soprano. Each range here is drawn from."""
 _NOTE_SECONDS = (0.25, 2.0)
+"""A melody's typical length of note."""
 _GLIDE_SECONDS = 0.025
+"""The standard deviation of the Gaussian that makes a step between notes into a glide."""
 _VIBRATO_HZ = (4.5, 6.5)
+"""The vibrato's rate."""
 _VIBRATO_SEMITONES = (0.0, 0.8)
+"""Its depth."""
 _JITTER_SEMITONES = (0.0, 0.15)
+"""The standard deviation of the pitch's random wobble."""
 _VOWEL_SLOWING = (3.0, 60.0)
+"""How many times longer a vowel is held than it was spoken."""
 _BREATH = (0.005, 0.15)
+"""The RMS of the breath noise, as a share of that of the pulses."""
 
 
 def sung(rng: np.random.Generator, speech: np.ndarray, rate: int) -> np.ndarray:
@@ -31,8 +42,8 @@ def sung(rng: np.random.Generator, speech: np.ndarray, rate: int) -> np.ndarray:
     power = stft(torch.from_numpy(speech)).abs().square().numpy()
     envelope = np.sqrt(gaussian_filter1d(power, _ENVELOPE_SMOOTHING_HZ * size / rate, axis=0))
     level = power.sum(0) / (np.quantile(power.sum(0), 0.9) + 1e-30)
-    is_vowel = gaussian_filter1d((level > 0.25).astype(float), 1.5)
-    ends = np.cumsum(1 + log_uniform(rng, *_VOWEL_SLOWING) * is_vowel**2)
+    vowelness = gaussian_filter1d((level > 0.25).astype(float), 1.5)
+    ends = np.cumsum(1 + log_uniform(rng, *_VOWEL_SLOWING) * vowelness**2)
     frames = np.arange(len(ends))
     places = np.interp(frames + rng.uniform(0, ends[-1] - len(ends)), ends, frames)
     earlier = envelope[:, places.astype(int)]

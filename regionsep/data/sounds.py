@@ -13,7 +13,9 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 
 _FILE_SHARE = 0.65
+"""Of sounds, which come from a file. The others are made on the spot."""
 _SPEEDS = (0.65, 1.5)
+"""The range of speeds at which a file is played, so that few files give many sounds."""
 
 
 class Sounds:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,19 +20,31 @@ from regionsep.spatial.regions import Layout
 from regionsep.spatial.room import Room, random_room
 
 _RAMP_SECONDS = 0.03
+"""The fade into and out of a talker's pause."""
 _MOST_LEAD_SECONDS = 0.4
+"""Rendered before a scene starts, so that its room already rings."""
 _MISMATCH_RMS = (0.8, 12e-6, 0.2)
+"""Of a microphone's gain in dB, its delay in seconds, and its tilt in dB per octave."""
 _ODD_DEVICE_LIMITS = (3.0, 100e-6, 0.4)
 """Both in dB, seconds and dB per octave."""
 _WALK_DEG_PER_SECOND = 25.0
+"""The quickest that a walking talker's direction changes."""
 _PASS_DEG_PER_SECOND = 50.0
+"""The same for a sound that passes by."""
 _MOVING_SOUND_SHARE = 0.2
+"""Of placed sounds, which pass by."""
 _SECOND_SOUND_SHARE = 0.3
+"""The chance of one more sound, after each."""
 _DIFFUSE_SOUND_SHARE = 0.2
+"""Of sounds, which have no direction."""
 _SOUND_DISTANCE_M = (0.5, 8.0)
+"""The range of a placed sound's distance."""
 _NOISE_SOURCES = (2, 7)
+"""Scattered noise has at least the first number of sources, and fewer than the second."""
 _MOUTH_DISTANCE_M = 0.2
+"""From the wearer's mouth to their ears."""
 _OWN_VOICE_GAIN_DB = (3.0, 14.0)
+"""The range by which the wearer's voice is louder than another talker's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +111,13 @@ class _Stage:
         return {index: image[:, self.lead :] for index, image in images.items()}
 
 
+class _Talkers(NamedTuple):
+    images: np.ndarray
+    """(image, 2, time). A talker who crosses a boundary has an image in each region."""
+    region: np.ndarray
+    talker: np.ndarray
+
+
 def sound_in_world(
     world: World,
     head: Head,
@@ -121,15 +141,17 @@ def sound_in_world(
     kinds = _ambient_kinds(world, rng, alone=len(directions) == 0)
     room = random_room(rng, rng.uniform(*world.t60_seconds)) if in_room else None
     stage = _Stage(head, room, samples)
-    images, owners, talker = _talkers(world, stage, directions, voices, layout, own_voice, rng)
-    speech_rms = images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
+    talkers = _talkers(world, stage, directions, voices, layout, own_voice=own_voice, rng=rng)
+    speech_rms = talkers.images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
     layers = []
     for kind in kinds:
         layer = unit_rms(_ambient(kind, stage, voices, noises, rng))
         snr_db = world.snr_db if kind in NOISE_KINDS else world.sound_snr_db
         layers.append(layer * np.float32(speech_rms * 10 ** (-rng.uniform(*snr_db) / 20)))
     ambient = np.sum(layers, axis=0) if layers else None
-    sound = Sound(images, owners, ambient, room.t60_seconds if room else None, talker)
+    sound = Sound(
+        talkers.images, talkers.region, ambient, room.t60_seconds if room else None, talkers.talker
+    )
     return _recorded(world, sound, head.sample_rate, rng)
 
 
@@ -152,8 +174,8 @@ def _talkers(
     layout: Layout,
     own_voice: bool,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(image, 2, time), each image's region and its talker. This also settles the head's turn."""
+) -> _Talkers:
+    """Render the talkers. This also settles the head's turn."""
     length = stage.lead + stage.samples
     rate = stage.rate
     dry = voices.draw(rng, len(directions), length) if len(directions) else np.zeros((0, 1))
@@ -181,7 +203,7 @@ def _talkers(
             owners.append(index)
             talkers.append(talker)
     heard = np.array(images, np.float32).reshape(-1, 2, stage.samples)
-    return heard, np.array(owners, dtype=int), np.array(talkers, dtype=int)
+    return _Talkers(heard, np.array(owners, dtype=int), np.array(talkers, dtype=int))
 
 
 def _pace(rng: np.random.Generator, moving_share: float, most_deg_per_second: float) -> float:

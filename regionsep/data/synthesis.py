@@ -6,6 +6,7 @@ from scipy.signal import fftconvolve
 from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms, wander, white
 
 _TABLE_SIZE = 2048
+"""Samples in the one period that a tone is read from."""
 
 
 def synthesize(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
@@ -136,9 +137,8 @@ def _bells(rng: np.random.Generator, samples: int, rate: int) -> np.ndarray:
     for _ in range(rng.integers(1, 6)):
         hertz = (base_hz * 2 ** rng.uniform(-0.6, 0.6) * ratios).astype("f")
         decays = np.exp(-np.sqrt(ratios, dtype="f")[:, None] * seconds / ring_seconds)
-        note = (sizes * (hertz < rate / 2)) @ (
-            np.sin(2 * np.pi * hertz[:, None] * seconds) * decays
-        )
+        partials = np.sin(2 * np.pi * hertz[:, None] * seconds) * decays
+        note = np.where(hertz < rate / 2, sizes, 0) @ partials
         beats = strikes(rng, samples, rate, log_uniform(rng, 0.3, 2)).astype("f")
         total += fftconvolve(beats, (note * (1 - seconds)).astype("f"))[:samples]
     return total

@@ -14,14 +14,23 @@ from regionsep.io.rttm import read_rttm
 # overlaps.
 _MEDIAN_TURN_SECONDS = 2.4
 _TURN_LOG_SPREAD = 0.8
+"""The standard deviation of the logarithm of a made-up turn's length."""
 _TURN_RANGE_SECONDS = (0.6, 9.0)
+"""Its length is clipped to this."""
 _GAP_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 1)
+"""At which `_GAPS_SECONDS` gives the distribution of the gap between two turns."""
 _GAPS_SECONDS = (-1.6, -1.2, -0.3, 0.0, 1.1, 2.4)
+"""A negative gap is an overlap."""
 _INTERJECTION_SHARE = 0.45
+"""Of turns, during which someone else says something brief."""
 _INTERJECTION_SECONDS = (0.4, 1.5)
+"""The range of its length."""
 _LEAST_SPEECH_SECONDS = 0.4
+"""Someone who says less in a stretch of a real meeting is not one of its talkers."""
 _LEAST_SPEECH_SHARE = 0.5
+"""A stretch with less speech than this share of its length is drawn again."""
 _ATTEMPTS = 2000
+"""Stretches that are tried, before the request is refused."""
 
 
 def made_up_turns(rng: np.random.Generator, count: int, seconds: float) -> list[list[Turn]]:

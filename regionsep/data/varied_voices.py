@@ -9,6 +9,7 @@ from regionsep.data.world import happens
 from regionsep.dsp.resample import fit_length, resample
 
 _SPEEDS = (0.85, 1.25)
+"""The range of speeds at which a voice is played."""
 
 
 class VariedVoices:

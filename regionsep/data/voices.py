@@ -15,6 +15,7 @@ from regionsep.errors import InputError
 from regionsep.io.read import audio_files_under, read_audio
 
 LOUDNESS_RANGE_LUFS = (-33.0, -25.0)
+"""Each talker's loudness is drawn from this, as in LibriMix (Cosentino et al., 2020)."""
 _LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d+")
 
 
@@ -38,6 +39,7 @@ class ClipCache:
         self._clips: OrderedDict[tuple[Path, bool], np.ndarray] = OrderedDict()
 
     def get(self, path: Path, at_zero_lufs: bool = False) -> np.ndarray:
+        """A file as mono (time,) samples at the cache's rate."""
         key = (path, at_zero_lufs)
         if key in self._clips:
             self._clips.move_to_end(key)

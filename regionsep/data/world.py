@@ -16,6 +16,7 @@ _LIMITS = {
     "snr_db": (-30, 100),
     "sound_snr_db": (-30, 100),
 }
+"""What the two ends of each range must lie within."""
 
 
 @dataclass(frozen=True)
