@@ -21,6 +21,7 @@ from regionsep.system.seeding import numpy_seeded
 _DITHER = 1e-4
 """Of the mixture's level. Digital silence and identical ears would make the updates singular."""
 _LEAST_FRAMES = 8
+"""A shorter clip gives no usable covariances, and is left as it is."""
 
 
 class _Blind(DirectionalSeparator):

@@ -18,7 +18,9 @@ from regionsep.spatial.sphere import woodworth_itd_seconds
 
 FIT_FILE = Path(__file__).with_name("cipic_cues.json")
 _FREQUENCIES_HZ = np.arange(125.0, 7001.0, 125.0)
+"""At which the model is fitted. It is interpolated between them."""
 _DELAY_FACTORS = np.linspace(0.7, 2.0, 131)
+"""The values that are tried for β, which scales Woodworth's ITD at each frequency."""
 
 
 @dataclass(frozen=True, eq=False)

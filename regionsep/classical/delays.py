@@ -16,14 +16,19 @@ from regionsep.dsp.stft import Stft
 from regionsep.spatial.sphere import woodworth_itd_seconds, woodworth_lateral_deg
 
 SAMPLE_RATE = 16_000
+"""In Hz, for all the classical methods."""
 MAX_DELAY_SECONDS = float(woodworth_itd_seconds(90.0))
+"""The ITD of a talker at the side of an average head."""
 HISTOGRAM_SECONDS = torch.linspace(-850e-6, 850e-6, 171)
+"""The histogram's cells, 10 µs apart. They reach past the ITD of the largest head."""
 _MEDIAN_SECONDS = 0.05
+"""The length of the median filter over time."""
 # How talkers are read off a histogram, as chosen on the validation heads.
 _COUNTING_TOP_HZ = 1000.0
 _STEADINESS_SECONDS = 20e-6
 """A bin counts less once its delay differs from its neighbours' by more than this."""
 _SMOOTHING_CELLS = 2.5
+"""The standard deviation of the Gaussian that smooths the histogram before peaks are picked."""
 _PROMINENCE = 0.1
 """A peak must rise this share of the highest one above its surroundings."""
 

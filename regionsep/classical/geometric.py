@@ -16,6 +16,7 @@ from regionsep.spatial.regions import lateral_deg
 from regionsep.spatial.sphere import HEAD_RADIUS_M, SPEED_OF_SOUND
 
 _FREE_FIELD_SPACING_M = 0.221
+"""Between the two microphones of the free-field model, which stands in for a head."""
 
 
 def _product(a: Tensor, b: Tensor) -> Tensor:

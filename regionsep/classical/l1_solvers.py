@@ -37,13 +37,15 @@ def linear_program(
     rows, columns = dictionary.shape
     # The variables are the positive and negative parts of c, then those of the residual.
     identity = sparse.identity(rows)
-    is_residual = np.repeat([0.0, 1.0], [2 * columns, 2 * rows])
+    counts = [2 * columns, 2 * rows]
+    costs = np.repeat([1.0, 0.0], counts)
+    residual_sum = np.repeat([0.0, 1.0], counts)
     result = optimize.linprog(
-        1 - is_residual,
+        costs,
         A_eq=sparse.hstack([sparse.csr_array(dictionary), -dictionary, identity, -identity]),
         b_eq=signal,
         bounds=[(0, None)] * (2 * columns) + [(0, tolerance)] * (2 * rows),
-        **({"A_ub": is_residual[None], "b_ub": [tolerance]} if norm == 1 else {}),
+        **({"A_ub": residual_sum[None], "b_ub": [tolerance]} if norm == 1 else {}),
         method="highs",
     )
     if not result.success:

@@ -7,6 +7,7 @@ has those for rooms, where they differ from those for no room by enough to matte
 from typing import Any
 
 _GEOMETRIC = {"taps": 1024, "rehearsals": 3, "penalty": 1.0}
+"""The settings that `benchmarks/tune_methods.py` chose on validation."""
 METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     "duet": ("duet:Duet", {}),
     "duet-soft": ("duet:Duet", {"soft": True, "width_us": 75.0}),

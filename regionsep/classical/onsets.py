@@ -15,10 +15,15 @@ from regionsep.classical.delays import HISTOGRAM_SECONDS, SAMPLE_RATE, smoothed
 from regionsep.dsp.stft import Stft
 
 STFT = Stft(512, 128)
+"""Frames of 32 ms, every 8 ms."""
 _BAND_HZ = (200.0, 3200.0)
+"""Where speech is loud enough for its onsets to show a delay."""
 _ECHO_SECONDS = 0.05
+"""The time constant of a bin's recent power, which stands for the echoes that it may hold."""
 _POOLED_FRAMES = 3
+"""How many frames vote together for one delay."""
 _PEAK_REACH_SECONDS = 101e-6
+"""Votes within 100 µs of the peak are its own. The extra microsecond allows for rounding."""
 
 
 def onset_weights(power: np.ndarray) -> np.ndarray:
@@ -56,5 +61,5 @@ def main_delay(votes: np.ndarray) -> tuple[float, float]:
     """The delay at the highest peak, and the share of all votes that lie near it."""
     delays = HISTOGRAM_SECONDS.numpy()
     peak = delays[smoothed(votes).argmax()]
-    near = votes * (np.abs(delays - peak) < _PEAK_REACH_SECONDS) + 1e-300
+    near = np.where(np.abs(delays - peak) < _PEAK_REACH_SECONDS, votes, 0) + 1e-300
     return float(near @ delays / near.sum()), float(near.sum() / max(votes.sum(), 1e-12))

@@ -12,6 +12,7 @@ from torch import Tensor
 from regionsep.classical.duet import Duet
 
 _PEAK_WIDTH_US = 50.0
+"""A bin this far from a source's delay counts half as much toward that source's level."""
 
 
 class PlainDuet(Duet):
