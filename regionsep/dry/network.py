@@ -13,18 +13,27 @@ from regionsep.models.steered.offline.voice_net import VoiceNet
 
 NAME = "dereverberator"
 HOP_SECONDS = 0.016
+"""Between two frames of the STFT."""
 BINS = 257
 """The window is two hops long, so these bins reach 8 kHz at any sample rate."""
 _BANDS = ((80, 1), (24, 2), (24, 5))
+"""Runs of bands from DC upward, as how many there are and how many bins each has."""
 _PARTS = 3
+"""The network gives a gain each to sound along the talker's direction, across it, and echoes."""
 _FEATURES = 9
+"""For each band and frame."""
 _CHANNELS = 32
+"""The width of the U-Net."""
 _MOST_GAIN = 1.2
+"""A little over one, so that a sigmoid can give a gain of one without saturating."""
 _DIRECTION_FRAMES = 32
+"""The width of the Gaussian over time within which a talker's direction is estimated."""
 _DIRECTION_BINS = 4
 """The standard deviations of the Gaussian over which a direction is averaged."""
 _POWER_FLOOR = 1e-6
+"""Keeps logarithms and ratios finite. The mixture's level is one by then."""
 _LOG_SCALE = 0.25
+"""Brings logarithms of power to about ±1."""
 
 
 class Dereverberator(nn.Module):

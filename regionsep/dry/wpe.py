@@ -13,8 +13,11 @@ from torch import Tensor, nn
 # Chosen on validation interviews. With this floor, a second iteration gains nothing.
 TAPS = 8
 _FLOOR = 0.1
+"""Added to each frame's power, as a share of the mean, so that pauses do not rule the fit."""
 _EXPONENT = 0.75
+"""A frame's weight is its power to minus this. The paper has 1."""
 _LOADING = 1e-4
+"""Added to the correlation's diagonal, as a share of its mean, so that it can be inverted."""
 
 
 def past_frames(spectra: Tensor) -> Tensor:
