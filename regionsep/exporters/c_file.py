@@ -45,9 +45,11 @@ _INPUTS = {"samples", "state", "owners"}
 _OUTPUTS = {"stems", "next_state", "activity"}
 _VIEWS = ("Reshape", "Squeeze", "Unsqueeze")
 _ALIGNMENT = 16
+"""Temporary tensors start at multiples of this, which suits vector instructions."""
 
 
 def export_c(onnx_file: Path, grouping: Grouping | None, path: Path) -> None:
+    """Write one hop of a live ONNX file as C source, with its weights and the grouping built in."""
     compiler = require("emx_onnx_cgen.compiler", "Export to C")
     from emx_onnx_cgen import CodegenError, ShapeInferenceError, UnsupportedOpError
 

@@ -19,6 +19,7 @@ from regionsep.spatial.regions import count_voiced
 Call = Callable[[list[str]], str]
 """From the C expressions for a node's inputs and its output to a statement."""
 _LANES = 8
+"""Floats in one vector register. A narrower matrix product is left to the generator."""
 _LARGEST_FFT = 1024
 """As in runtime/src."""
 _DFT_STEPS = ["Reshape", "MatMul", "Reshape", "MatMul", "Reshape", "Gather"]

@@ -33,7 +33,9 @@ from regionsep.system.files import PathLike, atomic, cache_folder, scratch_besid
 from regionsep.system.optional import require
 
 _OPSET = 18
+"""The lowest that torch's exporter writes without converting."""
 _TRACED_GROUPS = 5
+"""Any number above two will do. The file itself takes any number of groups."""
 
 
 @torch.no_grad()
@@ -98,6 +100,7 @@ def _graph(network: Network, groups: int | None) -> tuple[Any, dict[str, int]]:
 def traced(
     module: nn.Module, inputs: dict[str, Tensor], outputs: list[str], free_axes: Any = None
 ) -> Any:
+    """The module as an ONNX model. `free_axes` names, for each input, the axes of any size."""
     for chatty in ("torch.onnx", "onnxscript"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     with warnings.catch_warnings():

@@ -1,5 +1,7 @@
 """What an exported file computes: a hop of a live network, or a piece for any other."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -14,13 +16,20 @@ _TAIL = "output"
 """The one part of the state that has a row per stem and ear."""
 
 
+class _Stepped(NamedTuple):
+    stems: Tensor
+    state: State
+    activity: list[Tensor]
+    """That of the slots if there are owners, and otherwise empty."""
+
+
 class Hop(nn.Module):
     """The network's many state tensors as one flat vector, which starts as zeros."""
 
     def __init__(self, network: Causal, owners: Tensor | None) -> None:
         super().__init__()
         self.network = network
-        _, state, *_ = self._step(torch.zeros(2, network.hop), {}, owners)
+        state = self._step(torch.zeros(2, network.hop), {}, owners).state
         self.shapes = {name: one.shape for name, one in state.items() if name != _TAIL}
         self.sizes = [shape.numel() for shape in self.shapes.values()]
         self.tail_shape = state[_TAIL].shape
@@ -33,6 +42,10 @@ class Hop(nn.Module):
         owners: Tensor | None = None,
         yaw_deg: Tensor | None = None,
     ) -> tuple[Tensor, ...]:
+        """(2, hop) samples and the flat state → the stems, the next state, and any slots' activity.
+
+        `owners` is (group, slot), and `yaw_deg` turns it with the head.
+        """
         if owners is not None and yaw_deg is not None:
             owners = owners @ _turning(yaw_deg)
         # The tail comes last, so that any number of groups fits.
@@ -44,18 +57,16 @@ class Hop(nn.Module):
         stems, after, activity = self._step(samples, before, owners)
         return stems, torch.cat([after[name].flatten() for name in before]), *activity
 
-    def _step(
-        self, samples: Tensor, state: State, owners: Tensor | None
-    ) -> tuple[Tensor, State, list[Tensor]]:
+    def _step(self, samples: Tensor, state: State, owners: Tensor | None) -> _Stepped:
         activity: list[Tensor] = []
         if owners is None or not isinstance(self.network, LiveNet):
-            return *self.network.one_hop(samples, state), activity
+            return _Stepped(*self.network.one_hop(samples, state), activity)
 
         def group(found: Tensor) -> Tensor:
             activity.append(found)
             return owners
 
-        return *self.network.one_hop(samples, state, group), activity
+        return _Stepped(*self.network.one_hop(samples, state, group), activity)
 
 
 def _turning(yaw_deg: Tensor) -> Tensor:
