@@ -17,6 +17,7 @@ from regionsep.spatial.sphere import spherical_head
 from regionsep.system.plotting import new_figure
 
 _GAPS_DEG = (20, 30, 45, 60, 90)
+"""Between the two talkers of a scene."""
 _COMPARED = {name: PRESETS[name] for name in ("default", "paper")}
 
 

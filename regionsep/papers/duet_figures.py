@@ -18,9 +18,12 @@ from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
 from regionsep.system.plotting import draw_spectrogram, new_figure
 
 AZIMUTHS_DEG = (-45.0, -20.0, 0.0, 30.0)
+"""Of the four talkers."""
 _METHODS = {"plain": False, "corrected": True}
 _HIGH_HZ = 2000
+"""Above this, a phase difference no longer gives the delay without the level difference."""
 _NEAR_SECONDS = 50e-6
+"""A bin's delay is right if it is this close to a talker's."""
 
 
 def figure_2(heads: Sequence[Head] = ()) -> Result:

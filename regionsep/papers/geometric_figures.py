@@ -17,6 +17,7 @@ from regionsep.spatial.sphere import spherical_head
 from regionsep.system.plotting import new_figure
 
 _INTERFERERS_DEG = (45, 90, 135, 180, 225, 270, 315)
+"""The other talker's azimuths, in steps of 45° around the head."""
 
 
 @torch.no_grad()

@@ -13,12 +13,17 @@ from regionsep.spatial.sphere import HEAD_RADIUS_M, SPEED_OF_SOUND, spherical_he
 from regionsep.system.plotting import new_figure
 
 SCENARIOS = {"two sources": (-45.0, 45.0), "three sources": (-45.0, 45.0, 90.0)}
+"""The sources' azimuths in degrees. The first is the one that is listened to."""
 _TOLERANCES_DEG = np.arange(2.5, 30.1, 2.5)
+"""The figures' horizontal axis: how far a source may seem to move."""
 _THEORY_BAND_HZ = (275.0, 350.0)
 """The third of an octave in which, as the paper assumes, interaural phase equals direction."""
 _ITD_BAND_HZ = (0.0, 1500.0)
+"""Where people hear the ITD."""
 _SIRS_DB = np.arange(40, -10, -0.25)
+"""The ratios that are simulated, from the cleanest down."""
 _ANGLES_DEG = np.arange(-90, 90.1, 0.25)
+"""The directions among which the heard one is found."""
 
 
 def figure_4() -> Result:
@@ -53,7 +58,8 @@ def simulated_shifts_deg(
     """
     spectrum = np.abs(np.fft.rfft(speech[: len(speech) // 512 * 512].reshape(-1, 512))) ** 2
     frequencies = np.fft.rfftfreq(512, 1 / SAMPLE_RATE)
-    power = spectrum.mean(0) * (frequencies > band_hz[0]) * (frequencies < band_hz[1])
+    is_in_band = (frequencies > band_hz[0]) & (frequencies < band_hz[1])
+    power = np.where(is_in_band, spectrum.mean(0), 0)
     if head is None:
         delays = 2 * HEAD_RADIUS_M / SPEED_OF_SOUND * np.radians(_ANGLES_DEG)
         each_ear = np.outer(delays, [right_share - 1, right_share])

@@ -21,10 +21,15 @@ from regionsep.spatial.sphere import spherical_head
 from regionsep.system.plotting import new_figure
 
 NOTES = 72
+"""In each instrument's dictionary, which is six octaves of semitones."""
 SOURCES = 3
+"""The number of instruments."""
 _LOWEST_HZ = 55.0
+"""The fundamental of the lowest note, A1."""
 _INSTANTS = 64
+"""How many samples of the mixture the solver is given, far fewer than its unknowns."""
 _AZIMUTHS_DEG = (60, 0, -60)
+"""Of the instruments."""
 
 
 def harmonic_combs(samples: int) -> np.ndarray:
