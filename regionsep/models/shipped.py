@@ -6,7 +6,9 @@ DEFAULT_MODEL = "general"
 LIVE_MODEL = "streaming"
 LIVE_MODELS = ("streaming", "streaming-4ms")
 _FOLDER = Path(__file__).parents[1] / "weights"
+"""Inside the wheel."""
 SHIPPED = {path.stem: path for path in _FOLDER.glob("*.ckpt")}
+"""Each model's checkpoint, by its name."""
 
 
 def shipped_onnx(name: str) -> Path:

@@ -20,7 +20,9 @@ from regionsep.spatial.regions import region_names
 from regionsep.system.optional import require
 
 _ILD_UNIT_DB = 10.0
+"""Brings level differences to about the size of the other features."""
 _TINY = 1e-30
+"""Keeps the gradient of a square root finite in silence."""
 
 
 class TasNet(Network):

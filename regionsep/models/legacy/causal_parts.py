@@ -13,10 +13,15 @@ from regionsep.models.steered.offline.slot_net import SlotNet
 from regionsep.models.steered.state import RunningMean
 
 _RECENT_FRAMES = 5.0
+"""The time constant of the shorter of two running means over a slot's past."""
 _ONGOING_FRAMES = 40.0
+"""That of the longer one."""
 _LEVEL_FRAMES = 150.0
+"""That of the overall level, by which the input is divided."""
 _MEMORY_CHUNKS = 12.0
+"""That with which a slot forgets what it heard."""
 _USUAL_LOG_POWER = -4.0
+"""What a band's usual level starts from, before anything has been heard."""
 _FRAME_WEIGHT = 0.3
 """Short hops give more frames than they give independent evidence."""
 

@@ -18,8 +18,11 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 
 _MOST_CHUNKS = 16
+"""That are computed at once, which bounds the memory for a long input."""
 _LARGEST_SAMPLE = 1e10
+"""A larger sample counts as zero, since its power would overflow the state."""
 _LEAST_MASS = 0.01
+"""Given to a slot that has heard nothing yet."""
 
 
 class CausalWienerNet(SteeredFilter, Causal):

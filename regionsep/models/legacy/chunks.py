@@ -15,6 +15,7 @@ from torch import Tensor
 from regionsep.models.steered.state import StreamState, decaying_sum
 
 CHUNK_FRAMES = 32
+"""The slots adapt once in this many frames, which is 256 ms."""
 _POSITION = "frames_into_chunk"
 
 

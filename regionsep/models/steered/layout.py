@@ -12,6 +12,7 @@ from regionsep.spatial.regions import Layout
 from regionsep.spatial.slots import SLOT_DEG, SLOTS, slot_owners
 
 _LOGITS_PER_SLOT = 5.0
+"""How much surer the prior gets with each slot farther from a boundary."""
 _PERSONAL_CAUTION = 0.7
 """With the listener's own head, the boundaries are known, and may move this much less."""
 DECISIVENESS = 3.0
@@ -51,5 +52,5 @@ def own_regions(owners: Tensor, regions: int) -> Tensor:
     values, one exported graph serves both the model's own regions and any grouping.
     """
     groups, own = (torch.arange(x, device=owners.device) for x in (owners.shape[-2], regions))
-    is_empty = 1 - owners.sum((-2, -1), keepdim=True).clamp(max=1)
-    return is_empty * (groups[:, None] == own).to(owners)
+    emptiness = 1 - owners.sum((-2, -1), keepdim=True).clamp(max=1)
+    return emptiness * (groups[:, None] == own).to(owners)

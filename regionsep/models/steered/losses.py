@@ -4,8 +4,11 @@ import torch
 from torch import Tensor, nn
 
 _ASSIGNMENT_WEIGHT = 10.0
+"""Of the regions' cross-entropy, beside a separation loss in dB."""
 _NEARBY_FRAMES = 41
+"""Over which a slot's true owner is the group with most of its sound."""
 _WHOLE_CLIP_WEIGHT = 0.3
+"""Of the whole clip in that choice, which settles it where nobody speaks nearby."""
 
 
 def assignment_loss(logits: Tensor, posteriors: Tensor, power: Tensor) -> Tensor:

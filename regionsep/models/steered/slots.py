@@ -19,6 +19,7 @@ from regionsep.spatial.sphere import spherical_head
 DELAY_SHARE = 0.92
 """A head's delay at high frequencies, which is what turns the phase, over its ITD below 1.5 kHz."""
 _SLOT_WIDTH_DEG = 3.0
+"""The standard deviation of the Gaussian by which measured directions are averaged into a slot."""
 
 
 class Template(NamedTuple):

@@ -15,6 +15,7 @@ from regionsep.models.causal import State
 from regionsep.models.steered.bands import mix_axis
 
 _RUN_STEPS = 32
+"""A fading sum is a small matrix product within each run of this many steps."""
 
 
 class StreamState:

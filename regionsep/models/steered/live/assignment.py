@@ -11,7 +11,9 @@ from regionsep.models.steered.state import StreamState
 from regionsep.spatial.slots import SLOTS
 
 _SIZE = 32
+"""The width of the classifier."""
 _MOVE_SCALE = 3.0
+"""Brings a slot's move from the template to about unit size."""
 
 
 class RegionAssignment(nn.Module):

@@ -12,14 +12,22 @@ from regionsep.models.steered.state import StreamState
 from regionsep.spatial.covariance import ear_covariance
 
 CUES = 10
+"""For each band and frame: two of level, three of spread, two of onset, loudness, and two of
+steadiness."""
 POWER_FLOOR = 1e-5
 """50 dB under the recent mean power."""
 _LEVEL_SECONDS = 1.2
+"""The time constant of the overall level, by which the input is divided."""
 _TYPICAL_SECONDS = 0.8
+"""That of each band's usual level, against which a frame stands out."""
 _RECENT_SECONDS = (0.03, 0.12)
+"""Those of the two recent covariances, with which onsets and a steady direction are found."""
 _LOUDNESS_EXPONENT = 0.15
+"""Compresses power into the weight that a band's evidence gets."""
 _LEAST_SPREAD = 0.01
+"""Keeps the logarithm of the spread finite for a single source."""
 _LOG_SCALE = 0.4
+"""Brings logarithms to about unit size."""
 _USUAL_LOG_POWER = -4.0
 """These bring the logarithms among the cues to about unit size."""
 

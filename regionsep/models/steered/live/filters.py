@@ -7,6 +7,7 @@ from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.live.block import from_left
 
 _PAULI = torch.tensor([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, 1j], [-1j, 0]]])
+"""The identity and the Pauli matrices: the basis in which a covariance is four real numbers."""
 
 
 class Filters(nn.Module):

@@ -9,6 +9,7 @@ from regionsep.models.steered.state import StreamState
 from regionsep.spatial.calibration import Calibration
 
 _LARGEST_SAMPLE = 1e10
+"""A larger sample counts as zero, since its power would overflow the state."""
 
 
 class Framing(nn.Module):

@@ -33,15 +33,25 @@ from regionsep.spatial.regions import AMBIENT, region_names
 from regionsep.spatial.slots import SLOTS
 
 _MOST_FRAMES = 256
+"""That are computed at once, which bounds the memory for a long input."""
 _FIRST_SHARPNESS = 0.7
+"""Scales the first posteriors' logits, since the template fits an unknown head only roughly."""
 _LEAST_LOADING = 1e-4
+"""Of a covariance's diagonal, which keeps the sum of them invertible."""
 _LOADING_START_LOGIT = -4.0
+"""Training starts with about 2% of loading."""
 _DIFFUSE_START_LOGIT = -3.0
+"""It starts with about 5% of each band taken as diffuse."""
 _VOICE_START_LOGIT = 3.0
+"""It starts with about 95% taken as speech."""
 _OUTPUT_GAIN = 3.0
+"""Scales the last layer, so that its gates can open or shut within few steps."""
 _SPECTRUM_CUES = 2
+"""The first of the cues, those of level, which the whole-spectrum path sees."""
 _SPECTRUM_FEATURES = 4
+"""What that path gives back to each band."""
 _PRESENCE_WEIGHT = 3.0
+"""Of the loss for speech presence, beside that for the regions."""
 Grouper = Callable[[Tensor], Tensor]
 """(..., slot) activity → (..., group, slot) owners, or None to keep the network's regions."""
 

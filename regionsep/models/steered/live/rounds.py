@@ -13,7 +13,9 @@ from regionsep.models.steered.state import StreamState
 from regionsep.spatial.slots import SLOTS
 
 _FIT_FLOOR = 0.02
+"""The least factor of a multiplicative update, which keeps its logarithm finite."""
 _ECHO_SECONDS = 0.08
+"""The time constant with which a band remembers who was loud, and so whose echo it holds."""
 _POSTERIOR_SCALE = 3.0
 """Brings a slot's share of a band to about unit size."""
 _START_WEIGHTS = (0.5, 0.5, 1.0, 0.1)

@@ -15,8 +15,11 @@ from regionsep.spatial.covariance import rotate
 SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
 _MEMORY_SECONDS = 4.0
+"""The time constant with which a slot forgets what it heard."""
 _HALF_TRUST_SECONDS = 0.06
+"""Of a slot's own sound, after which its estimate is trusted by about half."""
 _PRIOR_SECONDS = 0.02
+"""How much sound the template counts as, before a learned factor."""
 _LEAST_EXPONENT = -27.0
 """Smaller weights would give denormal products, which are slow."""
 
@@ -38,6 +41,7 @@ class SlotPrior(NamedTuple):
 
 
 def make_prior(template: Template, bands: Bands, bin_hz: Tensor) -> SlotPrior:
+    """A head's template in the network's bands, with the turns that remove each slot's delay."""
     bin_phase = 2 * torch.pi * DELAY_SHARE * bin_hz[:, None] * template.itd_seconds
     phase, points = (bands.mean(x[None])[0] for x in (bin_phase, template.points))
     aligned = rotate(points, -phase).permute(2, 1, 0)

@@ -11,9 +11,13 @@ from regionsep.models.steered.slots import mirror_signs
 from regionsep.spatial.covariance import rotate
 
 PROFILE_GROUPS = 16
+"""The coarse bands in which the slot network sees a slot."""
 PROFILE_FEATURES = 4 * PROFILE_GROUPS + 1
+"""Three numbers of move and one of trust in each, and whether the head is the wearer's own."""
 _HALF_TRUST = 10.0
+"""The summed weight of bins at which a slot's estimate is trusted by half."""
 _MOVE_SCALE = 3.0
+"""Brings a slot's move from the template to about unit size."""
 _LEAST_EXPONENT = -27.0
 """Smaller weights would give denormal products, which are slow."""
 

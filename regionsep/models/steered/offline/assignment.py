@@ -11,8 +11,11 @@ from regionsep.spatial.covariance import rotate
 from regionsep.spatial.sphere import woodworth_itd_seconds
 
 SHAPE_GROUPS = 32
+"""The coarse bands in which the classifier sees a slot's covariance."""
 _LOW_FREQUENCY_FACTOR = 1.3
+"""A head's ITD is longer than Woodworth's at low frequencies, by up to 1.5 (Kuhn, 1977)."""
 _SHAPE_SCALE = 2.0
+"""Brings those features to about unit size."""
 
 
 class RegionAssignment(nn.Module):

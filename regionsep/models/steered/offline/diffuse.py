@@ -8,16 +8,23 @@ from regionsep.models.steered.offline.evidence import POWER_FLOOR, Features, log
 from regionsep.models.steered.state import RunningMean
 
 _BRIEF_SECONDS = 0.03
+"""The shortest of three time constants, over which a bin is compared with its past."""
 _ECHO_SECONDS = 0.12
+"""The middle one. It is also how long a region is remembered as the source of echoes."""
 _LONG_SECONDS = 1.0
+"""The longest one."""
 _CUES = 8
+"""For each bin, from those comparisons."""
 _ONSET_SCALE = 0.5
+"""Brings the logarithm of a rise in power to about unit size."""
 _SPREAD_SCALE = 0.7
+"""The same for the spread."""
 _DRYNESS_SCALE = 2.0
 """Each brings one cue to about unit size."""
 _PART_START_LOGITS = (0.0, -3.0, -5.0)
 """Direct sound, reverberation and noise."""
 _LAG_GAIN = 2.0
+"""Scales the logit that gives a diffuse share to earlier regions or to present ones."""
 
 
 class RoomCues(nn.Module):

@@ -9,22 +9,31 @@ from torch import Tensor, nn
 from regionsep.models.steered.slots import diffuse_weights
 
 LEVEL_FEATURES = 4
+"""A bin's level, its contrast with the band's usual level, its loudness and its spread."""
 FIT_FEATURES = 2
+"""The misfit of the slots' sum to a bin, and the spread of that sum."""
 POSTERIOR_SCALE = 4.0
+"""Brings posteriors, which average a sixteenth, toward the size of the other features."""
 UPDATE_SCALE = 0.5
 """These bring a slot's posterior, and its log update ratio, to about unit size for a network."""
 _SOFTENING = 0.995
 """Pulls points off the surface of the ball, where likelihoods are singular."""
 _FIT_FLOOR = 0.02
+"""The least factor of a multiplicative update, which keeps its logarithm finite."""
 POWER_FLOOR = 1e-5
 """50 dB under the mean power."""
 _LOUDNESS_EXPONENT = 0.15
+"""Compresses power into the weight that a bin's evidence gets."""
 # Each brings the logarithm in one feature to about unit size.
 _POWER_SCALE = 0.3
 _CONTRAST_SCALE = 0.4
+"""Brings the logarithm of the contrast to about unit size."""
 _SPREAD_SCALE = 0.4
+"""The same for the spread."""
 _FIT_SCALE = 0.5
+"""The same for the features of the fit."""
 _LEAST_SPREAD = 0.01
+"""Keeps the logarithm of the spread finite for a single source."""
 
 
 class Features(NamedTuple):

@@ -13,8 +13,11 @@ from regionsep.models.steered.layers import PARAMETER_GAIN
 from regionsep.spatial.covariance import ear_covariance, join_complex, split_complex, wiener_filter
 
 DECIMATION = 4
+"""The filter works on the lowest quarter of the band, which is below 2 kHz."""
 _FLOOR = 1e-3
+"""Added to a stem's share of a bin, before its logarithm is taken."""
 _LONGEST_POINT = 0.999
+"""A covariance's point stays inside the unit ball, so that the covariance has an inverse."""
 Kinds = list[int] | Tensor
 """Whose own weights each stem uses, as (stem,) or (batch, stem) positions among the stems."""
 

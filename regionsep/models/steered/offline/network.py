@@ -18,7 +18,9 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
 
 _PRESENCE_WEIGHT = 5.0
+"""Of the loss for speech presence, beside that for the regions."""
 _SPEECH_OFFSET = 0.05
+"""The largest mean, as a share of the RMS, that speech has by itself."""
 
 
 class Analysis(NamedTuple):
@@ -86,6 +88,11 @@ class WienerNet(SteeredFilter):
     def grouped_forward(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
     ) -> tuple[Tensor, Tensor]:
+        """The (batch, stem, 2, time) stems, and the network's own loss.
+
+        Where the (batch,) `is_grouped` is set, the targets are talkers or groups of them. Their
+        slots are then given to them from the truth, and the region assignment learns nothing.
+        """
         analysis = self.analyse(mixture, heads)
         (owners, logits) = self._region_owners(analysis)
         estimate = analysis.estimate
@@ -93,7 +100,8 @@ class WienerNet(SteeredFilter):
             spectra = split_complex(self.stft(targets))
             posteriors = estimate.iteration.posteriors
             power = self._region_power(spectra)
-            loss = self._assignment_loss(estimate, logits, power * ~is_grouped.view(-1, 1, 1, 1))
+            by_region = power.masked_fill(is_grouped.view(-1, 1, 1, 1), 0)
+            loss = self._assignment_loss(estimate, logits, by_region)
             kinds = torch.arange(len(self.stems), device=mixture.device).repeat(len(mixture), 1)
             if not is_grouped.is_meta and is_grouped.any():
                 told = true_owners(posteriors, power)
@@ -114,7 +122,11 @@ class WienerNet(SteeredFilter):
         mixture, gain = unit_level(self.calibration.matched(mixture, self.sample_rate))
         # Nearly singular covariances need full precision, whatever the trainer's is.
         with torch.autocast(mixture.device.type, enabled=False):
-            offset = _large_offset(mixture) * bool(self.speech_noise_split)
+            offset = (
+                _large_offset(mixture)
+                if self.speech_noise_split
+                else torch.zeros_like(mixture[..., :1])
+            )
             ears = split_complex(self.stft(mixture - offset))
             estimate = self._estimate(ears, heads or [None] * len(mixture))
         return Analysis(estimate, gain, offset, mixture.shape[-1])
@@ -155,4 +167,5 @@ class WienerNet(SteeredFilter):
 def _large_offset(mixture: Tensor) -> Tensor:
     """Each ear's mean, unless it is as small as speech's own. The mixture has an RMS of one."""
     mean = mixture.mean(-1, keepdim=True)
-    return mean * (mean.abs().amax(1, keepdim=True) > _SPEECH_OFFSET)
+    is_large = mean.abs().amax(1, keepdim=True) > _SPEECH_OFFSET
+    return torch.where(is_large, mean, 0)

@@ -11,12 +11,20 @@ from regionsep.models.steered.offline.long_filter import Kinds, LongFilter
 from regionsep.models.steered.state import RunningMean
 
 _CHANNELS = 16
+"""The width of the network."""
 _FEATURES = 4
+"""A stem's share of a bin before and after the long filter, the change, and its recent share."""
 _FLOOR = 1e-3
+"""Added to each share, before its logarithm is taken."""
 _HOLD_FRAMES = 4.0
+"""The time constant of the recent share."""
 _LOG_SCALE = 0.4
+"""Brings the logarithms to about unit size."""
 _CLAIM_GAIN = 2.0
+"""Scales the logits that say which stems pay for a change, so that they still sum to the
+mixture."""
 _GATE_START_LOGIT = -1.0
+"""Training starts by keeping about a quarter of the change."""
 
 
 class Refinement(LongFilter):

@@ -13,9 +13,13 @@ from regionsep.models.steered.offline.slot_net import SlotNet
 from regionsep.spatial.slots import SLOTS
 
 _DIFFUSENESS_START_LOGIT = -3.0
+"""Training starts with about 5% of each bin taken as diffuse."""
 _CONFIDENCE_START_LOGIT = -1.0
+"""It starts with a confidence of about a quarter, which gives each bin a weight near one."""
 _MOST_CONFIDENCE = 4.0
+"""The most weight that the network can give a bin when a slot adapts."""
 _BIN_LOGIT_GAIN = 2.0
+"""Scales the bin network's change to the logits."""
 
 
 class Shape(NamedTuple):

@@ -23,9 +23,13 @@ from regionsep.models.steered.offline.voice_net import VoiceNet
 from regionsep.spatial.slots import SLOTS
 
 _EAR_FEATURES = 2
+"""The size of a bin's level difference, and how far its ears are in phase."""
 _PRESENCE_FEATURES = 8
+"""What the U-Net gives for each bin."""
 _NOISE_START_LOGIT = -5.0
+"""Training starts with under 1% of a slot's sound taken as noise."""
 _SHAPE_START_LOGITS = (1.0, 0.0, -1.0, -1.0)
+"""The first mix of the noise's covariance: diffuse, the clip's average, and each ear alone."""
 _LEAST_NOISE_WEIGHT = 0.1
 """Where a band has next to no noise, its covariance falls back on unrelated ears."""
 

@@ -26,9 +26,14 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.slots import SLOTS
 
 _FIRST_SOFTENING = 0.98
+"""Shrinks the template's points for the first posteriors, since it fits an unknown head only
+roughly."""
 _LEAST_LOADING = 1e-4
+"""Of a covariance's diagonal, which keeps the sum of them invertible."""
 _MOST_LOADING = 0.5
+"""What the network can add to that."""
 _LOADING_START_LOGIT = -5.0
+"""Training starts with nearly no loading."""
 
 
 class Estimate(NamedTuple):

@@ -8,6 +8,7 @@ from regionsep.models.steered.layers import quiet_linear
 _STRIDE = 4
 """Each level down has a quarter of the bands."""
 _WHOLE_BAND_DILATIONS = (1, 2, 5, 12)
+"""In frames, of the layers that see the whole spectrum. Together they span a syllable or two."""
 
 
 class _Conv(nn.Conv2d):
@@ -73,6 +74,7 @@ class VoiceNet(nn.Module):
         self.to_outputs = quiet_linear(head, outputs, 0.2, bias=True)
 
     def forward(self, features: Tensor) -> Tensor:
+        """(batch, band, frame, feature) → (batch, band, frame, output)."""
         fine = self.fine_in(self.to_fine(features) + self.band_bias)
         coarse = self.coarse_in(self.to_coarse(fine))
         whole = self.to_whole(coarse)
