@@ -19,12 +19,15 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import region_names
 
 _ENOUGH_VOICES = 20
+"""If fewer sources are clean, the next cleanest make up this number."""
 _OWN_VOICE_SHARE = 0.15
 """The most of the center's sources that may be the wearer's own voice."""
 _CLEAN_NOISE_DB = -8.0
+"""A lone talker whose noise is at most this, relative to them, is clean."""
 _NOISE = World(
     noise_share=0.35, crowd_share=0.15, sound_share=0.3, wind_share=0.06, rumble_share=0.06
 )
+"""The noise that is added to the wearer's scenes."""
 _EVERYDAY = replace(_NOISE, room_share=0.85, pause_share=0.1, own_voice_share=0.08)
 """What a model that knows rooms and noise must keep hearing, or it would forget them."""
 

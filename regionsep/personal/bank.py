@@ -33,7 +33,9 @@ MANIFEST = "manifest.csv"
 CALIBRATION = "calibration.json"
 LOCK = ".lock"
 _OWN_VOICE_US = 60.0
+"""The wearer's own voice has an ITD within this of zero."""
 _OWN_VOICE_LEAD_DB = 3.0
+"""It is also this much louder than the median talker from elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -95,18 +97,18 @@ class Bank:
             audio = 0.9 * source.audio / np.abs(source.audio).max()
             write_bytes(self.folder / file, pcm16_bytes(audio, SAMPLE_RATE, "FLAC"))
             entry = Entry(
-                file,
-                "center",
-                round(1e6 * source.itd_seconds, 1),
-                round(1e6 * source.spread_seconds, 1),
-                source.talkers,
-                round(clip.seconds, 4),
-                clip.origin,
-                round(clip.start_seconds, 1),
-                round(1e6 * source.wide_itd_seconds, 1),
-                source.heard_as,
-                round(source.level_db, 1),
-                round(source.noise_db, 1),
+                file=file,
+                region="center",
+                itd_us=round(1e6 * source.itd_seconds, 1),
+                spread_us=round(1e6 * source.spread_seconds, 1),
+                talkers=source.talkers,
+                seconds=round(clip.seconds, 4),
+                origin=clip.origin,
+                start_seconds=round(clip.start_seconds, 1),
+                wide_itd_us=round(1e6 * source.wide_itd_seconds, 1),
+                heard_as=source.heard_as,
+                level_db=round(source.level_db, 1),
+                noise_db=round(source.noise_db, 1),
             )
             entries.append(entry)
         self._fresh += entries
@@ -191,14 +193,14 @@ class Bank:
             if name not in region_names(3):
                 raise row.error(f"the region {name!r} is not left, center or right")
         entry = Entry(
-            str(file),
-            region,
-            row.number("itd_us"),
-            row.number("spread_us"),
-            round(row.number("talkers")),
-            row.number("seconds"),
-            row.text("origin"),
-            row.number("start_seconds"),
+            file=str(file),
+            region=region,
+            itd_us=row.number("itd_us"),
+            spread_us=row.number("spread_us"),
+            talkers=round(row.number("talkers")),
+            seconds=row.number("seconds"),
+            origin=row.text("origin"),
+            start_seconds=row.number("start_seconds"),
         )
         if version < 2:
             points = mean_points(self.audio(entry), entry.has_echoes)

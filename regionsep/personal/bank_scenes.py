@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,10 +16,15 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import THREE_REGIONS, region_names
 
 ENOUGH_CLEAN_PER_REGION = 3
+"""Clean sources that are held back in each region, where the bank has them."""
 _HELD_BACK_SHARE = 0.2
+"""Of each region's segments, which training never sees."""
 _SEGMENT_SECONDS = 15.0
+"""Clips within one such stretch of a recording are held back together."""
 _NOISY_SHARE = 0.6
+"""Of scenes, which get made-up noise."""
 _SNR_DB = (0.0, 20.0)
+"""The range of their SNR."""
 
 
 def segment(entry: Entry) -> tuple[str, int]:
@@ -60,6 +66,13 @@ def _excerpt(rng: np.random.Generator, audio: np.ndarray, samples: int) -> np.nd
     return np.asarray(gain * excerpt, dtype=np.float32)
 
 
+class _Draw(NamedTuple):
+    rng: np.random.Generator
+    """For the rest of the scene."""
+    region: np.ndarray
+    entries: list[Entry]
+
+
 class BankScenes:
     """The paper's stage 2: sources are added as they are, a random region at a time."""
 
@@ -89,15 +102,15 @@ class BankScenes:
         return Scene(np.stack(images), region, THREE_REGIONS, ambient=ambient)
 
     def sources(self, number: int) -> list[Entry]:
-        return self._draw(number)[2]
+        return self._draw(number).entries
 
-    def _draw(self, number: int) -> tuple[np.random.Generator, np.ndarray, list[Entry]]:
+    def _draw(self, number: int) -> _Draw:
         rng = np.random.default_rng([*self.seed, number])
         usable = np.flatnonzero([len(pool) for pool in self._pools])
         region = self.recipe.draw_regions(rng, number, usable)
         orders = [rng.permutation(len(pool)) for pool in self._pools]
         picks = [(i, orders[i][talker % len(orders[i])]) for talker, i in enumerate(region)]
-        return rng, region, [self._pools[i][pick] for i, pick in picks]
+        return _Draw(rng, region, [self._pools[i][pick] for i, pick in picks])
 
 
 class EitherScenes:

@@ -12,14 +12,22 @@ import numpy as np
 # As shares of the way to the largest ITDs, from CIPIC's training heads.
 _CENTER_END = 0.70
 _DOUBTFUL = (0.65, 0.73)
+"""Between these shares of the head's longest ITD, the separator's own opinion decides the
+region."""
 _DOUBTFUL_IN_A_ROOM = (0.5, 0.9)
+"""The same for a source with echoes, whose ITD is less sure."""
 _SHARES = (0.0, 0.21, 0.44, 0.65, 0.80, 0.91, 1.0)
+"""The ITD at each of `_LATERAL_DEG`, as a share of the head's longest."""
 _LATERAL_DEG = (0.0, 15.0, 30.0, 45.0, 55.0, 65.0, 80.0)
+"""Other angles are interpolated."""
 _REACH_QUANTILE = 0.92
 """The very largest ITD of a side may be an error."""
 _TYPICAL_REACH_SECONDS = 720e-6
+"""The longest ITD that is assumed when neither side was heard."""
 _LEAST_REACH_SECONDS = 490e-6
+"""Only a source with a longer ITD shows how far a head's ITDs reach."""
 _FEWEST_PER_SIDE = 3
+"""Such sources, without which a side counts as unheard."""
 
 
 @dataclass(frozen=True)

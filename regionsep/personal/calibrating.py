@@ -31,25 +31,41 @@ from regionsep.personal.plausibility import head_fit, is_surely_diffuse
 from regionsep.spatial.calibration import Calibration
 
 _BASS_HZ = (90, 330)
+"""Where diffuse noise is coherent between the ears, and so shows the device's delay."""
 _MOST_DELAY_SECONDS = 700e-6
+"""The longest delay between the microphones that is looked for."""
 _FEWEST_FLOORS = 6
+"""Clips with diffuse noise, without which noise gives no estimate."""
 _FLOOR_SHARE = 0.15
+"""They must also be this share of all clips."""
 # Chosen on the validation heads and rooms, with `benchmarks/calibration.py`.
 _DIFFUSE_TREBLE = 0.13
 _COHERENT_BASS = 0.3
+"""The least coherence in the bass of such noise. A microphone's own hiss has none."""
 _SAME_PLACE_SECONDS = 25e-6
+"""Patches whose delays are this close come from one place, as the wearer's voice does."""
 _AGREEMENT_SECONDS = 110e-6
+"""How far the wearer's voice may be from the delay that a rougher estimate gave."""
 _OWN_VOICE_SHARE = 0.25
+"""Of the direct patches, which the wearer's voice must have."""
 _OWN_VOICE_LEAD_DB = 2.0
+"""It must also be this much louder than the other patches."""
 _UNAIDED_LEAD_DB = 4.0
+"""The same, where no rougher estimate vouches for it."""
 _UNAIDED_TILT_DB = 3.5
+"""Its level difference must then vary by less than this over the bands."""
 _BOTH_SIDES_SECONDS = 1200e-6
+"""If delays span this much, talkers were heard at both sides, and their middle is ahead."""
 _AHEAD_SECONDS = 120e-6
+"""Patches within this of that middle count as ahead."""
 _LARGE_GAIN_DB = 3.0
+"""A mismatch of gain is large above this."""
 _LARGE_DELAY_SECONDS = 130e-6
+"""A mismatch of delay is large above this."""
 _SOMEWHAT_BETTER = 0.25
 """A head's own asymmetry stays below the first two."""
 _GROUPS = 6
+"""The clips are cut into this many runs, to see whether they come from one device."""
 _NOISE = "the background noise"
 _VOICE = "your own voice"
 _SIDES = "the talkers at both sides"
@@ -58,7 +74,9 @@ WHAT_TO_RECORD = (
     "someone talking nearby and some of your own voice."
 )
 _OTHER_DEVICE_DB = 3.0
+"""Runs whose gains differ by more come from different devices."""
 _OTHER_DEVICE_SECONDS = 200e-6
+"""The same for their delays."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +104,9 @@ class Estimate:
             f"they were not calibrated. {WHAT_TO_RECORD}",
             None: f"Cannot tell whether the microphones match. {WHAT_TO_RECORD}",
         }[self.seems_matched]
-        return "One microphone is wired backwards. " * self.calibration.inverted + finding
+        if self.calibration.inverted:
+            return f"One microphone is wired backwards. {finding}"
+        return finding
 
 
 def estimate_calibration(clips: Sequence[Clip]) -> Estimate:
@@ -163,9 +183,8 @@ def _from_noise(floors: Patches) -> Calibration | None:
         return None
     inverted = field.is_inverted()
     possible = np.abs(DELAYS_SECONDS) < _MOST_DELAY_SECONDS
-    delays = DELAYS_SECONDS[possible][
-        ((-1) ** inverted * field.fits(_BASS_HZ))[:, possible].argmax(1)
-    ]
+    fits = -field.fits(_BASS_HZ) if inverted else field.fits(_BASS_HZ)
+    delays = DELAYS_SECONDS[possible][fits[:, possible].argmax(1)]
     return Calibration(
         tuple(field.gains_db().round(2)), round(float(np.median(delays)), 6), inverted
     )
@@ -216,6 +235,6 @@ def _disagree(calibrations: Sequence[Calibration | None]) -> bool:
     measures = (
         [np.mean(one.gains_db) / _OTHER_DEVICE_DB for one in found],
         [one.delay_seconds / _OTHER_DEVICE_SECONDS for one in found],
-        [2.0 * one.inverted for one in found],
+        [2.0 if one.inverted else 0.0 for one in found],
     )
     return any(np.ptp(np.sort(values)[1:-1]) > 1 for values in measures)

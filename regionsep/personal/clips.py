@@ -19,8 +19,11 @@ from regionsep.io.recording import Reading, Recording, open_recording
 from regionsep.personal.clustering import SAMPLE_RATE
 
 CLIP_SECONDS = 3.0
+"""Short enough that talkers stay where they are, and long enough to find them."""
 _SILENCE_RMS = 2.0**-15
+"""One step of 16-bit sound."""
 _SYLLABLE_SAMPLES = 800
+"""50 ms. From one such step to the next, speech varies far more than noise does."""
 _LIVELY_DB = 6.0
 """Speech makes the level of 50 ms steps vary by at least this much, and steady noise does not."""
 

@@ -21,12 +21,20 @@ from regionsep.spatial.covariance import covariance
 from regionsep.spatial.sphere import woodworth_lateral_deg
 
 SAMPLE_RATE = 16_000
+"""In Hz, as in the paper."""
 _STFT = Stft(1024, 512)
+"""Frames of 64 ms that overlap by half."""
 _FREQUENCIES_HZ = _STFT.frequencies_hz(SAMPLE_RATE).numpy()
+"""Of its bins."""
 _ONSET_VOTES = OnsetVotes()
+"""Finds a talker's delay in a room, where the paper's histogram shows mostly echoes."""
 _TYPICAL_REACH_SECONDS = 760e-6
+"""The low-frequency ITD of a talker at the side of an average head."""
 _EM_ITERATIONS = 15
+"""For the mixture of two Gaussians over the bins' ITDs."""
 _MOST_RELAXATIONS = 15
+"""How often the dominance that a frame needs is lowered by a tenth, until both talkers have
+some."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,7 @@ PRESETS = {
         min_onset_share=None,
     ),
 }
+"""The settings that a user can name."""
 
 
 def preset(name: str) -> Settings:
@@ -165,7 +174,7 @@ def unaliased_itds(spectrum: np.ndarray, settings: Settings) -> tuple[np.ndarray
     if settings.steadiness_seconds is not None:
         jitter = sum((itds - np.roll(itds, step, axis)) ** 2 for step in (1, -1) for axis in (0, 1))
         weights = weights / (1 + jitter / 4 / settings.steadiness_seconds**2) ** 2
-    weights = weights * (frequencies >= settings.lowest_hz)
+    weights = np.where(frequencies >= settings.lowest_hz, weights, 0)
     return itds, weights / weights.sum()
 
 
@@ -202,7 +211,7 @@ def _second_source_mask(
     """True for the second source's bins; None if either source never dominates a frame."""
     covariances = covariance(spectrum).double().numpy()
     power = covariances[..., 0] + 1e-20
-    energies = np.stack([(power[: len(nearest)] * (nearest == i)).sum(0) for i in (0, 1)])
+    energies = np.stack([np.where(nearest == i, power[: len(nearest)], 0).sum(0) for i in (0, 1)])
     for relaxation in range(_MOST_RELAXATIONS + 1):
         dominated = energies > settings.dominance * 0.9**relaxation * energies[::-1]
         if dominated.any(1).all():

@@ -25,10 +25,15 @@ from regionsep.spatial.regions import AMBIENT
 from regionsep.spatial.sphere import spherical_head
 
 _SCENES = 160
+"""That two models are compared on, if time allows."""
 _LEAST_SCENES = 12
+"""They are compared on this many, however long it takes."""
 _LEAST_SEGMENTS = 4
+"""With fewer held-back segments, no comparison is made."""
 _RECIPE = SceneRecipe(3.0, [2, 2, 3], one_per_region=True)
+"""Scenes of 3 s with two or three talkers, each in a region of their own."""
 _SURELY_CENTER = 0.55
+"""A source is surely in the center if its ITD is below this share of the head's longest."""
 _SURELY_SIDE = 0.78
 """As shares of the way to the largest ITDs."""
 CALIBRATION_CEILING_DB = 15.0

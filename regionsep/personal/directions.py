@@ -13,10 +13,13 @@ from regionsep.personal.bank import Bank, Entry, shuffled
 from regionsep.personal.source_cues import FREQUENCIES_HZ, mean_points
 
 _MOST_PER_REGION = 400
+"""Sources that are pooled. The time grows with the square of their number."""
 _SEPARATED_WEIGHT = 0.3
+"""Of a source that was split from another talker, where a lone talker has one."""
 _SAME_DIRECTION = 0.3
 """The RMS distance between two sources' covariances below which they are pooled."""
 _LATERAL_RANGE_DEG = {"left": (55, 90), "center": (-45, 45), "right": (-90, -55)}
+"""An estimated direction is kept within its region's range."""
 
 
 @dataclass(frozen=True, eq=False)

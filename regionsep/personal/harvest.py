@@ -22,10 +22,13 @@ from regionsep.system.files import PathLike
 KEPT = "kept"
 KNOWN = "already in the bank"
 _SAMPLED_CLIPS = 1200
+"""The most that are read when time is limited, which is an hour of sound."""
 _CALIBRATING_CLIPS = 400
 """An hour, which takes 460 MB, and 20 minutes."""
 _READING_SHARE = 0.4
+"""Of the time limit, which reading may take."""
 _SAVE_EVERY_SECONDS = 5.0
+"""So that an interrupted harvest loses little."""
 
 
 @dataclass

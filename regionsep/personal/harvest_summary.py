@@ -11,8 +11,11 @@ from regionsep.spatial.regions import region_names
 from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
 
 LEAST_SECONDS_PER_REGION = 12.0
+"""With less, the wearer is asked to record more from that region."""
 _NEARLY_ALL = 0.9
+"""If less than this share of the recordings was read, the summary says that it is a sample."""
 _FIGURE_SIZE = (8, 3.5)
+"""In inches."""
 _WHERE = {
     "left": "at your left, out to straight beside your ear",
     "center": "in front of you",
@@ -21,6 +24,7 @@ _WHERE = {
 
 
 def describe_harvest(result: Harvest) -> list[str]:
+    """Lines for the wearer: the calibration, the minutes by outcome and region, and advice."""
     lines = [str(result.estimate)] if result.estimate else []
     bank = result.bank
     for outcome, seconds in result.seconds.most_common():
@@ -65,6 +69,7 @@ def advice(bank: Bank) -> str | None:
 
 
 def plot_itds(bank: Bank, path: Path) -> None:
+    """Write a histogram of the sources' ITDs by region, with the boundaries that were found."""
     refuse_foreign_figure(path, _FIGURE_SIZE)
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     for region in region_names(3):

@@ -16,14 +16,21 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import region_names
 
 _LEAST_SPEECH_SHARE = 0.3
+"""Of a clip's energy, which the separator must take for speech."""
 _LEAST_STEM_SHARE = 0.12
 """Of a clip's energy. The teacher's errors are too large a part of anything fainter."""
 _ALONE_SHARE = 0.97
+"""One region with this share of the speech is a lone talker."""
 _QUIET_SHARE = 0.003
+"""With less `ambient` than this, the clip is used as it was recorded."""
 _ONE_DIRECTION_SHARE = 0.72
+"""Of a stem's onsets, which must agree on one delay for it to be one talker."""
 _SAME_TALKER_SECONDS = 70e-6
+"""Two stems whose delays are this close hold one talker, who sits on a boundary."""
 _LEAST_ACTIVE_SHARE = 0.3
+"""Of its steps, in which a source must be within 13 dB of its loudest."""
 _STEP_SAMPLES = 1600
+"""A tenth of a second."""
 _ONSET_VOTES = OnsetVotes()
 
 

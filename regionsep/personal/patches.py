@@ -11,18 +11,31 @@ from regionsep.dsp.survey import spectra
 from regionsep.spatial.calibration import BANDS_HZ
 
 DELAYS_SECONDS = np.arange(-1400e-6, 1401e-6, 10e-6)
+"""The delays that are tried: a head's longest ITD, plus as much again from the device."""
 TREBLE_HZ = (1000, 4000)
+"""Where a diffuse field is incoherent, so coherence means a direct source."""
 DELAY_HZ = (200, 4000)
+"""Where a patch's delay is measured."""
 FEWEST_PATCHES = 20
+"""That any estimate is made from."""
 _STFT_SIZE = 512
+"""32 ms."""
 _PATCH_FRAMES = 12
+"""About a fifth of a second, in which one talker usually leads."""
 _POLARITY_HZ = (60, 220)
+"""So low that no ITD turns the phase far. Ears that disagree here are wired backwards."""
 _QUIET_PERCENT = 12
+"""The quietest frames of a clip, which make its noise floor."""
 _QUIET_FRAMES = 5
+"""Levels are smoothed over this many frames before they are ranked."""
 _QUIET_EDGES_HZ = (60, 420, 1500, 4000, 8001)
+"""Each of these bands has its own quietest frames."""
 _DIRECT_TREBLE = 0.6
+"""The least coherence in the treble of a patch in which one source leads."""
 _FAIRLY_DIRECT_TREBLE = 0.35
+"""The least that is accepted where a room leaves too few of those."""
 _WANTED_PATCHES = 30
+"""How many are then made up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +78,8 @@ class Patches:
         return self[strength >= max(least, _FAIRLY_DIRECT_TREBLE)]
 
     def delays_seconds(self, inverted: bool) -> np.ndarray:
-        return np.asarray(DELAYS_SECONDS[((-1) ** inverted * self.fits(DELAY_HZ)).argmax(1)])
+        fits = -self.fits(DELAY_HZ) if inverted else self.fits(DELAY_HZ)
+        return np.asarray(DELAYS_SECONDS[fits.argmax(1)])
 
     def gains_db(self) -> np.ndarray:
         decibels = 10 * np.log10(self.power[:, 1] / self.power[:, 0])
@@ -87,7 +101,7 @@ def measure(audio: np.ndarray) -> tuple[Patches, Patches]:
         band = (hertz >= low_hz) & (hertz < high_hz)
         smooth = uniform_filter1d(level[band].sum(0), _QUIET_FRAMES)
         is_quiet[band] = smooth <= np.percentile(smooth, _QUIET_PERCENT)
-    floor = (x[..., None, :] * is_quiet[:, None] for x in (power, cross))
+    floor = (np.where(is_quiet[:, None], x[..., None, :], 0) for x in (power, cross))
 
     def pooled(power: np.ndarray, cross: np.ndarray) -> Patches:
         """From (..., frequency, patch, frame)."""

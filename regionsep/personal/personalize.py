@@ -37,11 +37,15 @@ from regionsep.system.device import choose_device
 from regionsep.system.files import PathLike, refuse_overwrite, scratch_beside
 
 _CHECK_SHARE = 0.05
+"""Of the time budget, which one comparison of two models may take."""
 _HARVEST_SHARE = 0.3
 """The most of the budget that each of up to five passes over a check, and the harvest, may take."""
 _LEAST_HARVEST_SECONDS = 15.0
+"""The harvest gets this long, however small the budget is."""
 _LEAST_TRAINING_SECONDS = 5.0
+"""With less time left, fine-tuning is not started."""
 _CHECKED_SOURCES = 100
+"""Of a bank's, on which its calibration is checked."""
 _CANNOT_TELL = "Cannot tell whether training would help, so there was none: there is"
 Say = Callable[[str], object]
 Tune = Callable[[Network, SceneSource, float], Network]

@@ -16,13 +16,19 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.sphere import spherical_head, woodworth_itd_seconds
 
 _BANDS_HZ = ((200, 700), (700, 2000), (2000, 6000))
+"""In which a patch's level difference is compared with a head's."""
 _LATERAL_DEG = np.arange(-90.0, 91.0, 3.0)
+"""The directions that are tried for each patch."""
 _SINES = np.sin(np.radians(_LATERAL_DEG))
+"""A level difference follows the sine of the angle."""
 _MOST_PATCHES = 600
+"""More are thinned out evenly, which bounds the time."""
 _FEWEST_DIRECT = 8
+"""Clearly direct patches, without which nothing is judged."""
 # How far real heads, in rooms, stray from the average one: ahead, and how much more at the side.
 _DELAY_SPREAD_SECONDS = 30e-6 + 70e-6 * np.abs(_SINES)
 _LEVEL_SPREAD_DB = np.array([[1.2], [1.5], [2.0]]) + np.outer([1.5, 2.5, 3.0], np.abs(_SINES))
+"""(band, direction): how much level differences vary between heads. That grows toward the side."""
 _OUTLIER_WEIGHT = 4.0
 """The degrees of freedom of Student's t, which keeps a few odd patches from deciding."""
 
@@ -30,13 +36,21 @@ _OUTLIER_WEIGHT = 4.0
 # Chosen on the validation days of `benchmarks/awkward_days.py`.
 _MOST_MISFIT = 1.35
 _CLEARLY_BETTER = 1.2
+"""The fall in misfit that a calibration must bring."""
 _AGREEMENT_SECONDS = 65e-6
+"""How far a calibration's delay may be from the one that the talkers suggest."""
 _FIRST_ZERO_HZ = 550.0
+"""Where a diffuse field's coherence between two ears first crosses zero."""
 _LOBE_HZ = (620, 850)
+"""Where it is negative after that."""
 _DIFFUSE_ERROR = 0.115
+"""The largest RMS difference from that curve, for noise that counts as diffuse."""
 _DIFFUSE_LOBE = -0.05
+"""Its mean coherence in the lobe must also be below this."""
 _UNMATCHED_MISFIT = 2.0
+"""Above this, the microphones do not match as they are."""
 _AS_LIKELY = 0.15
+"""Delays whose misfit is within this of the best cannot be told apart."""
 
 
 def is_surely_diffuse(floors: Patches, calibration: Calibration) -> bool:
@@ -68,7 +82,7 @@ class HeadFit:
         self._delays = direct.delays_seconds(inverted)
         # (patch, band, frequency): a bin counts as far as it holds the source, and not noise.
         in_band = np.stack([direct.within(band) for band in _BANDS_HZ])
-        weights = in_band * np.abs(direct.coherence[:, None]) ** 8 + 1e-12 * in_band
+        weights = np.where(in_band, np.abs(direct.coherence[:, None]) ** 8 + 1e-12, 0).astype(float)
         self._weights = weights / weights.sum(-1, keepdims=True)
         ratios_db = 10 * np.log10(direct.power[:, 0] / direct.power[:, 1])
         self._levels_db = (self._weights * ratios_db[:, None]).sum(-1)

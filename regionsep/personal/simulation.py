@@ -13,6 +13,7 @@ from regionsep.personal.module import BankData
 from regionsep.system.files import write_bytes
 
 RECORDING_SECONDS = 6.0
+"""Of each simulated recording, which makes two clips."""
 
 
 def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:

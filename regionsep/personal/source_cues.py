@@ -10,6 +10,7 @@ from regionsep.spatial.cues import ITD_BAND_HZ
 
 FREQUENCIES_HZ = STFT.frequencies_hz(SAMPLE_RATE).numpy()
 _ITD_BAND = (FREQUENCIES_HZ > 200) & (FREQUENCIES_HZ < ITD_BAND_HZ)
+"""Which bins the ITD is measured in."""
 
 
 def mean_points(audio: np.ndarray, has_echoes: bool) -> np.ndarray:

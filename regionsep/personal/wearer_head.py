@@ -19,8 +19,11 @@ from regionsep.spatial.covariance import rotate
 from regionsep.spatial.head import Head
 
 _TAPS = 192
+"""Of each filter, which is 12 ms."""
 _WANTED_DEG = (-80, -65, -55, *range(-45, 50, 5), 55, 65, 80)
+"""The lateral angles that the head should cover, which are those of CIPIC's grid."""
 _NEAR_DEG = 3.0
+"""A wanted angle is interpolated unless someone was heard within this of it."""
 _DELAY_SHARE = 0.92
 """A head's delay at high frequencies, which is what turns the phase, over its ITD."""
 
