@@ -42,6 +42,16 @@ def data(*overrides: str) -> Any:
     return build(compose("evaluate", overrides), "data")
 
 
+def region_rows(systems: Any, source: Any, count: int) -> list[dict[str, Any]]:
+    """The scores by region of `evaluate`, on the first scenes of a source at 16 kHz."""
+    from regionsep.evaluation.region_task import RegionTask
+    from regionsep.evaluation.scene_set import SceneSet
+    from regionsep.evaluation.scoring import score_systems
+
+    scenes = SceneSet(source, count, 16_000, source.recipe.layout, settings={})
+    return list(score_systems(RegionTask(scenes), systems))
+
+
 def seconds(job: Callable[[], object], repeats: int = 3) -> float:
     """The shortest of a few runs, since the first one also warms up."""
     times = []

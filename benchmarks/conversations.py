@@ -20,10 +20,10 @@ from scipy.signal import fftconvolve
 import regionsep
 from regionsep.classical.blind import AuxIva, FastMnmf2
 from regionsep.dsp.turns import turns_of
-from regionsep.evaluation.conversations import talker_scores
 from regionsep.evaluation.systems import tracked
 from regionsep.evaluation.talker_scores import diarization_errors
 from regionsep.evaluation.talker_systems import Found, as_talker_system, by_level
+from regionsep.evaluation.talker_task import talker_scores
 from regionsep.evaluation.talks import simulated
 from regionsep.io.read import read_audio
 from regionsep.io.recording import ArrayRecording

@@ -10,7 +10,6 @@ from pathlib import Path
 import common
 
 from regionsep.config.composition import compose, quoted
-from regionsep.evaluation.scoring import score_scenes
 from regionsep.evaluation.summary import summarize
 from regionsep.evaluation.systems import as_system
 from regionsep.evaluation.tables import tables
@@ -67,7 +66,7 @@ def of_listener(row, head):
 def scored(models, head, count, *overrides):
     systems = dict(as_system(name, model, 16_000) for name, model in models.items())
     settings = f"data.listener='{head}'", f"data.eval_seed={int(head)}", *overrides
-    return list(score_scenes(systems, common.data(*settings).scenes("test"), count, 16_000))
+    return common.region_rows(systems, common.data(*settings).scenes("test"), count)
 
 
 def table_1():

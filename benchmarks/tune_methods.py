@@ -11,7 +11,6 @@ import common
 import numpy as np
 
 from regionsep.classical.methods import METHODS
-from regionsep.evaluation.scoring import score_scenes
 from regionsep.evaluation.systems import as_system
 
 WINDOWS = [256, 512, 1024, 2048, 4096]
@@ -54,7 +53,7 @@ def tuned(name, scenes):
         key = str(sorted(settings.items()))
         if key not in tried:
             systems = dict([as_system(name, separator, 16_000)])
-            rows = score_scenes(systems, scenes, options.scenes, 16_000)
+            rows = common.region_rows(systems, scenes, options.scenes)
             tried[key] = np.mean([row["snri_db"] for row in rows])
             print(f"  {name} {settings}: {tried[key]:.2f}", flush=True)
         return tried[key]

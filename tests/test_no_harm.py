@@ -15,6 +15,7 @@ import pytest
 import soundfile
 
 import regionsep
+from regionsep.cli.main import main
 from regionsep.evaluation.tables import markdown
 from regionsep.exporters import onnx_file as export
 from regionsep.io.encode import check_format, save_unclipped
@@ -24,7 +25,6 @@ from regionsep.io.write import write_wav
 from regionsep.pipelines import separate
 from regionsep.registry import SHIPPED
 from regionsep.system.files import atomic, locked, write_text
-from regionsep.training import run as training
 from tests.helpers import SHORT_RUN, TINY_WIENER, snr
 
 TRAIN = ["train", "--out", "proj", *TINY_WIENER, *SHORT_RUN]
@@ -162,14 +162,12 @@ def test_a_run_goes_on_from_its_best_checkpoint_if_the_last_is_cut_off(cli):
     assert regionsep.load("proj/checkpoints/last.ckpt").provenance["steps"] == 3
 
 
-def test_other_ranks_are_started_as_the_package_whatever_launched_this_one(cli, monkeypatch):
-    from lightning.fabric.strategies.launchers.subprocess_script import _hydra_subprocess_cmd
-
+def test_training_runs_as_a_module_whatever_launched_the_command(monkeypatch):
+    """Lightning starts other ranks as this one was started, which pip's launcher cannot be."""
     commands = []
-    monkeypatch.setattr(sys.modules["__main__"], "__spec__", SimpleNamespace(name="__main__"))
-    monkeypatch.setattr(training, "train", lambda *_: commands.append(_hydra_subprocess_cmd(1)[0]))
-    cli("train", "--out", "run")
-    assert commands[0][1:4] == ["-m", "regionsep.__main__", "train"]
+    monkeypatch.setattr(os, "execv", lambda _, command: commands.append(command))
+    main(["train", "seed=1"])
+    assert commands == [[sys.executable, "-P", "-m", "regionsep.cli.train_app", "seed=1"]]
 
 
 @pytest.mark.parametrize(("scale", "size"), [(1, 30), (1, 1e6), (1, 1e30), (2**15, 1e9)])

@@ -34,6 +34,7 @@ def write_truth(
     rest: np.ndarray | None,
     rate: int,
 ) -> None:
+    """A scene's mixture, its (talker, 2, time) images, and the rest of its sound if it has any."""
     write_wav(folder / "mixtures" / f"{name}.wav", mixture, rate)
     for i, image in enumerate(images):
         write_wav(folder / "truth" / name / f"talker_{i + 1}.wav", image, rate)
@@ -96,6 +97,7 @@ class ExportedScenes:
             self.layout = self._entries[0]["layout"]
 
     def scene(self, number: int) -> Scene:
+        """Read from its files. Whatever its talkers leave of the mixture is its ambient sound."""
         entry = self._entries[number]
         name = f"{number:05}"
         audio = read_truth(self.folder, name, len(entry["region"]), self.sample_rate)

@@ -16,8 +16,11 @@ from regionsep.system.optional import require
 from regionsep.system.seeding import numpy_seeded
 
 _SPEECH_DB_SPL = 65.0
+"""The level of a conversation, to which each target is brought."""
 _LOSS_MODEL_RATE = 44_100
+"""In Hz. It is the only rate that pyclarity's model takes."""
 _LEAST_SECONDS = 0.5
+"""A shorter stem has no score."""
 _KEYS = ("frequencies_hz", "left_db", "right_db")
 
 

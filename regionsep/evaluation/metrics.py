@@ -13,7 +13,9 @@ from regionsep.evaluation.snr import CAP_DB
 from regionsep.system.optional import require
 
 _STOI_RATE = 10_000
+"""In Hz, as in the paper."""
 _PESQ_RATE = 16_000
+"""In Hz, which wideband PESQ needs."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,6 @@ def si_sdr_db(estimate: np.ndarray, target: np.ndarray, sample_rate: int) -> flo
     return float(ears.clamp(-CAP_DB, CAP_DB).mean())
 
 
-STOI = Metric(stoi, 0.0)
-PESQ = Metric(pesq, 1.0)
-SI_SDR = Metric(si_sdr_db, -CAP_DB)
+STOI = Metric(stoi, worst=0.0)
+PESQ = Metric(pesq, worst=1.0)
+SI_SDR = Metric(si_sdr_db, worst=-CAP_DB)

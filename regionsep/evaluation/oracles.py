@@ -9,7 +9,9 @@ from regionsep.dsp.stft import Stft
 from regionsep.spatial.covariance import covariance, join_complex, split_complex, wiener_filter
 
 _STFT = Stft(1024, 256)
+"""64 ms, as in the default network."""
 _LOADING = 1e-5
+"""Each covariance is shrunk by this much, so that a lone talker's can be inverted."""
 
 
 def unprocessed(scene: Scene) -> Tensor:

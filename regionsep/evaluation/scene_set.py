@@ -48,6 +48,7 @@ def refuse_changes(config: DictConfig, overrides: Sequence[str]) -> None:
 
 
 def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
+    """Drawn from `data`, or with None those that `scenes=` or `pairs=` names."""
     settings: Any = OmegaConf.to_container(config, resolve=True)
     if data is not None:
         if not hasattr(data, "recipe"):

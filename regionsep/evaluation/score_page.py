@@ -1,52 +1,36 @@
-"""An evaluation as a page: tables, plots, and the best and worst scenes to listen to."""
+"""What a report by region shows below its tables: plots, and scenes to listen to."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from regionsep.data.scenes import SceneSource
-from regionsep.evaluation.scoring import Row
-from regionsep.evaluation.summary import Summary, statistic
+from regionsep.evaluation.summary import Row, statistic
 from regionsep.evaluation.systems import System
-from regionsep.evaluation.tables import Table, tables
-from regionsep.report.page import picture, table, text, write_page
+from regionsep.report.page import picture, text
 from regionsep.report.player import player
 from regionsep.spatial.regions import AMBIENT, Layout, lateral_deg
 from regionsep.system.plotting import new_figure
 
 _ANGLE_STEP_DEG = 10
+"""The width of the plot's bins."""
 
 
-def write_score_page(
-    path: Path,
-    notes: Sequence[str],
-    summary: Summary,
-    rows: Sequence[Row],
-    models: Mapping[str, System],
-    source: SceneSource,
-    sample_rate: int,
-) -> None:
-    def body() -> Iterator[str]:
-        yield from (f"<p>{text(note)}</p>" for note in notes)
-        yield from captioned(tables(summary))
-        yield "<h2>SNRi by angle, number of talkers and room</h2>"
-        yield _plots(rows, source.scene(0).layout)
-        for name, system in models.items():
-            own = [row for row in rows if row["system"] == name and not row["failed"]]
-            own = [row for row in own if not math.isnan(row["snri_db"])]
-            for word, pick in (("Best", max), ("Worst", min)) if own else ():
-                row = pick(own, key=lambda row: row["snri_db"])
-                yield from _example(f"{word} scene of {name}", row, system, source, sample_rate)
-
-    write_page(path, "Evaluation", body())
-
-
-def captioned(found: Mapping[str, Table]) -> Iterator[str]:
-    return (f"<h2>{text(caption)}</h2>{table(*content)}" for caption, content in found.items())
+def plots_and_examples(
+    rows: Sequence[Row], models: Mapping[str, System], source: SceneSource, sample_rate: int
+) -> Iterator[str]:
+    """HTML: the SNRi by angle, talkers and room, and a player of each model's best and worst."""
+    yield "<h2>SNRi by angle, number of talkers and room</h2>"
+    yield _plots(rows, source.scene(0).layout)
+    for name, system in models.items():
+        own = [row for row in rows if row["system"] == name and not row["failed"]]
+        own = [row for row in own if not math.isnan(row["snri_db"])]
+        for word, pick in (("Best", max), ("Worst", min)) if own else ():
+            row = pick(own, key=lambda row: row["snri_db"])
+            yield from _example(f"{word} scene of {name}", row, system, source, sample_rate)
 
 
 def _example(

@@ -19,6 +19,7 @@ SIR_SCORES = (
     "shift_measured_deg",
 )
 BANDS_HZ = (250, 500, 1000, 2000, 4000)
+"""The centres of the octaves that get an SIR of their own."""
 PHASE_BANDS_HZ = BANDS_HZ[:3]
 """The octaves in which a listener hears direction by phase, as the theory assumes."""
 _BAND_SCORES = (
@@ -26,12 +27,15 @@ _BAND_SCORES = (
     *(f"sir_margin_{hz}hz_db" for hz in PHASE_BANDS_HZ),
 )
 _STFT = Stft(512, 256)
+"""Of the least-squares fit of the leakage. Its 32 ms hold a head's whole response."""
 _WORST_SHIFT_DEG = 180.0
+"""What a failure scores."""
 # Pavlovic's (1987) importance of third-octave bands, from Table 1 of Pedersen et al.
 _BAND_CENTERS_HZ = 1000 * 2 ** (np.arange(-8, 10) / 3)
 _BAND_WEIGHTS = np.array(
     [8, 10, 15, 29, 44, 58, 65, 71, 82, 84, 88, 90, 87, 84, 77, 53, 36, 19], dtype=float
 )
+"""For each of those bands, in thousandths."""
 
 
 def articulation_sir_db(signal: np.ndarray, interference: np.ndarray, sample_rate: int) -> float:

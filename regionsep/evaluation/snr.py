@@ -8,6 +8,7 @@ from torch import Tensor
 CAP_DB = 60.0
 """A perfect output would score infinity and swamp any mean, so each ear stops here."""
 _LOST_GAIN = 0.1
+"""A stem that holds its target at less than this gain has lost it."""
 
 
 def snr_db(reference: Tensor, estimate: Tensor) -> Tensor:

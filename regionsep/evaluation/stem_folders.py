@@ -18,6 +18,7 @@ from regionsep.spatial.regions import AMBIENT
 from regionsep.system.files import files_under
 
 _LENGTH_SLACK_SECONDS = 0.1
+"""Another program may pad or trim its output by this much."""
 _NOT_OUTPUTS = (AMBIENT, "noise", "mix", "mixture")
 
 
@@ -86,6 +87,7 @@ def _scene_and_stem(path: Path, ids: Mapping[str, str]) -> tuple[str, str] | Non
 def read_output(
     path: Path, sample_rate: int, length: int, channels: tuple[int, ...] = (2,)
 ) -> np.ndarray:
+    """(channel, time) at the scene's rate and length. `channels` are the counts it may have."""
     audio, rate = read_audio(path)
     if len(audio) not in channels:
         raise InputError(f"{path}: has {len(audio)} channel(s). Write both ears, left first.")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from regionsep.evaluation.scoring import Row
-
+Row = dict[str, Any]
+"""One system on one scene: the scene's facts, and the scores."""
 Summary = dict[str, Any]
 _NOT_SCORES = ("system", "scene", "id", "talkers", "active", "room", "head", "azimuths_deg")
 

@@ -17,7 +17,7 @@ from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOption
 from regionsep.pipelines.splitting import Split, split_recording
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
-from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced
+from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced, with_ambient
 
 System = Callable[[Scene], Tensor]
 """A scene → its estimated (stem, 2, time) stems. Any after the regions' are not scored."""
@@ -47,7 +47,7 @@ def as_system(
         stems = torch.from_numpy(separate_array(separator, scene.mixture, sample_rate))
         if per_talker:
             return in_best_order(stems, scene)
-        order = [*layout.names, *[AMBIENT] * (AMBIENT in separator.stems)]
+        order = with_ambient(layout.names, AMBIENT in separator.stems)
         return stems[[separator.stems.index(stem) for stem in order]]
 
     return (f"{name} ({given})" if given else name), system
@@ -67,10 +67,10 @@ def by_talker_system(
                 separator, ArrayRecording.of(scene.mixture, sample_rate), count
             ).separator
         stems = torch.from_numpy(separate_array(model, scene.mixture, sample_rate))
-        return in_best_order(stems[: count_voiced(model.stems)], scene, False)
+        return in_best_order(stems[: count_voiced(model.stems)], scene, joins_spares=False)
 
     told = "by talker, told the count, " if is_unordered else "by talker, "
-    return f"{name} ({told * tracks_talkers}best order)", system
+    return f"{name} ({told if tracks_talkers else ''}best order)", system
 
 
 def tracked(model: Separator, recording: Recording, count: int | None = None) -> Split:

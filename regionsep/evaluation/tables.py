@@ -3,42 +3,51 @@
 import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from regionsep.evaluation.sir import BANDS_HZ, PHASE_BANDS_HZ
 from regionsep.evaluation.summary import Summary
 
 Table = tuple[list[str], list[list[str]]]
 """The header and the rows."""
-Columns = Sequence[tuple[str, str, str, int]]
-"""The score, its heading, the statistic to show, and the decimals."""
+
+
+class Column(NamedTuple):
+    score: str
+    heading: str
+    statistic: str
+    """`mean` or `median`."""
+    decimals: int
+
+
+Columns = Sequence[Column]
 _QUALITY = (
-    ("snri_db", "SNRi dB", "mean", 1),
-    ("s_snr_db", "S-SNR dB", "mean", 1),
-    ("leakage_db", "leakage dB", "mean", 1),
-    ("si_sdr_db", "SI-SDR dB", "mean", 1),
-    ("stoi", "STOI", "mean", 3),
-    ("pesq", "PESQ", "mean", 2),
-    ("mbstoi", "MBSTOI", "mean", 3),
-    ("haspi", "HASPI", "mean", 3),
+    Column("snri_db", "SNRi dB", "mean", 1),
+    Column("s_snr_db", "S-SNR dB", "mean", 1),
+    Column("leakage_db", "leakage dB", "mean", 1),
+    Column("si_sdr_db", "SI-SDR dB", "mean", 1),
+    Column("stoi", "STOI", "mean", 3),
+    Column("pesq", "PESQ", "mean", 2),
+    Column("mbstoi", "MBSTOI", "mean", 3),
+    Column("haspi", "HASPI", "mean", 3),
 )
 _CUES = (
-    ("itd_error_us", "ITD error us, mean", "mean", 1),
-    ("itd_error_us", "median", "median", 1),
-    ("ild_error_db", "ILD error dB, mean", "mean", 2),
-    ("ild_error_db", "median", "median", 2),
+    Column("itd_error_us", "ITD error us, mean", "mean", 1),
+    Column("itd_error_us", "median", "median", 1),
+    Column("ild_error_db", "ILD error dB, mean", "mean", 2),
+    Column("ild_error_db", "median", "median", 2),
 )
 _RENDERING = (
-    ("sir_db", "SIR dB", "mean", 1),
-    ("sir_needed_db", "needed dB", "median", 1),
-    ("sir_margin_db", "margin dB", "median", 1),
-    ("sir_pass", "share passing", "mean", 2),
-    ("shift_predicted_deg", "predicted shift", "median", 1),
-    ("shift_measured_deg", "measured shift", "median", 1),
+    Column("sir_db", "SIR dB", "mean", 1),
+    Column("sir_needed_db", "needed dB", "median", 1),
+    Column("sir_margin_db", "margin dB", "median", 1),
+    Column("sir_pass", "share passing", "mean", 2),
+    Column("shift_predicted_deg", "predicted shift", "median", 1),
+    Column("shift_measured_deg", "measured shift", "median", 1),
 )
 _BANDS = (
-    *((f"sir_{hz}hz_db", f"SIR {hz} Hz", "mean", 1) for hz in BANDS_HZ),
-    *((f"sir_margin_{hz}hz_db", f"margin {hz} Hz", "median", 1) for hz in PHASE_BANDS_HZ),
+    *(Column(f"sir_{hz}hz_db", f"SIR {hz} Hz", "mean", 1) for hz in BANDS_HZ),
+    *(Column(f"sir_margin_{hz}hz_db", f"margin {hz} Hz", "median", 1) for hz in PHASE_BANDS_HZ),
 )
 
 
@@ -121,7 +130,7 @@ def _cell(cell: dict[str, Any] | None) -> str:
 
 
 def _scored(summary: Summary, columns: Columns) -> Columns:
-    return [x for x in columns if any(one["overall"].get(x[0]) for one in summary.values())]
+    return [x for x in columns if any(one["overall"].get(x.score) for one in summary.values())]
 
 
 def _overall_table(summary: Summary, columns: Columns) -> Table:
@@ -134,7 +143,7 @@ def _overall_table(summary: Summary, columns: Columns) -> Table:
         ]
 
     rows = [[system, *line(result["overall"])] for system, result in summary.items()]
-    return ["system", *(heading for _, heading, *_ in columns)], rows
+    return ["system", *(column.heading for column in columns)], rows
 
 
 def _difference_table(summary: Summary) -> Table:
@@ -144,8 +153,8 @@ def _difference_table(summary: Summary) -> Table:
         return re.sub(r"^(?=\d)", "+", with_interval(found, decimals))
 
     rows = [
-        [system, other, *(cell(scores[score], decimals) for score, *_, decimals in columns)]
+        [system, other, *(cell(scores[x.score], x.decimals) for x in columns)]
         for system, result in summary.items()
         for other, scores in result["minus"].items()
     ]
-    return ["system", "minus", *(heading for _, heading, *_ in columns)], rows
+    return ["system", "minus", *(column.heading for column in columns)], rows

@@ -12,8 +12,11 @@ from regionsep.evaluation.snr import CAP_DB
 BRIEF_SECONDS = 2.0
 """A count may leave out someone who speaks for less."""
 SPEECH_WITHIN_DB = 15.0
+"""A frame counts as a talker's speech if it is this near to their loud frames."""
 KEPT_GAIN = 0.5
+"""Their speech is kept where their track holds it at this gain or more, which is -6 dB."""
 _FRAME_SECONDS = 0.05
+"""Shorter than a syllable."""
 Turns = Sequence[Sequence[Turn]]
 
 

@@ -30,7 +30,9 @@ TURNS_BELOW_DB = 7.0
 """A system that gives no turns has them where its track is this near to its loud frames."""
 _ORACLE_BELOW_DB = 20.0  # its tracks hold no one else, so fainter frames can count
 _PIECE = 60 * SAMPLE_RATE
+"""The samples that the oracle masks at a time, so that memory stays flat."""
 _OVERLAP = SAMPLE_RATE // 2
+"""The samples over which two such pieces cross-fade."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,8 @@ def as_talker_system(
         return by_level([*sources.numpy()], SAMPLE_RATE)
 
     def regions(talk: Talk) -> Found:
-        stems = separate_array(model, talk.mixture, rate := talk.recording.sample_rate)
+        rate = talk.recording.sample_rate
+        stems = separate_array(model, talk.mixture, rate)
         return by_level([*stems[: count_voiced(model.stems)]], rate)
 
     if can_track(model):
@@ -106,7 +109,7 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
     turns = _turns_by_id([x for x in paths if x.suffix.lower() == ".rttm"], ids)
     texts = {
         ids[key]: path
-        for suffix in SUFFIXES[::-1] * talks.has_words
+        for suffix in (reversed(SUFFIXES) if talks.has_words else ())
         for path in paths
         if path.suffix.lower() == suffix
         and (key := path.parent.name if path.stem == "transcript" else path.stem) in ids
@@ -129,7 +132,9 @@ def folder_system(folder: Path, talks: TalkSet) -> TalkerSystem:
         tracks = [track for track in read if track.any()]
         own = turns[talk.id] if turns else by_level(tracks, rate).turns
         words = read_words(texts[talk.id]) if texts else None
-        return Found(tracks if sounds else None, own, len(tracks if sounds else own), None, words)
+        if sounds:
+            return Found(tracks, own, count=len(tracks), words=words)
+        return Found(None, own, count=len(own), words=words)
 
     return system
 

@@ -1,24 +1,33 @@
-"""Every score of every system on the same conversations, and their tables."""
+"""Scoring by talker: who speaks when, what they say, and each one's track."""
 
 import math
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from regionsep.dsp.turns import total_seconds
-from regionsep.errors import first_line, warn_of_each
-from regionsep.evaluation.scoring import Row
+from regionsep.errors import InputError
+from regionsep.evaluation.scoring import Case, Systems, Task
 from regionsep.evaluation.snr import CAP_DB
-from regionsep.evaluation.summary import Summary, differences, statistic
+from regionsep.evaluation.summary import Row, Summary, differences, statistic
 from regionsep.evaluation.tables import Table, with_interval
 from regionsep.evaluation.talker_scores import diarization_errors, is_count_right, track_scores
-from regionsep.evaluation.talker_systems import Found, TalkerSystem
-from regionsep.evaluation.talks import Talk, TalkSet
+from regionsep.evaluation.talker_systems import (
+    Found,
+    TalkerSystem,
+    as_talker_system,
+    folder_system,
+    oracle_mask,
+)
+from regionsep.evaluation.talks import Talk, TalkSet, export_talks
 from regionsep.evaluation.word_errors import cp_word_error
+from regionsep.pipelines.transcribe import Transcriber
+from regionsep.separator import Separator
 
+_LONGEST_COLLAR_SECONDS = 5
+"""The field uses 0.25 s, and a much longer collar would leave little to score."""
 CAPTION = "A track per talker: mean +- 95% interval; a failure counts as the worst score"
 _COLUMNS = {
     "count_right": "counts right, %",
@@ -34,26 +43,60 @@ _COLUMNS = {
 }
 
 
-def score_conversations(
-    systems: Mapping[str, TalkerSystem], talks: TalkSet, collar_seconds: float = 0
-) -> Iterator[Row]:
-    for number in tqdm(range(talks.count), desc="Conversations", disable=None, leave=False):
-        talk = talks.talk(number)
-        facts = {"scene": number, "talkers": len(talk.turns), "room": talk.room, "id": talk.id}
-        for name, system in systems.items():
-            started = time.process_time()
-            try:
-                found = system(talk)
-                if not all(np.isfinite(track).all() for track in found.tracks or ()):
-                    raise ValueError("its output is not finite")
-            except (ArithmeticError, ValueError, RuntimeError) as error:
-                cause = first_line(error)
-                found = None
-                warn_of_each([f"{name} fails on scene {number}, and scores the worst: {cause}."])
-            cost = (time.process_time() - started) / talk.recording.seconds
-            scores = talker_scores(found, talk, collar_seconds) if found else _worst_scores(talk)
-            outcome = {"failed": int(not found), "cpu_seconds_per_second": cost}
-            yield {"system": name, **facts, **outcome, **scores}
+class TalkerTask(Task[Talk, Found]):
+    def __init__(
+        self,
+        talks: TalkSet,
+        settings: dict[str, Any],
+        transcriber: Transcriber,
+        collar_seconds: float = 0,
+    ) -> None:
+        """`transcriber` writes down a model's tracks, where the talks have their true words."""
+        is_number = isinstance(collar_seconds, int | float)
+        if not (is_number and 0 <= collar_seconds <= _LONGEST_COLLAR_SECONDS):
+            raise InputError(
+                f"collar_seconds is {collar_seconds}. Use 0 to {_LONGEST_COLLAR_SECONDS}."
+            )
+        self._talks = talks
+        self._transcriber = transcriber
+        self._collar_seconds = collar_seconds
+        self.count = talks.count
+        self.settings = settings
+
+    def case(self, number: int) -> Case[Talk]:
+        talk = self._talks.talk(number)
+        facts = {"talkers": len(talk.turns), "room": talk.room, "id": talk.id}
+        return Case(talk, facts, talk.recording.seconds)
+
+    def model_system(self, name: str, model: Separator) -> tuple[str, TalkerSystem]:
+        if self._talks.has_words:
+            _ = self._transcriber.whisper  # a missing one is the user's to mend, and no failure
+        return as_talker_system(name, model, self._talks, self._transcriber)
+
+    def folder_system(self, name: str, folder: Path) -> tuple[str, TalkerSystem]:
+        return name, folder_system(folder, self._talks)
+
+    def references(self) -> Systems[Talk, Found]:
+        return {"oracle mask": oracle_mask} if self._talks.has_images else {}
+
+    def flaw(self, output: Found) -> str | None:
+        is_finite = all(np.isfinite(track).all() for track in output.tracks or ())
+        return None if is_finite else "its output is not finite."
+
+    def scores(self, output: Found | None, truth: Talk) -> Row:
+        if output is None:
+            return _worst_scores(truth)
+        return talker_scores(output, truth, self._collar_seconds)
+
+    def summarize(self, rows: Sequence[Row], compared: Sequence[str]) -> Summary:
+        return _summarize(rows, compared)
+
+    def tables(self, summary: Summary) -> dict[str, Table]:
+        return _tables(summary)
+
+    def export(self, folder: Path) -> None:
+        assert self._talks.source, "talks from disk are refused before they get here"
+        export_talks(self._talks.source, self.count, self.settings, folder)
 
 
 def talker_scores(found: Found, talk: Talk, collar_seconds: float = 0) -> dict[str, float]:
@@ -77,12 +120,14 @@ def talker_scores(found: Found, talk: Talk, collar_seconds: float = 0) -> dict[s
 
 
 def _worst_scores(talk: Talk) -> dict[str, float]:
-    scores = talker_scores(Found([], [], -1, [], []), talk) | {"der": 1.0}
+    scores = talker_scores(Found(tracks=[], turns=[], count=-1, wearer=[], words=[]), talk) | {
+        "der": 1.0
+    }
     worst = {"snri_db": -CAP_DB, "wearer_right": 0.0}
     return {key: x if math.isnan(x) else worst.get(key, x) for key, x in scores.items()}
 
 
-def summarize_conversations(rows: Sequence[Row], compared: Sequence[str] = ()) -> Summary:
+def _summarize(rows: Sequence[Row], compared: Sequence[str]) -> Summary:
     """Under `minus`, each system has its differences from those before it in `compared`."""
 
     def means(chosen: Sequence[Row]) -> dict[str, Any]:
@@ -105,7 +150,7 @@ def summarize_conversations(rows: Sequence[Row], compared: Sequence[str] = ()) -
     }
 
 
-def conversation_tables(summary: Summary) -> dict[str, Table]:
+def _tables(summary: Summary) -> dict[str, Table]:
     scored = [key for key in _COLUMNS if any(one["overall"][key] for one in summary.values())]
     headings = [_COLUMNS[key] for key in scored]
 

@@ -52,18 +52,25 @@ class TalkSet:
     """For talks on disk: each name that a file may go by, and the talk that it stands for."""
     has_images: bool = True
     has_words: bool = False
+    source: Conversations | None = None
+    """For simulated talks, which can be exported."""
 
 
 def simulated(source: Conversations, count: int) -> TalkSet:
     def talk(number: int) -> Talk:
         one = source.conversation(number)
         recording = ArrayRecording.of(one.mixture, SAMPLE_RATE)
-        seats = one.seats_deg.tolist()
         return Talk(
-            f"{number:05}", recording, one.turns, one.images, None, seats, one.has_wearer, one.room
+            id=f"{number:05}",
+            recording=recording,
+            turns=one.turns,
+            images=one.images,
+            seats_deg=one.seats_deg.tolist(),
+            has_wearer=one.has_wearer,
+            room=one.room,
         )
 
-    return TalkSet(talk, count, {})
+    return TalkSet(talk, count, ids={}, source=source)
 
 
 def export_talks(source: Conversations, count: int, settings: Any, folder: Path) -> None:
@@ -86,22 +93,27 @@ def export_talks(source: Conversations, count: int, settings: Any, folder: Path)
 
 
 def exported(folder: Path) -> TalkSet:
+    """The conversations that `export_talks` wrote into a folder."""
     with stored_json(folder / INDEX, FORMAT_VERSION, "Export the conversations again.") as index:
         rate = int(index["sample_rate"])
         _ = index["conversations"][0]
-        entries = [
-            ([*map(float, x["seats_deg"])], bool(x["has_wearer"]), str(x["room"]))
+        entries: list[dict[str, Any]] = [
+            {
+                "seats_deg": [float(seat) for seat in x["seats_deg"]],
+                "has_wearer": bool(x["has_wearer"]),
+                "room": str(x["room"]),
+            }
             for x in index["conversations"]
         ]
 
     def talk(number: int) -> Talk:
         name = f"{number:05}"
-        count = len(entries[number][0])
+        count = len(entries[number]["seats_deg"])
         audio = read_truth(folder, name, count, rate)
         named = read_rttm(folder / "truth" / name / "turns.rttm").get(name, {})
         turns = [named.get(f"talker_{i + 1}", []) for i in range(count)]
         recording = ArrayRecording.of(audio[0], rate)
-        return Talk(name, recording, turns, audio[1:], None, *entries[number])
+        return Talk(name, recording, turns, images=audio[1:], **entries[number])
 
     return TalkSet(talk, len(entries), {f"{i:05}": f"{i:05}" for i in range(len(entries))})
 
@@ -129,7 +141,8 @@ def listed(path: Path) -> TalkSet | None:
         key, mixture, turns, words = truths[number]
         return Talk(key, open_recording(mixture, Reading(fix_ears=False)), turns, words=words)
 
-    return TalkSet(talk, len(rows), ids, False, any(words is not None for *_, words in truths))
+    has_words = any(words is not None for *_, words in truths)
+    return TalkSet(talk, len(rows), ids, has_images=False, has_words=has_words)
 
 
 def _file(row: Row, column: str) -> Path:

@@ -62,6 +62,8 @@ def _edit_distance(first: Sequence[str], second: Sequence[str]) -> int:
     places = np.arange(len(second) + 1)
     costs = places
     for word in first:
-        costs = np.r_[costs[0] + 1, np.minimum(costs[1:] + 1, costs[:-1] + (others != word))]
-        costs = np.minimum.accumulate(costs - places) + places
+        deleted = costs + 1
+        replaced = costs[:-1] + np.where(others == word, 0, 1)
+        costs = np.r_[deleted[0], np.minimum(deleted[1:], replaced)]
+        costs = np.minimum.accumulate(costs - places) + places  # by inserting words
     return int(costs[-1])

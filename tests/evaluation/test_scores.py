@@ -9,7 +9,7 @@ import torch
 from regionsep.data.example import example_scene
 from regionsep.data.scenes import Scene
 from regionsep.evaluation.oracles import equal_shares, oracle_mask, oracle_wiener
-from regionsep.evaluation.scoring import cue_errors
+from regionsep.evaluation.region_task import cue_errors
 from regionsep.evaluation.sir import articulation_sir_db, sir_scores
 from regionsep.evaluation.snr import match_outputs, snr_scores
 from regionsep.evaluation.summary import statistic
