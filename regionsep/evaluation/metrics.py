@@ -79,5 +79,7 @@ def si_sdr_db(estimate: np.ndarray, target: np.ndarray, sample_rate: int) -> flo
 
 
 STOI = Metric(stoi, worst=0.0)
+"""Short-time objective intelligibility (Taal et al., 2011), from 0 to 1."""
 PESQ = Metric(pesq, worst=1.0)
+"""Wideband PESQ (ITU-T P.862.2), from 1 to about 4.6."""
 SI_SDR = Metric(si_sdr_db, worst=-CAP_DB)

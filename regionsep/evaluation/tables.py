@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from scipy.stats import binomtest
+
 from regionsep.evaluation.sir import BANDS_HZ, PHASE_BANDS_HZ
 from regionsep.evaluation.summary import Summary
 
@@ -31,12 +33,14 @@ _QUALITY = (
     Column("mbstoi", "MBSTOI", "mean", 3),
     Column("haspi", "HASPI", "mean", 3),
 )
+"""How near the stems are to their targets."""
 _CUES = (
     Column("itd_error_us", "ITD error us, mean", "mean", 1),
     Column("itd_error_us", "median", "median", 1),
     Column("ild_error_db", "ILD error dB, mean", "mean", 2),
     Column("ild_error_db", "median", "median", 2),
 )
+"""How well they keep the interaural cues."""
 _RENDERING = (
     Column("sir_db", "SIR dB", "mean", 1),
     Column("sir_needed_db", "needed dB", "median", 1),
@@ -45,10 +49,12 @@ _RENDERING = (
     Column("shift_predicted_deg", "predicted shift", "median", 1),
     Column("shift_measured_deg", "measured shift", "median", 1),
 )
+"""Whether they are clean enough to be moved to another direction."""
 _BANDS = (
     *(Column(f"sir_{hz}hz_db", f"SIR {hz} Hz", "mean", 1) for hz in BANDS_HZ),
     *(Column(f"sir_margin_{hz}hz_db", f"margin {hz} Hz", "median", 1) for hz in PHASE_BANDS_HZ),
 )
+"""The same by octave."""
 
 
 def tables(summary: Summary) -> dict[str, Table]:
@@ -123,6 +129,23 @@ def with_interval(cell: dict[str, Any] | None, decimals: int = 1, unit: float = 
         return ""
     interval = "" if cell["ci95"] is None else f" +- {unit * cell['ci95']:.{decimals}f}"
     return f"{unit * cell['mean']:z.{decimals}f}{interval}"
+
+
+def percent_with_interval(cell: dict[str, Any] | None, is_yes_or_no: bool, most: float) -> str:
+    """A share from zero to `most`, with the ends of its interval, which stay within that range.
+
+    Student's interval does not suit a few answers of yes or no, so those get Wilson's.
+    """
+    if cell is None or cell["ci95"] is None:
+        return with_interval(cell, unit=100)
+    mean = cell["mean"]
+    if is_yes_or_no:
+        test = binomtest(round(mean * cell["scenes"]), cell["scenes"])
+        low, high = test.proportion_ci(method="wilson")
+    else:
+        low = max(mean - cell["ci95"], 0)
+        high = min(mean + cell["ci95"], most)
+    return f"{100 * mean:.1f} ({100 * low:.1f} to {100 * high:.1f})"
 
 
 def _cell(cell: dict[str, Any] | None) -> str:

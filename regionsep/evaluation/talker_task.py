@@ -12,7 +12,7 @@ from regionsep.errors import InputError
 from regionsep.evaluation.scoring import Case, Systems, Task
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.evaluation.summary import Row, Summary, differences, statistic
-from regionsep.evaluation.tables import Table, with_interval
+from regionsep.evaluation.tables import Table, percent_with_interval, with_interval
 from regionsep.evaluation.talker_scores import diarization_errors, is_count_right, track_scores
 from regionsep.evaluation.talker_systems import (
     Found,
@@ -28,7 +28,7 @@ from regionsep.separator import Separator
 
 _LONGEST_COLLAR_SECONDS = 5
 """The field uses 0.25 s, and a much longer collar would leave little to score."""
-CAPTION = "A track per talker: mean +- 95% interval; a failure counts as the worst score"
+CAPTION = "A track per talker: means with 95% intervals; a failure counts as the worst score"
 _COLUMNS = {
     "count_right": "counts right, %",
     "speech_kept": "speech kept, %",
@@ -41,6 +41,10 @@ _COLUMNS = {
     "wearer_right": "wearer found or rightly not, %",
     "wearer_f1": "wearer's turns, F1 %",
 }
+_YES_OR_NO = ("count_right", "wearer_right")
+"""The scores that are one or zero for each scene."""
+_AT_MOST_ONE = ("speech_kept", "wearer_f1", "missed", "confused")
+"""The other shares that cannot pass 100%. False speech and wrong words can."""
 
 
 class TalkerTask(Task[Talk, Found]):
@@ -154,12 +158,14 @@ def _tables(summary: Summary) -> dict[str, Table]:
     scored = [key for key in _COLUMNS if any(one["overall"][key] for one in summary.values())]
     headings = [_COLUMNS[key] for key in scored]
 
-    def cells(scores: Mapping[str, Any]) -> list[str]:
-        return [with_interval(scores[key], unit=1 if key == "snri_db" else 100) for key in scored]
+    def cells(scores: Mapping[str, Any], are_differences: bool = False) -> list[str]:
+        return [_cell(key, scores[key], are_differences) for key in scored]
 
     def split(key: str, heading: str) -> Table:
         rows = [
-            [name, part, *cells(x)] for name, one in summary.items() for part, x in one[key].items()
+            [name, part, *cells(x, are_differences=key == "minus")]
+            for name, one in summary.items()
+            for part, x in one[key].items()
         ]
         return ["system", heading, *headings], rows
 
@@ -171,3 +177,12 @@ def _tables(summary: Summary) -> dict[str, Table]:
         "By room": split("by_room", "room"),
     }
     return {caption: table for caption, table in tables.items() if table[1]}
+
+
+def _cell(score: str, cell: dict[str, Any] | None, is_difference: bool) -> str:
+    if score == "snri_db":
+        return with_interval(cell)
+    if is_difference:
+        return with_interval(cell, unit=100)
+    most = 1 if score in _AT_MOST_ONE else math.inf
+    return percent_with_interval(cell, score in _YES_OR_NO, most)

@@ -57,6 +57,8 @@ class TalkSet:
 
 
 def simulated(source: Conversations, count: int) -> TalkSet:
+    """The first `count` of a source's conversations, each made when it is asked for."""
+
     def talk(number: int) -> Talk:
         one = source.conversation(number)
         recording = ArrayRecording.of(one.mixture, SAMPLE_RATE)

@@ -10,6 +10,8 @@ from pyannote.metrics.diarization import DiarizationErrorRate
 
 import regionsep
 from regionsep.config.composition import build, compose, quoted
+from regionsep.evaluation.summary import statistic
+from regionsep.evaluation.tables import percent_with_interval
 from regionsep.evaluation.talker_scores import diarization_errors, is_count_right, track_scores
 from regionsep.evaluation.word_errors import cp_word_error, read_words
 from regionsep.io.read import read_audio
@@ -184,3 +186,11 @@ def test_real_recordings_are_scored_by_their_turns_and_words(cli, dinner, monkey
     write_text("true.rttm", "SPEAKER any 1 soon 2 <NA> <NA> A")
     code, _, (line,) = cli("evaluate", "--out=scores", "pairs=list.csv")
     assert code == 1 and line.startswith("true.rttm, line 1: is not a turn")
+
+
+def test_the_interval_of_a_share_stays_between_nothing_and_all():
+    # Wilson's interval for 81 of 263, from Newcombe (1998), table II, is 0.2553 to 0.3662.
+    answers = statistic([1] * 81 + [0] * 182)
+    assert percent_with_interval(answers, True, 1) == "30.8 (25.5 to 36.6)"
+    assert percent_with_interval(statistic([1] * 20 + [0]), True, 1) == "95.2 (77.3 to 99.2)"
+    assert percent_with_interval(statistic([0.1, 0.9]), False, 1) == "50.0 (0.0 to 100.0)"
