@@ -119,7 +119,7 @@ options = common.start(
 )
 limits = [BRIEF_LIMITS]
 if options.split == "validation":
-    limits = [Limits(*pair) for pair in product([0.45, 0.5, 0.6], [0, -0.5, -1])]
+    limits = [Limits(*pair) for pair in product([0.45, 0.5, 0.55, 0.6], [-0.5, -0.7, -1])]
 rows = []
 for name, limit in product(options.recognizers, [Limits(1, 0), *limits]):
     recognizer.BRIEF_LIMITS = limit

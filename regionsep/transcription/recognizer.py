@@ -59,7 +59,7 @@ class Limits(NamedTuple):
     log_probability: float
 
 
-BRIEF_LIMITS = Limits(0.5, -0.5)
+BRIEF_LIMITS = Limits(0.5, -0.7)
 """Chosen on validation by `benchmarks/brief_turns.py`."""
 _LONG_LIMITS = Limits(0.6, -1.0)
 """Those of Radford et al., section 4.5."""
