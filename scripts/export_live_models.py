@@ -18,6 +18,6 @@ encoder, path = talker_network(regionsep.load(), "voice-encoder"), shipped_onnx(
 power = {"power": torch.ones(1, BANDS.count, 48)}
 with torch.no_grad():
     model = tidied(traced(encoder, power, ["voice"], [{2: "frames"}]), path)
-whitening = encoder.session_whitening.double().numpy().round(6).tolist()
-onnx.helper.set_model_props(model, {"whitening": json.dumps(whitening)})
+space = {name: x.astype(float).round(6).tolist() for name, x in encoder.space._asdict().items()}
+onnx.helper.set_model_props(model, {name: json.dumps(x) for name, x in space.items()})
 onnx.save(model, path)

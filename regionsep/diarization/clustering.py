@@ -29,7 +29,7 @@ from regionsep.spatial.regions import AMBIENT
 # Chosen on validation conversations. The last four are log odds that two clusters are one person.
 _FIRST_CLUSTERS, _LEAST_SPEECH_SECONDS, _TOUCHED_SHARE = 16, 0.6, 0.3
 _SURE_UNDER_ANOTHER = 0.72
-_SAME, _SURE, _KNOWN_VOICE = -0.4, 3.5, 3.0
+_SAME, _SURE = -0.4, 3.5
 _CLOSE_CALL = 1.0
 _SLACK_SECONDS = 0.3
 """Of the turns that a user gives."""
@@ -120,9 +120,7 @@ def _search(
         posteriors, labels = fit.posteriors[:, used], labels[fixed:]
         logits = Clusters(table, labels, fit.yaws_deg, fixed).logits()
         logits[:fixed][~is_person] = logits.T[:fixed][~is_person] = -np.inf
-        known = 1 / (1 + np.exp(-_name_logits(table, posteriors, hints)))
-        logits += _KNOWN_VOICE * (2 * known @ known.T - np.outer(known.sum(1), known.sum(1)))
-        spoken = own_seconds @ posteriors + known.sum(1) * _LEAST_SPEECH_SECONDS
+        spoken = own_seconds @ posteriors
         spoken[:fixed], (kept, gone) = np.inf, likeliest_pair(logits)
         is_crowded = len(used) > most
         if logits.max() == -np.inf:

@@ -1,5 +1,7 @@
 """The two small networks that find talkers, and what they make of a separator's analysis."""
 
+from typing import cast
+
 from torch import Tensor, nn
 
 from regionsep.diarization import voice_encoder
@@ -33,6 +35,10 @@ def tracking_network(separator: Separator) -> WienerNet:
 
 def talker_network(network: WienerNet, name: str) -> nn.Module:
     return companion(network, name, KINDS[name])
+
+
+def voice_encoder_of(network: WienerNet) -> voice_encoder.VoiceEncoder:
+    return cast(voice_encoder.VoiceEncoder, talker_network(network, "voice-encoder"))
 
 
 def slot_power(network: WienerNet, analysis: Analysis) -> Tensor:

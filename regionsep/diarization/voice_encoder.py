@@ -8,11 +8,14 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.diarization.grid import VOICE_BANDS, VOICE_HOP, VOICE_STFT_SIZE
+from regionsep.diarization.naming import VoiceSpace
 from regionsep.dsp.stft import Stft
 from regionsep.models.steered.bands import Bands
 
 BANDS = Bands(VOICE_BANDS, VOICE_STFT_SIZE // 2 + 1)
 EMBEDDING_SIZE = 96
+COHORT_SIZE = 400
+"""The most people whom a match is judged against. See `naming.py`."""
 _CHANNELS, _POOLED_CHANNELS, _DILATIONS = 160, 320, (1, 2, 3)
 _POWER_FLOOR = 3e-4
 """35 dB under the mean. Below that, a separated talker is mostly leakage and noise."""
@@ -46,6 +49,12 @@ class VoiceEncoder(nn.Module):
         )
         self.register_buffer("session_whitening", torch.eye(EMBEDDING_SIZE))
         """Turns down what differs between two recordings of one person (Hatch et al., 2006)."""
+        self.register_buffer("cohort", torch.zeros(2, COHORT_SIZE, EMBEDDING_SIZE))
+        """The mean embeddings of training speakers, and then rows of zeros."""
+
+    @property
+    def space(self) -> VoiceSpace:
+        return VoiceSpace(*(self.get_buffer(x).numpy() for x in ("session_whitening", "cohort")))
 
     def forward(self, power: Tensor) -> Tensor:
         """(batch, band, frame) power at any level → (batch, EMBEDDING_SIZE) unit vectors."""

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from regionsep.diarization.grid import FRAMES_PER_STEP, STEP_SECONDS
-from regionsep.diarization.naming import Known
+from regionsep.diarization.naming import Known, VoiceSpace
 from regionsep.diarization.result import check_names, is_automatic, tidy_name
 from regionsep.errors import InputError
 from regionsep.system.files import (
@@ -32,7 +32,7 @@ FORMAT_VERSION = 1
 SUFFIX, FRAME_SECONDS = ".voice", STEP_SECONDS / FRAMES_PER_STEP
 MOST_SECONDS, MOST_PEOPLE, _MOST_SOURCES, _BANDS = 120, 500, 10, 112
 """Of each source, a profile keeps `MOST_SECONDS`. It keeps the latest sources."""
-_EXCERPT_FRAMES = 48
+EXCERPT_FRAMES = 48
 _MOST_BYTES = 32 << 20
 Encode = Callable[[np.ndarray], np.ndarray]
 """(band, frame) power → an embedding."""
@@ -132,15 +132,15 @@ class Voices:
         return replace(profile, paths=[path])
 
 
-def known_people(folder: Path, encode: Encode, whitening: np.ndarray) -> Known:
+def known_people(folder: Path, encode: Encode, space: VoiceSpace) -> Known:
     known = {profile.name: mean_embedding(profile.sources, encode) for profile in Voices(folder)}
-    return Known([*known], np.array([*known.values()]), whitening)
+    return Known([*known], np.array([*known.values()]), space)
 
 
 def mean_embedding(sources: Iterable[np.ndarray], encode: Encode) -> np.ndarray:
     """Of (band, frame) decibels, over excerpts as long as the segments that it will meet."""
     powers = (10 ** (source.astype(np.float32) / 10) for source in sources)
-    parts = (np.array_split(x, math.ceil(x.shape[1] / _EXCERPT_FRAMES), 1) for x in powers)
+    parts = (np.array_split(x, math.ceil(x.shape[1] / EXCERPT_FRAMES), 1) for x in powers)
     return np.asarray(np.mean([encode(excerpt) for own in parts for excerpt in own], 0))
 
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from regionsep.diarization.grid import SAMPLE_RATE, STEP_SECONDS
+from regionsep.diarization.naming import VoiceSpace
 from regionsep.diarization.online import HINDSIGHT_STEPS, TICK_STEPS, Follower
 from regionsep.diarization.people import UNSURE, Verdict
 from regionsep.diarization.voices import Voices, known_people
@@ -33,11 +34,13 @@ class Lock:
     """Whether it waits for a verdict that is late. A sound device cannot."""
 
     def __init__(self, tracker: FocusTracker, engine: Engine) -> None:
-        self.tracker, self.verdict = tracker, UNSURE
+        self.tracker = tracker
+        self.verdict = UNSURE
         self.follower: Follower | None = None
         """Another thread may set it."""
         self._fits = engine.sample_rate == SAMPLE_RATE and _STEP % engine.hop == 0
-        self._speech, self._samples = list[np.ndarray](), 0
+        self._speech = list[np.ndarray]()
+        self._samples = 0
         self._steps: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=HINDSIGHT_STEPS)
         self._job: tuple[Follower, Future[Verdict]] | None = None
         self._learning: Future[None] | None = None
@@ -59,6 +62,7 @@ class Lock:
         return self.tracker.yaw_deg is not None
 
     def hold(self, name: str | None, voices: PathLike | None) -> None:
+        """Lock on to whoever is in the focus, or to the named person from a folder of voices."""
         if not self._fits:
             raise InputError(
                 f"This model cannot lock on to a person, which takes {SAMPLE_RATE} Hz and a hop "
@@ -66,20 +70,19 @@ class Lock:
             )
         if (name is None) != (voices is None):
             raise InputError("A name and a folder of voices go together. Give both, or neither.")
-        whitening = np.array(
-            json.loads(_encoder().get_modelmeta().custom_metadata_map["whitening"])
-        )
         if name is None or voices is None:
             follower = Follower(self.angle_deg, self.tracker.width_deg)
         else:
             name = Voices(Path(voices)).require(name).name
-            follower = Follower(known=known_people(Path(voices), _voice_of, whitening), name=name)
-        self.follower, self.verdict = follower, UNSURE
+            follower = Follower(known=known_people(Path(voices), _voice_of, _space()), name=name)
+        self.follower = follower
+        self.verdict = UNSURE
 
     def release(self) -> None:
         if self.follower:
             self.tracker.aim(self.angle_deg)
-        self.follower, self.verdict = None, UNSURE
+        self.follower = None
+        self.verdict = UNSURE
 
     def around(self, advance: Advance, hops: np.ndarray) -> np.ndarray:
         """What `advance` makes of whole hops. While it is locked, they go a step at a time."""
@@ -106,10 +109,12 @@ class Lock:
             return
         ends = _STEP * np.arange(1, count + 1)
         *steps, rest = np.split(np.concatenate(self._speech, 1), ends, 1)
-        kept, self._speech = min(count, HINDSIGHT_STEPS), [rest]
+        kept = min(count, HINDSIGHT_STEPS)
+        self._speech = [rest]
         self._steps.extend(zip(steps[-kept:], [*self.tracker.steps][-kept:], strict=True))
         if self._job and (self.waits or self._job[1].done()):
-            (follower, job), self._job = self._job, None
+            (follower, job) = self._job
+            self._job = None
             if follower is self.follower:
                 self._take(job.result())
         if self._learning and self._learning.done():
@@ -135,6 +140,11 @@ def _judged(follower: Follower, steps: list[tuple[np.ndarray, np.ndarray]]) -> V
 @cache
 def _encoder() -> Any:
     return onnx_session(shipped_onnx("voice-encoder").read_bytes())
+
+
+def _space() -> VoiceSpace:
+    facts = _encoder().get_modelmeta().custom_metadata_map
+    return VoiceSpace(*(np.array(json.loads(facts[name])) for name in VoiceSpace._fields))
 
 
 def _voice_of(power: np.ndarray) -> np.ndarray:

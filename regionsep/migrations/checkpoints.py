@@ -9,6 +9,13 @@ _RENAMED = {"ownership.": "region_assignment.", "voicing.": "speech_noise_split.
 """Since format 3."""
 
 
+def upgraded_companion(
+    weights: Mapping[str, Weight], new: Mapping[str, Weight]
+) -> dict[str, Weight]:
+    """Before format 5, a voice encoder had no cohort. It keeps the empty one of a `new` encoder."""
+    return {key: new[key] for key in new.keys() & {"cohort"}} | dict(weights)
+
+
 def upgraded_weights(
     weights: Mapping[str, Weight], architecture: object, prefix: str = ""
 ) -> dict[str, Weight]:

@@ -25,13 +25,15 @@ from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import Layout
 from regionsep.system.files import PathLike, require_file, starts_with, write_bytes
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_FILE_BYTES = 2 << 30
+"""2 GiB. A larger file is refused before it is read."""
 LIGHTNING_KEY = "regionsep"
 """A run's Lightning checkpoints hold a whole checkpoint of ours under this key."""
 
 
 def pack(network: Network) -> dict[str, Any]:
+    """As plain data. It refuses a network that could not be rebuilt from that."""
     kind = type(network.core)
     name = name_of(kind)
     if name is None or (isinstance(network, Plain) and arguments_of(network.core) is None):
@@ -84,7 +86,8 @@ def load_network(path: PathLike) -> Network:
         raise InputError(f"{path}: {_not_installed(content)}")
     try:
         with restoring():
-            rate, stems = content["sample_rate"], tuple(content["stems"])
+            rate = content["sample_rate"]
+            stems = tuple(content["stems"])
             network = as_network(kind(sample_rate=rate, stems=stems, **content["arguments"]))
         network.core.load_state_dict(upgraded_weights(content["weights"], content["architecture"]))
         if boundaries_deg := content.get("boundaries_deg"):
@@ -137,7 +140,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _not_installed(content: dict[str, Any]) -> str:
-    name, package = ascii(content.get("architecture"))[:80], content.get("package")
+    name = ascii(content.get("architecture"))[:80]
+    package = content.get("package")
     if isinstance(package, str) and NAME.fullmatch(package):
         fix = f"Install the package {package}, which it says provides it."
     else:

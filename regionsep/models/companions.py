@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from regionsep.errors import InputError, first_line
+from regionsep.migrations.checkpoints import upgraded_companion
 from regionsep.models.network import Network
 
 
@@ -15,8 +16,9 @@ def companion(separator: nn.Module, name: str, kind: type[nn.Module]) -> nn.Modu
     with torch.random.fork_rng(devices=[]):  # which leaves the caller's random state alone
         part = kind()
     brought = (x.talker_weights.get(name) for x in separator.modules() if isinstance(x, Network))
+    weights = next((x for x in brought if x), _shipped_weights(name))
     try:
-        part.load_state_dict(next((x for x in brought if x), _shipped_weights(name)))
+        part.load_state_dict(upgraded_companion(weights, part.state_dict()))
     except RuntimeError as error:
         raise InputError(
             f"This model's {name} is damaged ({first_line(error)}). Use another copy."

@@ -1,17 +1,18 @@
 """`voices add`: from a talker's track, or from clips of one person, to their profile."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from regionsep import registry
 from regionsep.diarization import files as talker_files
+from regionsep.diarization import naming
 from regionsep.diarization.grid import SAMPLE_RATE
-from regionsep.diarization.naming import Known
-from regionsep.diarization.networks import talker_network
-from regionsep.diarization.voice_encoder import speech_power
+from regionsep.diarization.networks import tracking_network, voice_encoder_of
+from regionsep.diarization.voice_encoder import VoiceEncoder, speech_power
 from regionsep.diarization.voices import (
     FRAME_SECONDS,
     MOST_SECONDS,
@@ -19,21 +20,32 @@ from regionsep.diarization.voices import (
     Voices,
     check_voice_name,
     known_people,
+    mean_embedding,
 )
 from regionsep.dsp.pieces import regroup
 from regionsep.dsp.resample import resampled_blocks
-from regionsep.dsp.turns import Turn
+from regionsep.dsp.turns import Turn, joined_turns
 from regionsep.errors import InputError
 from regionsep.io.read import AudioFile, audio_files_under
 from regionsep.models.steered.offline.network import WienerNet
-from regionsep.separation.first_pass import voice_of
+from regionsep.separation.first_pass import first_pass, voice_of
 
-_LEAST_SECONDS, _BLOCK_SECONDS, _FLOOR = 3.0, 30, 1e-6
+LEAST_SECONDS = 3.0
+"""Of speech, for one addition to a profile."""
+_BLOCK_SECONDS = 30
+"""A file is read and searched for speech in blocks of this length."""
+_POWER_FLOOR = 1e-6
+"""Keeps the decibels of a silent band finite."""
+_SURE_SPEECH = 0.8
+"""The detector's least confidence in a segment. `benchmarks/enrolment.py` shows what passes."""
+_ALL_THE_TIME = [(0, np.inf)]
+"""One turn that covers any clip."""
 
 
 def add_clips(voices: Voices, name: str, clips: Sequence[Path]) -> Profile:
     check_voice_name(name)
-    return voices.add(name, [_source(", ".join(map(str, clips)), map(_speech, clips))])
+    listener = Listener()
+    return _add(voices, name, {clip: listener.speech(clip) for clip in clips}, listener)
 
 
 def add_track(voices: Voices, name: str, folder: Path, track: str) -> Profile:
@@ -50,31 +62,99 @@ def add_track(voices: Voices, name: str, folder: Path, track: str) -> Profile:
     if key is None or path is None:
         raise InputError(f"{folder}: has no track {track}. Give one of {', '.join(talkers)}.")
     others = [turn for other, one in talkers.items() if other != key for turn in one.turns]
-    speech = _speech(path, talkers[key].turns, others)
-    if speech.shape[1] * FRAME_SECONDS < _LEAST_SECONDS:
-        speech = _speech(path, talkers[key].turns)
-    return voices.add(name, [_source(str(path), [speech])])
+    listener = Listener()
+    speech = listener.speech(path, talkers[key].turns, others)
+    if seconds_of(speech) < LEAST_SECONDS:
+        speech = listener.speech(path, talkers[key].turns)
+    return _add(voices, name, {path: speech}, listener)
 
 
-def known_voices(folder: Path, network: WienerNet) -> Known:
-    encoder = talker_network(network, "voice-encoder")
-    whitening = encoder.get_buffer("session_whitening").numpy()
-    return known_people(folder, partial(voice_of, encoder), whitening)
+def known_voices(folder: Path, network: WienerNet) -> naming.Known:
+    encoder = voice_encoder_of(network)
+    return known_people(folder, partial(voice_of, encoder), encoder.space)
 
 
-def _speech(
-    path: Path, turns: Sequence[Turn] = ((0, np.inf),), others: Sequence[Turn] = ()
-) -> np.ndarray:
-    """(band, frame) power, from within the turns and outside those of the others."""
-    parts: list[np.ndarray] = []
-    for number, block in enumerate(_blocks(path)):
-        times = number * _BLOCK_SECONDS + np.arange(block.shape[1]) / SAMPLE_RATE
-        is_own = _within(turns, times) & ~_within(others, times)
-        if is_own.sum() > SAMPLE_RATE // 4 and block[:, is_own].any():
-            parts.append(speech_power(torch.from_numpy(block[:, is_own])).numpy())
-        if sum(x.shape[1] for x in parts) * FRAME_SECONDS >= MOST_SECONDS:
-            break
-    return np.concatenate(parts, 1) if parts else np.zeros((0, 0))
+class Listener:
+    """Finds the speech in a file and compares voices, with the default model's networks."""
+
+    @cached_property
+    def _network(self) -> WienerNet:
+        return tracking_network(registry.load())
+
+    @cached_property
+    def _encoder(self) -> VoiceEncoder:
+        return voice_encoder_of(self._network)
+
+    def speech(
+        self, path: Path, turns: Sequence[Turn] = _ALL_THE_TIME, others: Sequence[Turn] = ()
+    ) -> np.ndarray:
+        """(band, frame) decibels of sure speech, within the turns and outside those of others."""
+        powers: list[np.ndarray] = []
+        for number, block in enumerate(_blocks(path)):
+            times = np.arange(block.shape[1]) / SAMPLE_RATE
+            start = number * _BLOCK_SECONDS
+            is_own = _within(turns, start + times) & ~_within(others, start + times)
+            if block[:, is_own].any():
+                is_own &= _within(self._spoken(block), times)
+            if is_own.sum() > SAMPLE_RATE // 4 and block[:, is_own].any():
+                powers.append(speech_power(torch.from_numpy(block[:, is_own])).numpy())
+            if sum(map(seconds_of, powers)) >= MOST_SECONDS:
+                break
+        return 10 * np.log10(_joined(powers) + _POWER_FLOOR)
+
+    def likeness(self, first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> float:
+        """Of two people's speech, each as a profile's sources."""
+        one, other = (mean_embedding(x, partial(voice_of, self._encoder)) for x in (first, second))
+        return self._encoder.space.likeness(one[None], other[None]).item()
+
+    def _spoken(self, block: np.ndarray) -> list[Turn]:
+        """A clip that is no pair of ears is heard as straight ahead."""
+        ears = block if len(block) == 2 else np.tile(block.mean(0), (2, 1))
+        segments = first_pass(self._network, [ears], SAMPLE_RATE).segments
+        sure = (one for one in segments if one.confidence > _SURE_SPEECH)
+        return joined_turns((one.start_seconds, one.stop_seconds) for one in sure)
+
+
+def seconds_of(speech: np.ndarray) -> float:
+    return FRAME_SECONDS * speech.shape[1]
+
+
+def _add(
+    voices: Voices, name: str, speeches: Mapping[Path, np.ndarray], listener: Listener
+) -> Profile:
+    """Refuses sound in which nobody speaks, and a voice that is another person's."""
+    for path, speech in speeches.items():
+        if not speech.size:
+            raise InputError(f"{path}: nobody is heard to speak in it. Give a clip of {name}.")
+    source = _joined([*speeches.values()])
+    files = ", ".join(map(str, speeches))
+    if seconds_of(source) < LEAST_SECONDS:
+        raise InputError(
+            f"{files}: has {seconds_of(source):.1f} s of speech. Give at least "
+            f"{LEAST_SECONDS:.0f} s, and better 30 s."
+        )
+    _refuse_several_people(speeches, listener)
+    stored = voices.find(name) if voices.folder.is_dir() else None
+    if stored and listener.likeness([source], stored.sources) < naming.LEAST_OWN_LIKENESS:
+        raise InputError(
+            f"{files}: does not sound like the {stored.name} in {voices.folder}. Give another "
+            "person another name. If it is the same person, remove their profile and add this."
+        )
+    return voices.add(name, [source])
+
+
+def _refuse_several_people(speeches: Mapping[Path, np.ndarray], listener: Listener) -> None:
+    """Each clip that is long enough to tell is compared with all the others."""
+    likenesses = {}
+    for path, speech in speeches.items():
+        rest = _joined([x for other, x in speeches.items() if other != path])
+        if min(seconds_of(speech), seconds_of(rest)) >= LEAST_SECONDS:
+            likenesses[path] = listener.likeness([speech], [rest])
+    if min(likenesses.values(), default=np.inf) < naming.LEAST_OWN_LIKENESS:
+        raise InputError(
+            f"{min(likenesses, key=likenesses.__getitem__)}: does not sound like the person in the "
+            "other clips. Give clips of one person."
+        )
 
 
 def _blocks(path: Path) -> Iterator[np.ndarray]:
@@ -88,12 +168,8 @@ def _within(turns: Sequence[Turn], times: np.ndarray) -> np.ndarray:
     return np.asarray(np.searchsorted(starts, times, "right") > np.searchsorted(ends, times))
 
 
-def _source(name: str, powers: Iterable[np.ndarray]) -> np.ndarray:
-    parts = [x for x in powers if x.size]
-    if (seconds := FRAME_SECONDS * sum(x.shape[1] for x in parts)) < _LEAST_SECONDS:
-        raise InputError(
-            f"{name}: has {seconds:.1f} s of speech. Give at least {_LEAST_SECONDS:.0f} s, and "
-            "better 30 s."
-        )
-    power = np.concatenate(parts, 1)[:, : round(MOST_SECONDS / FRAME_SECONDS)]
-    return np.asarray(10 * np.log10(power + _FLOOR))
+def _joined(speeches: Sequence[np.ndarray]) -> np.ndarray:
+    """Up to the most that a profile keeps of one addition."""
+    if not speeches:
+        return np.zeros((0, 0))
+    return np.concatenate(speeches, 1)[:, : round(MOST_SECONDS / FRAME_SECONDS)]

@@ -15,7 +15,9 @@ from regionsep import registry
 from regionsep.data.conversations import Conversation
 from regionsep.data.module import SupervisedData
 from regionsep.data.voices import Corpus
+from regionsep.diarization.grid import SAMPLE_RATE
 from regionsep.diarization.networks import tracking_network
+from regionsep.diarization.voice_encoder import COHORT_SIZE, speech_power
 from regionsep.errors import InputError
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.system.files import atomic, make_folder
@@ -23,7 +25,14 @@ from regionsep.training import talker_examples
 from regionsep.training.talker_examples import SPEEDS, Cast, Example
 from regionsep.training.voice_imitation import as_separated, coloured, spectrogram
 
-_CROP_STEPS, _VOICE_FRAMES, _MOST_SESSIONS = 96, (12, 48), 2400
+_CROP_STEPS = 96
+"""The length of a detector's example, in steps of the grid."""
+_VOICE_FRAMES = (12, 48)
+"""The range of a voice example's length, in frames of the encoder."""
+_MOST_SESSIONS = 2400
+"""How many separated voices the whitening is fitted on, which bounds its time and memory."""
+_COHORT_SECONDS = 30
+"""Of each speaker in the cohort, which is as much as users are asked to give for a profile."""
 
 
 class TalkerData(lightning.LightningDataModule):
@@ -41,12 +50,15 @@ class TalkerData(lightning.LightningDataModule):
         **scenes: Any,
     ) -> None:
         super().__init__()
-        self.source, self.folder, self.analyser = SupervisedData(**scenes), Path(folder), analyser
+        self.source = SupervisedData(**scenes)
+        self.folder = Path(folder)
+        self.analyser = analyser
         self.numbers = {
             "validation": range(validation_scenes),
             "train": range(validation_scenes, validation_scenes + examples),
         }
-        self.turns, self.batch_size = turns, batch_size
+        self.turns = turns
+        self.batch_size = batch_size
         self.steps = max(scenes_per_epoch // batch_size, 1)
 
     def cast(self, split: str) -> Cast:
@@ -62,7 +74,8 @@ class TalkerData(lightning.LightningDataModule):
         network = tracking_network(registry.load(self.analyser))
         for split in self.numbers:
             missing = [(n, x) for n, x in self._paths(split).items() if not x.exists()]
-            cast, catalog = self.cast(split), self.source.catalog
+            cast = self.cast(split)
+            catalog = self.source.catalog
             meetings = catalog.meetings(split, self.turns) if self.turns and catalog.root else None
             for number, path in tqdm(missing, f"Analysing ({split})", disable=None, leave=False):
                 talk = talker_examples.training_conversation(self.source, cast, meetings, number)
@@ -103,7 +116,8 @@ class TalkerData(lightning.LightningDataModule):
 
 class _Epoch:
     def __init__(self, batch: Callable[[], Any], steps: int) -> None:
-        self._batch, self._steps = batch, steps
+        self._batch = batch
+        self._steps = steps
 
     def __len__(self) -> int:
         return self._steps
@@ -139,7 +153,8 @@ class VoiceData(TalkerData):
     @cached_property
     def clean(self) -> list[Tensor]:
         """For each person."""
-        files, cache = self.cast("train").files, self.source.catalog.cache
+        files = self.cast("train").files
+        cache = self.source.catalog.cache
         speech = (np.concatenate([cache.get(x, at_zero_lufs=True) for x in own]) for own in files)
         return [spectrogram(one, speed, _VOICE_FRAMES[1]) for one in speech for speed in SPEEDS]
 
@@ -148,14 +163,27 @@ class VoiceData(TalkerData):
         return self._voices("train")
 
     @cached_property
+    def cohort(self) -> list[list[Tensor]]:
+        """For each of the first speakers, their (band, frame) power when dry and in a room."""
+        rng = np.random.default_rng(0)
+        scenes = self.source.scenes("train")
+        cache = self.source.catalog.cache
+        powers = []
+        for files in self.cast("train").files[:COHORT_SIZE]:
+            speech = np.concatenate([cache.get(x, at_zero_lufs=True) for x in files])
+            dry = speech[: _COHORT_SECONDS * SAMPLE_RATE]
+            kinds = dry[None], talker_examples.in_a_room(dry, scenes, rng)
+            powers.append([speech_power(torch.from_numpy(heard)) for heard in kinds])
+        return powers
+
+    @cached_property
     def sessions(self) -> tuple[Tensor, Tensor]:
         """The longest voices as (session, excerpt, band, frame) power, and whose they are."""
         longest = sorted(self._separated, key=lambda one: -one[0].shape[1])[:_MOST_SESSIONS]
         excerpts = min(longest[-1][0].shape[1] // _VOICE_FRAMES[1], 3)
         power = torch.stack([voice[:, : excerpts * _VOICE_FRAMES[1]] for voice, _ in longest])
-        return power.unflatten(2, (excerpts, -1)).transpose(1, 2), torch.tensor(
-            [x for _, x in longest]
-        )
+        people = torch.tensor([who for _, who in longest])
+        return power.unflatten(2, (excerpts, -1)).transpose(1, 2), people
 
     def _voices(self, split: str) -> list[tuple[Tensor, int]]:
         pairs = (
@@ -164,7 +192,8 @@ class VoiceData(TalkerData):
         return [(voice, who) for voice, who in pairs if voice.shape[1] >= _VOICE_FRAMES[1]]
 
     def training_batch(self) -> tuple[Tensor, Tensor]:
-        frames, half = int(torch.randint(*_VOICE_FRAMES, ())), -(-self.batch_size // 2)
+        frames = int(torch.randint(*_VOICE_FRAMES, ()))
+        half = -(-self.batch_size // 2)
         odds = torch.tensor([one.shape[1] ** 0.5 for one in self.clean])
         people = torch.multinomial(odds, half, replacement=True).tolist()
         clean = torch.stack([_crop(self.clean[who], frames) for who in people])
@@ -174,7 +203,8 @@ class VoiceData(TalkerData):
         return power, torch.tensor([*people, *(who for _, who in real)])
 
     def val_dataloader(self) -> Any:
-        voices, frames = self._voices("validation"), _VOICE_FRAMES[1]
+        voices = self._voices("validation")
+        frames = _VOICE_FRAMES[1]
         batch = (
             torch.stack([voice[:, :frames].float() for voice, _ in voices]),
             torch.tensor([who for _, who in voices]),

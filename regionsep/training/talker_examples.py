@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.signal import fftconvolve
 from torch import Tensor, nn
 
 from regionsep.data.conversations import Conversation, ConversationRecipe, Conversations
@@ -30,6 +31,7 @@ from regionsep.dsp.resample import fit_length, resample
 from regionsep.dsp.turns import runs
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.spatial.covariance import covariance
+from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head
 from regionsep.spatial.microphones import with_odd_microphone
 from regionsep.spatial.room import head_in_room, random_room
@@ -150,6 +152,19 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
     elif rng.random() < 0.15:  # the talkers are behind
         head = replace(head, azimuth_deg=(180 - head.azimuth_deg) % 360)
     return head, recipe
+
+
+def in_a_room(dry: np.ndarray, scenes: HeadScenes, rng: np.random.Generator) -> np.ndarray:
+    """(2, time): one talker as a user might record them for a profile.
+
+    They are heard through one of the scenes' heads in a simulated room, 20 dB above its noise.
+    """
+    head = scenes.heads[rng.integers(len(scenes.heads))].within_elevation()
+    room = random_room(rng, rng.uniform(0.2, 0.6))
+    ears = head_in_room(head, rng.uniform(-60, 60, 1), room, 1.2, int(rng.integers(1000))).hrirs[0]
+    voice = fftconvolve(dry[None], ears)
+    noise = DiffuseField(head).render(scenes.noises.draw(rng, voice.shape[1], scenes.voices))
+    return np.asarray(voice / voice.std() / 50 + noise / noise.std() / 500, np.float32)
 
 
 @torch.no_grad()

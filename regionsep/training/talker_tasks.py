@@ -3,17 +3,26 @@
 A run's checkpoints are those of the separator, and bring the retrained network with them.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from regionsep.diarization.networks import talker_network, tracking_network
-from regionsep.diarization.voice_encoder import EMBEDDING_SIZE
+from regionsep.diarization.voice_encoder import COHORT_SIZE, EMBEDDING_SIZE
+from regionsep.diarization.voices import EXCERPT_FRAMES
 from regionsep.training.talker_data import VoiceData
 from regionsep.training.task import SeparationTask
 
-_DRYNESS_WEIGHT, _MARGIN, _SCALE, _SHRINKAGE = 0.3, 0.15, 24.0, 0.2
+_DRYNESS_WEIGHT = 0.3
+"""Of the detector's error in dryness, beside its loss for presence."""
+_MARGIN = 0.15
+"""Of the additive-margin softmax: what is taken off the true speaker's cosine."""
+_SCALE = 24.0
+"""Of the same softmax: turns cosines into logits."""
+_SHRINKAGE = 0.2
+"""Added to each variance, as a share of their mean, so that whitening never amplifies noise."""
 
 
 class CompanionTask(SeparationTask):
@@ -72,7 +81,9 @@ class VoiceTask(CompanionTask):
         self.centroids = nn.Embedding(len(means), EMBEDDING_SIZE, _weight=torch.stack(means))
 
     def on_validation_start(self) -> None:
-        power, people = self.trainer.datamodule.sessions  # type: ignore[attr-defined]
+        data: VoiceData = self.trainer.datamodule  # type: ignore[attr-defined]
+        power, people = data.sessions
+        self.part.get_buffer("cohort").copy_(cohort_of(self.part, data.cohort))
         self.part.get_buffer("session_whitening").copy_(session_whitening(self.part, power, people))
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
@@ -85,7 +96,8 @@ class VoiceTask(CompanionTask):
 
     def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
         """Its loss is the equal error rate, between a second of each of two voices."""
-        voices, people = self.part(batch[0]), batch[1]
+        voices = self.part(batch[0])
+        people = batch[1]
         first, second = torch.triu_indices(len(people), len(people), 1)
         same = (people[first] == people[second])[(voices @ voices.T)[first, second].argsort()]
         missed, refused = (x.cumsum(0) / x.sum().clamp_min(1) for x in (same, ~same))
@@ -103,3 +115,16 @@ def session_whitening(encoder: nn.Module, power: Tensor, people: Tensor) -> Tens
     residues = voices - same @ voices / same.sum(1, keepdim=True)
     variances, axes = torch.linalg.eigh(residues.T @ residues)
     return torch.as_tensor(axes * (variances / (variances.mean() + 1e-12) + _SHRINKAGE).rsqrt())
+
+
+@torch.no_grad()
+def cohort_of(encoder: nn.Module, people: Iterable[Iterable[Tensor]]) -> Tensor:
+    """(2, COHORT_SIZE, dimension): a mean embedding for each power in `VoiceData.cohort`."""
+    device = next(encoder.parameters()).device
+    cohort = torch.zeros(2, COHORT_SIZE, EMBEDDING_SIZE)
+    for person, powers in enumerate(people):
+        for kind, power in enumerate(powers):
+            excerpts = power.to(device).split(EXCERPT_FRAMES, 1)
+            whole = [one for one in excerpts if one.shape == excerpts[0].shape]
+            cohort[kind, person] = encoder(torch.stack(whole)).mean(0)
+    return cohort

@@ -8,7 +8,7 @@ import pytest
 
 from regionsep.diarization.clustering import Hints, cluster
 from regionsep.diarization.local import LocalTalkers, Segment, Window
-from regionsep.diarization.naming import Known
+from regionsep.diarization.naming import LEAST_LOGIT, Known, VoiceSpace, name_logits
 
 
 def find_tracks(segments, count=None, **hints):
@@ -148,15 +148,43 @@ def test_a_reflection_is_no_person():
     assert len(cluster(LocalTalkers([Window(0, segments + echoes, None)], 99)).talkers) == 2
 
 
-def test_a_known_voice_finds_someone_who_says_too_little_to_be_counted():
-    segments, _ = table(0, [40, -40])
-    segments.append(Segment(60, 60.7, 0.0, 0, 0.9, 0, 0, np.eye(96)[0]))
-    assert len(find_tracks(segments).names) == 2
-    assert find_tracks(segments, voices=Known(["Bo"], np.eye(96)[:1], np.eye(96))).names == (
-        "talker-1",
-        "talker-2",
-        "Bo",
-    )
+def known(voices):
+    space = VoiceSpace(np.eye(96), np.zeros((2, 0, 96)))
+    return Known([f"person {i}" for i in range(len(voices))], np.array(voices), space)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stored_voices_never_split_a_person(seed):
+    """Each stored voice is the very voice of one segment, which is the most that could mislead."""
+    segments, _ = table(seed, [40, 0, -40], voice_noise=0.2)
+    stored = known([one.voice for one in segments[:36]])
+    assert len(find_tracks(segments, voices=stored).names) == len(find_tracks(segments).names) == 3
+
+
+def test_a_match_must_be_closer_the_more_voices_are_stored():
+    axes = np.eye(96)
+    named = []
+    for count in (1, 90):
+        cosines = np.linspace(0, 1, 101)[:, None]
+        heard = cosines * axes[0] + np.sqrt(1 - cosines**2) * axes[-1]
+        named.append((name_logits(heard, known(axes[:count]))[:, 0] > LEAST_LOGIT).sum())
+    assert named[0] > named[1] + 5 > 5
+
+
+def test_a_voice_that_is_like_everyones_needs_a_closer_match():
+    rng, axes = np.random.default_rng(0), np.eye(96)
+    crowd = np.r_[axes[0] + rng.normal(0, 0.1, (60, 96)), rng.normal(0, 0.1, (300, 96))]
+    heard = 0.7 * axes[:2] + 0.7 * axes[2:4]
+    common, rare = VoiceSpace(axes, np.stack([crowd, crowd])).likeness(heard, axes[:2]).diagonal()
+    assert rare > common + 5
+
+
+def test_two_dry_strangers_are_not_alike_for_being_dry_and_a_dry_profile_still_matches():
+    rng, axes = np.random.default_rng(0), np.eye(96)
+    people = rng.normal(0, 0.1, (402, 96))
+    dry = people + axes[0]
+    space = VoiceSpace(axes, np.stack([dry[2:], people[2:]]))
+    assert space.likeness(dry[:1], dry[1:2]) < 2 < 10 < space.likeness(dry[:1], people[:1])
 
 
 def test_a_long_file_does_not_cut_a_talker_in_two_over_a_small_change_of_voice():

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import regionsep
-from regionsep.diarization.voices import Voices
+from regionsep.data.disturbances import hum
+from regionsep.diarization.networks import voice_encoder_of
+from regionsep.diarization.voices import MOST_PEOPLE, Voices
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
 from regionsep.pipelines.enrol import known_voices
@@ -77,7 +79,53 @@ def test_a_version_1_profile_opens_whole_and_serves_a_retrained_encoder():
     (profile,), network = Voices(Path(shutil.copytree(STORED, "family"))), regionsep.load()
     assert profile.name == "Zoë O'Neil" and profile.seconds > 3
     before = known_voices(STORED, network).voices
-    weights = regionsep.diarization.networks.talker_network(network, "voice-encoder").state_dict()
+    weights = voice_encoder_of(network).state_dict()
+    del weights["cohort"]  # as in a checkpoint of version 4
     flipped = {name: -x if name.startswith("to_embedding.2") else x for name, x in weights.items()}
     network.talker_weights["voice-encoder"] = flipped
     np.testing.assert_allclose(known_voices(STORED, network).voices, -before, atol=1e-6)
+    assert not voice_encoder_of(network).space.cohort.any()
+
+
+def test_sound_in_which_nobody_speaks_is_no_voice(cli, real):
+    write_wav("hum.wav", np.atleast_2d(hum(np.random.default_rng(0), 192_000, 16_000)) / 9, 16_000)
+    for path in ("hum.wav", real("noise/city.ogg")):
+        code, _, (line,) = cli("voices", "add", "Bo", path, "--voices=family")
+        assert code == 1 and "nobody is heard to speak" in line and not Path("family").exists()
+
+
+def test_a_second_person_cannot_be_added_under_one_name(cli, speech):
+    clips = {"tom": (174, False), "tom-again": (174, True), "mara": (1919, False)}
+    for name, whose in clips.items():
+        write_wav(f"{name}.wav", speech(*whose)[None], 16_000)
+    add = ["voices", "add", "--voices=family", "Tom"]
+    assert "does not sound like the person in" in cli(*add, "tom.wav", "mara.wav")[2][0]
+    assert cli(*add, "tom.wav")[0] == 0
+    code, _, (line,) = cli(*add, "mara.wav")
+    assert code == 1 and line.startswith("mara.wav: does not sound like the Tom in family")
+    assert cli(*add, "tom-again.wav")[0] == 0
+    assert len(Voices(Path("family")).require("Tom").sources) == 2
+
+
+def test_a_copy_of_a_profile_is_renamed_and_removed_with_it():
+    voices = Voices(Path("family"))
+    for change in (lambda: voices.rename("Bo", "Cy"), lambda: voices.remove("Bo")):
+        (path,) = voices.add("Bo", [np.ones((112, 9))]).paths
+        shutil.copy(path, "family/Bo - Copy.voice")
+        assert [len(one.sources) for one in voices if one.name == "Bo"] == [1]
+        change()
+        assert [x.name for x in Path("family").iterdir()] == ["Cy.voice"]
+
+
+def test_a_full_folder_takes_nobody_new_and_can_still_rename():
+    Path("family").mkdir()
+    for number in range(MOST_PEOPLE):
+        with Path(f"family/{number}.voice").open("wb") as file:
+            np.savez(
+                file, format_version=1, name=f"{number}", frames=[1], decibels=np.ones((112, 1))
+            )
+    voices = Voices(Path("family"))
+    voices.rename("7", "Bo")
+    assert voices.find("Bo") and not voices.find("7")
+    with pytest.raises(regionsep.InputError, match="500 people"):
+        voices.add("Cy", [np.ones((112, 9))])

@@ -108,6 +108,11 @@ def test_a_version_4_checkpoint_keeps_its_talker_weights():
     assert weights["detector"]["outputs.bias"].tolist() == [0.25, -0.5]
 
 
+def test_a_version_5_checkpoint_keeps_its_voice_encoders_cohort():
+    weights = regionsep.load(HERE / "checkpoint-5/live.ckpt").talker_weights
+    assert weights["voice-encoder"]["cohort"].tolist() == [[0.5, -1.0]]
+
+
 def test_version_2_scenes_keep_their_boundaries():
     scores = regionsep.evaluate("duet", "scores", [f"scenes={HERE / 'scenes-2'}", "stoi=false"])
     assert "duet (regrouped)" in scores and "center" not in Path("scores/scenes.csv").read_text()

@@ -12,7 +12,7 @@ import soundfile
 import regionsep
 from regionsep.cli.compass import steer
 from regionsep.data.conversations import _heard
-from regionsep.diarization.naming import Known
+from regionsep.diarization.naming import Known, VoiceSpace
 from regionsep.diarization.online import TICK_STEPS, Follower
 from regionsep.grouping.focus import FocusTracker
 from regionsep.io.read import read_audio
@@ -197,12 +197,12 @@ def test_the_example_keeps_the_talker_in_a_files_focus(scene):
 
 def test_a_known_person_who_has_long_spoken_before_they_are_found_leaves_room_for_others():
     """Their voice matches only once the memory of segments is full of them."""
-    voices = np.eye(96)[:2]
-    follower = Follower(known=Known(["Tom"], voices[1:], np.eye(96)), name="Tom")
+    voices, space = np.eye(96)[:2], VoiceSpace(np.eye(96), np.zeros((2, 0, 96)))
+    follower = Follower(known=Known(["Tom"], voices[1:], space), name="Tom")
     rng = np.random.default_rng(0)
     for tick in range(1500):
         if tick == 1000:
-            follower._known = Known(["Tom"], voices[:1], np.eye(96))
+            follower._known = Known(["Tom"], voices[:1], space)
         who = int(tick > 1100 and tick // 40 % 2)
         activity = np.tile(np.eye(16)[(4, 11)[who]], (TICK_STEPS, 1))
         powers = follower.hear(rng.normal(size=(2, TICK_STEPS * 768)), activity)
