@@ -2,9 +2,12 @@
 
 Several checkpoints of one run are averaged, which stands in for the fall of the learning rate in a
 run that has not ended. The largest tensors are stored in half precision until the file fits.
+
+The name of a companion, such as `detector`, takes that network from the last checkpoint instead.
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 import torch
@@ -22,6 +25,13 @@ def without_folders(value):
     return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
 
 
+def save(content, name):
+    out = Path(regionsep.__file__).parent / "weights" / name
+    with atomic(out) as draft, draft.open("wb") as file:
+        torch.save(content, file)
+    print(f"{out}: {out.stat().st_size / 1e6:.2f} MB")
+
+
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("name")
 parser.add_argument("checkpoints", nargs="+")
@@ -30,6 +40,10 @@ options = parser.parse_args()
 packs = [pack(regionsep.load(path)) for path in options.checkpoints]
 packs.sort(key=lambda one: one["training"]["steps"])
 content = packs[-1]
+if options.name in content["talker_weights"]:
+    weights = content["talker_weights"][options.name]
+    save({"format_version": 1, "weights": weights}, f"{options.name}.pt")
+    sys.exit()
 content["training"] = without_folders(content["training"])
 if len(packs) > 1:
     content["training"]["averaged_steps"] = [one["training"]["steps"] for one in packs]
@@ -43,7 +57,4 @@ if options.assignment_from:
 for key in sorted(weights, key=lambda key: -weights[key].numel()):
     if sum(value.nbytes for value in weights.values()) > MOST_WEIGHT_BYTES:
         weights[key] = weights[key].half()
-out = Path(regionsep.__file__).parent / "weights" / f"{options.name}.ckpt"
-with atomic(out) as draft, draft.open("wb") as file:
-    torch.save(content, file)
-print(f"{out}: {out.stat().st_size / 1e6:.2f} MB, {content['training']['steps']} steps")
+save(content, f"{options.name}.ckpt")
