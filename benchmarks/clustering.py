@@ -2,6 +2,7 @@
 
 Making them takes about half an hour, and after that a run takes seconds. With --fit N, it clusters
 N times, and each time fits the weights in diarization/linking.py to the merges that it has met.
+--most_files limits the conversations of each kind.
 """
 
 import warnings
@@ -49,7 +50,7 @@ def passes():
         source = common.data(*overrides.split(), f"data.eval_seed={seed}").conversations(
             "validation"
         )
-        for number in range(count):
+        for number in range(min(count, options.most_files)):
             path = Path(options.cache, f"{kind}-{number:03}.npz")
             yield kind, kept(network, path, partial(source.conversation, number))
 
@@ -127,7 +128,7 @@ def merges_met(one):
     return met
 
 
-options = common.start(__doc__, cache="runs/first_passes", model="general", fit=0)
+options = common.start(__doc__, cache="runs/first_passes", model="general", fit=0, most_files=42)
 warnings.simplefilter("ignore")
 files = [*passes()]
 met = []

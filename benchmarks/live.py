@@ -13,7 +13,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 import regionsep
-from regionsep.dsp.matrix_dft import MatrixDft
+from regionsep.dsp.low_delay_stft import MatrixDft
 from regionsep.dsp.resample import resample
 from regionsep.exporters.onnx_file import cached_export
 from regionsep.live.engines import OnnxEngine
