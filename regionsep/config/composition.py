@@ -22,6 +22,7 @@ from yaml import YAMLError
 from regionsep.errors import InputError, first_line
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+"""The folder of the `regionsep` package."""
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 """A wheel holds conf/ inside the package, and a checkout beside it."""
 

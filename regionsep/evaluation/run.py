@@ -17,7 +17,7 @@ from regionsep.evaluation.scene_set import refuse_changes, scene_set_of
 from regionsep.evaluation.scoring import Systems, Task, score_systems
 from regionsep.evaluation.stem_folders import is_stem_folder
 from regionsep.evaluation.summary import Row, Summary
-from regionsep.evaluation.sweeps import runs_in
+from regionsep.evaluation.systems import runs_in
 from regionsep.evaluation.tables import format_tables
 from regionsep.evaluation.talker_task import TalkerTask
 from regionsep.pipelines.options import ModelOptions, SplitOptions

@@ -3,14 +3,16 @@
 import copy
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
+from regionsep.config.yaml_files import read_yaml
 from regionsep.data.scenes import Scene
 from regionsep.diarization.networks import can_track
-from regionsep.errors import InputWarning
+from regionsep.errors import InputWarning, warn_of_each
 from regionsep.evaluation.snr import match_outputs, snr_db
 from regionsep.io.recording import ArrayRecording, Recording
 from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
@@ -96,3 +98,23 @@ def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> T
         kept, match = map(torch.from_numpy, linear_sum_assignment(pairs.numpy(), maximize=True))
         outputs = outputs[kept]
     return stems.index_add(0, torch.from_numpy(scene.region)[match], outputs)
+
+
+def runs_in(folder: Path) -> list[tuple[str, str]]:
+    """Each one's name and folder. Empty if this is no sweep."""
+    if (folder / "overrides.yaml").exists():
+        return []
+    runs = [path.parent for path in folder.glob("*/overrides.yaml")]
+    runs.sort(key=lambda run: (len(run.name), run.name))
+    overrides = {run: [str(one) for one in read_yaml(run / "overrides.yaml")[0]] for run in runs}
+    weights = ("model.ckpt", "checkpoints/best.ckpt")
+    unfinished = [run for run in runs if not any((run / x).exists() for x in weights)]
+    warn_of_each(
+        f"{run}: has no weights yet, so it is left out. Let that run finish." for run in unfinished
+    )
+    shared = {x for own in overrides.values() for x in own}.intersection(*overrides.values())
+    return [
+        (" ".join(x for x in own if x not in shared) or str(run), str(run))
+        for run, own in overrides.items()
+        if run not in unfinished
+    ]

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from regionsep.dsp.ears import Faults, check_ears
-from regionsep.dsp.glitches import GlitchFilter
 from regionsep.dsp.pieces import regroup
 from regionsep.dsp.resample import fit_length, resampled_blocks
-from regionsep.dsp.samples import as_ears, check_rate
+from regionsep.dsp.samples import GlitchFilter, as_ears, check_rate
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import BLOCK_FRAMES, Track
 from regionsep.io.metadata import Metadata, read_metadata

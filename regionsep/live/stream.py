@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from regionsep.dsp.glitches import GlitchFilter
 from regionsep.dsp.live_resample import HALF_WIDTH, LiveResampler
-from regionsep.dsp.samples import as_ears, check_rate
+from regionsep.dsp.samples import GlitchFilter, as_ears, check_rate
 from regionsep.errors import InputError
 from regionsep.grouping.focus import FocusTracker
 from regionsep.grouping.groups import Focus, Grouping, grouping_of

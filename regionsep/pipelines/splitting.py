@@ -45,6 +45,7 @@ from regionsep.spatial.regions import AMBIENT
 
 Diarizer = Callable[[LocalTalkers, Hints], Diarization]
 _AUTOMATIC_NAMES = (WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS)))
+"""All that a track can be called before anyone names it."""
 _NAME_IN_A_DOUBT = re.compile(rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}")
 
 

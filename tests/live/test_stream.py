@@ -15,8 +15,7 @@ from scipy.signal import lfilter
 
 import regionsep
 from regionsep.dsp.live_resample import LiveResampler
-from regionsep.dsp.low_delay_stft import LowDelayStft
-from regionsep.dsp.matrix_dft import MatrixDft
+from regionsep.dsp.low_delay_stft import LowDelayStft, MatrixDft
 from regionsep.dsp.resample import resample
 from regionsep.exporters import onnx_file as export
 from regionsep.live.mix import LiveMix, SteadyMix

@@ -83,6 +83,9 @@ class FeatureExtractor(nn.Module):
         return from_left(self.to_covariance, products) @ self.summing
 
     def forward(self, ears: Tensor, state: StreamState) -> Features:
+        """The features of each frame of the ears' spectra. `state` carries their past from call to
+        call.
+        """
         covariances = self.band_covariances(ears)
         covariances = covariances / self._level(covariances[..., :1, :], state)
         power = covariances[..., :1, :] + 1e-9

@@ -161,6 +161,7 @@ class LiveNet(Slotted, Causal):
     def training_forward(
         self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
     ) -> tuple[Tensor, Tensor]:
+        """The (batch, stem, 2, time) stems, and the loss for regions and speech presence."""
         with torch.autocast(mixture.device.type, enabled=False):
             prior = SlotPrior(*map(torch.stack, zip(*map(self._prior, heads), strict=True)))
             stems, steered = self._run(self.padded(mixture, self.hop), prior, StreamState({}))

@@ -60,6 +60,7 @@ class Round(nn.Module):
     def forward(
         self, iteration: IterationState, features: Features, prior: SlotPrior
     ) -> IterationState:
+        """The next posteriors and slots, from the last round's."""
         posteriors = iteration.posteriors
         slots = iteration.slots
         # 1. The evidence for each slot, in closed form.
