@@ -58,7 +58,7 @@ _OUTPUTS: dict[str, Callable[[Path], bool]] = {
     "report.html": is_own_page,
     "scenes.csv": lambda path: starts_with(path, rb"system,scene,talkers,"),
     "summary.json": lambda path: starts_with(path, rb'\{\s*"config": \{.*"references": '),
-    "tables.md": lambda path: starts_with(path, rb".*: mean \+- 95% interval.*\| system "),
+    "tables.md": lambda path: starts_with(path, rb".*: mean.* 95% interval.*\| system "),
 }
 """Each file, and how to tell that we wrote it."""
 Named = tuple[str, Separator | str]
