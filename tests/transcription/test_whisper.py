@@ -140,14 +140,14 @@ def test_a_burst_of_breath_gets_no_words_and_a_real_word_as_brief_stays(tiny, re
         assert tiny.words(heard, "en")[0] == []
     assert any(map(str.isalpha, written))
     words = []
-    for path in sorted(real("LibriSpeech/dev-clean/174").rglob("*.flac")):
+    for path in sorted(real("LibriSpeech/dev-clean").rglob("*.flac")):
         speech = read_audio(path)[0][0]
         power = np.square(speech[: len(speech) // 160 * 160]).reshape(-1, 160).mean(1)
         loud = np.percentile(power, 90)
         for first, after in runs(power > loud / 300, longest_gap=15):
             if 20 <= after - first <= 60 and power[first:after].max() > loud:
                 words.append(np.pad(speech[160 * first : 160 * after], 2400))
-    assert len(words) >= 3 and all(said(tiny, word, "en") for word in words[:5])
+    assert len(words) >= 5 and all(said(tiny, word, "en") for word in words[:5])
 
 
 def test_without_the_extra_or_the_network_one_line_names_the_fix(cli, clip, monkeypatch):
