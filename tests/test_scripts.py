@@ -1,4 +1,4 @@
-"""The benchmarks and scripts are too slow to run here, but a rename must not break them unseen."""
+"""Some scripts are too slow to run here, but a rename must not break them unseen."""
 
 import ast
 import importlib
