@@ -13,7 +13,7 @@ from regionsep.data.voices import Voices
 from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, Layout, standard_layout
+from regionsep.spatial.regions import Layout, standard_layout, with_ambient
 
 
 class SupervisedData(SceneModule):
@@ -80,7 +80,7 @@ class SupervisedData(SceneModule):
         self._other_heads = augment.pop("other_heads", False)
         augment["skip_deg"] = [*skip_deg, *augment.get("skip_deg", ())]
         self.train_recipe = replace(self.recipe, seconds=train_seconds, **augment)
-        self.stems = (*layout.names, AMBIENT) if self.recipe.world.ambient_shares else layout.names
+        self.stems = with_ambient(layout.names, bool(self.recipe.world.ambient_shares))
         if self.batching.per_talker:
             if self.recipe.world.walk_share or self.recipe.world.head_turn_share:
                 raise InputError("data.per_talker needs still talkers. Set their shares to 0.")

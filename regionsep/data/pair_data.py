@@ -11,7 +11,14 @@ from regionsep.data.pair_list import PairList, read_pairs
 from regionsep.data.pairs import PairScenes
 from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
-from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, layout_named, unplaced_layout
+from regionsep.spatial.regions import (
+    AMBIENT,
+    THREE_REGIONS,
+    Layout,
+    layout_named,
+    unplaced_layout,
+    with_ambient,
+)
 
 
 def regions_of(listed: PairList, boundaries_deg: Sequence[float] | None) -> Layout | None:
@@ -65,8 +72,7 @@ class PairData(SceneModule):
             has_ambient = listed.lists_noise and not needs.per_talker
         else:
             has_ambient = self._ambient
-        names = self._stem_layout.names
-        self.stems = (*names, AMBIENT) if has_ambient else names
+        self.stems = with_ambient(self._stem_layout.names, has_ambient)
         self.sample_rate = needs.sample_rate or self.sample_rate
         counts = {
             f"{split}_scenes": min(len(x.pairs), getattr(self.batching, f"{split}_scenes"))

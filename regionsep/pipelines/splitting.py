@@ -41,7 +41,7 @@ from regionsep.pipelines.options import SplitOptions, TalkerOptions
 from regionsep.separation.any_rate import separate_blocks
 from regionsep.separation.first_pass import first_pass
 from regionsep.separator import Separator
-from regionsep.spatial.regions import AMBIENT
+from regionsep.spatial.regions import AMBIENT, with_ambient
 
 Diarizer = Callable[[LocalTalkers, Hints], Diarization]
 _AUTOMATIC_NAMES = (WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS)))
@@ -76,7 +76,7 @@ class Split:
     @property
     def stems(self) -> tuple[str, ...]:
         own = self.separator.stems
-        return (*own, AMBIENT) if self.is_dry and own[-1] != AMBIENT else own
+        return with_ambient(own, self.is_dry and own[-1] != AMBIENT)
 
     @property
     def talkers(self) -> list[Talker]:
