@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -54,6 +55,29 @@ def test_a_users_file_with_one_of_our_names_is_refused(cli, clip, command, name)
 @pytest.mark.parametrize("command", [EVALUATE, ["locate", "clip.wav", "--plot", "proj"]])
 def test_our_own_results_are_replaced(cli, clip, command):
     assert cli(*command)[0] == cli(*command)[0] == 0
+
+
+def test_scores_that_the_user_has_edited_are_kept(cli):
+    assert cli(*EVALUATE)[0] == 0
+    edited = Path("proj/tables.md").read_text() + "A note of mine.\n"
+    write_text("proj/tables.md", edited)
+    code, _, (line,) = cli(*EVALUATE)
+    assert code == 1 and "tables.md: is in the way, and has your changes" in line
+    assert Path("proj/tables.md").read_text() == edited
+
+
+@pytest.mark.parametrize("command", [EVALUATE, ["locate", "clip.wav", "--plot", "proj"]])
+def test_results_from_before_the_manifest_are_known_by_their_marks(cli, clip, command):
+    assert cli(*command)[0] == 0
+    Path("proj/contents.json").unlink()
+    assert cli(*command)[0] == 0
+
+
+def test_jobs_that_share_a_folder_leave_each_others_files(cli, clip):
+    shutil.copyfile(clip, "proj.wav")
+    for command in (TRAIN, EVALUATE, ["separate", "proj.wav", "--out", ".", "--model", "duet"]) * 2:
+        assert cli(*command)[0] == 0
+    assert {"model.ckpt", "tables.md", "left.wav"} <= {x.name for x in Path("proj").iterdir()}
 
 
 @pytest.mark.parametrize(

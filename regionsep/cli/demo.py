@@ -22,20 +22,21 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.evaluation.tables import format_summary
     from regionsep.io.recording import open_recording
     from regionsep.io.write import write_wav
+    from regionsep.migrations.manifests import earlier_demo
     from regionsep.pipelines.options import ModelOptions, SplitOptions
     from regionsep.pipelines.separate import separate_into
     from regionsep.pipelines.stem_files import StemFormat
     from regionsep.registry import DEFAULT_MODEL
-    from regionsep.report.page import is_own_page
     from regionsep.system.cpu import tune_process
     from regionsep.system.device import choose_device, trainer_arguments
-    from regionsep.system.files import make_folder, refuse_foreign
+    from regionsep.system.files import make_folder
+    from regionsep.system.manifest import Manifest
     from regionsep.training.entry import train_here
 
     tune_process()
     out = make_folder(options.out)
-    refuse_foreign(out / "mixture.wav", lambda _: (out / "scores" / "summary.json").exists())
-    refuse_foreign(out / "mixture" / "report.html", is_own_page)
+    manifest = Manifest(out, "demo", earlier_demo)
+    manifest.claim(["mixture.wav"])
     device = choose_device(options.device)
     print("The demo's voices are synthetic and its head is a computed sphere.")
     print("Its scores show that everything runs; the README has the scores on real speech.")
@@ -54,7 +55,8 @@ def run(options: argparse.Namespace) -> None:
         print(printable(line))
 
     print("\n3. Separating three talkers with the shipped model", flush=True)
-    write_wav(out / "mixture.wav", example_scene().mixture, SAMPLE_RATE)
+    with manifest.writing(["mixture.wav"]) as drafts:
+        write_wav(drafts["mixture.wav"], example_scene().mixture, SAMPLE_RATE)
     recording = open_recording(out / "mixture.wav")
     page = out / "mixture" / "report.html"
     splitting = SplitOptions(model=ModelOptions(device=str(device)))

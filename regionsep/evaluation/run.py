@@ -1,7 +1,7 @@
 """One evaluation, from models and Hydra overrides to a folder of results."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +20,17 @@ from regionsep.evaluation.summary import Row, Summary
 from regionsep.evaluation.systems import runs_in
 from regionsep.evaluation.tables import format_tables
 from regionsep.evaluation.talker_task import TalkerTask
+from regionsep.migrations.manifests import earlier_scores
 from regionsep.pipelines.options import ModelOptions, SplitOptions
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
-from regionsep.report.page import is_own_page, table, text, write_page
+from regionsep.report.page import table, text, write_page
 from regionsep.separator import Separator
 from regionsep.system.files import (
-    atomic_together,
     make_folder,
-    refuse_foreign,
-    starts_with,
     write_text,
 )
+from regionsep.system.manifest import SCORES, Manifest
 from regionsep.system.text import write_table
 
 _KEYS = (
@@ -54,13 +53,8 @@ _KEYS = (
     "recognizer",
     "language",
 )
-_OUTPUTS: dict[str, Callable[[Path], bool]] = {
-    "report.html": is_own_page,
-    "scenes.csv": lambda path: starts_with(path, rb"system,scene,talkers,"),
-    "summary.json": lambda path: starts_with(path, rb'\{\s*"config": \{.*"references": '),
-    "tables.md": lambda path: starts_with(path, rb".*: mean.* 95% interval.*\| system "),
-}
-"""Each file, and how to tell that we wrote it."""
+_OUTPUTS = ("report.html", "scenes.csv", "summary.json", "tables.md")
+
 Named = tuple[str, Separator | str]
 
 
@@ -75,8 +69,8 @@ def evaluate(
     require_known_keys(config, _KEYS)
     if not (models or config.export):
         models = [(DEFAULT_MODEL, DEFAULT_MODEL)]
-    for name, is_ours in _OUTPUTS.items() if models else ():
-        refuse_foreign(out / name, is_ours)
+    if models:
+        Manifest(out, SCORES, earlier_scores).claim(_OUTPUTS)
     runs = [run for name, model in models for run in _runs_of(name, model)]
     task = _task(config, overrides, device)
     systems = _systems(task, runs, device)
@@ -152,7 +146,7 @@ def _write_results(
             yield f"<h2>{text(caption)}</h2>{table(*content)}"
         yield from task.illustrations(rows, systems)
 
-    with atomic_together(out, _OUTPUTS) as drafts:
+    with Manifest(out, SCORES, earlier_scores).writing(_OUTPUTS) as drafts:
         write_table(drafts["scenes.csv"], list(rows[0]), rows)
         everything = {"config": task.settings, "systems": summary}
         write_text(drafts["summary.json"], json.dumps(everything, indent=1))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from regionsep.errors import InputError
-from regionsep.system.files import starts_with
 
 _PAPER_ROWS = (
     "few_semi",
@@ -37,13 +36,6 @@ _MODULES = {
     "regionsep.models.live.network": "regionsep.models.steered.live.network",
 }
 _UNTRAINABLE = ("experiment=streaming", "experiment=causal_wiener", "model=causal_wiener")
-
-
-def is_unmarked_run(folder: Path) -> bool:
-    """Version 1 has no `format.yaml`, but its config has a key that only ours do."""
-    config = folder / "config.yaml"
-    is_whole = config.is_file() and (folder / "overrides.yaml").exists()
-    return is_whole and starts_with(config, rb".*\nadopt_heads: ")
 
 
 def upgraded_overrides(overrides: Sequence[str], version: int, folder: Path) -> list[str]:

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from regionsep.migrations.manifests import earlier_figures
 from regionsep.personal.bank import Bank
 from regionsep.personal.harvest import KEPT, KNOWN, Harvest
 from regionsep.spatial.regions import region_names
-from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
+from regionsep.system.manifest import Manifest
+from regionsep.system.plotting import new_figure, save_figure
 
 LEAST_SECONDS_PER_REGION = 12.0
 """With less, the wearer is asked to record more from that region."""
@@ -70,7 +72,6 @@ def advice(bank: Bank) -> str | None:
 
 def plot_itds(bank: Bank, path: Path) -> None:
     """Write a histogram of the sources' ITDs by region, with the boundaries that were found."""
-    refuse_foreign_figure(path, _FIGURE_SIZE)
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     for region in region_names(3):
         entries = [entry for entry in bank.entries if entry.region == region]
@@ -81,4 +82,5 @@ def plot_itds(bank: Bank, path: Path) -> None:
         axes.axvline(1e6 * edge, color="black", linestyle="--", linewidth=1)
     axes.set(xlim=(1000, -1000), xlabel="ITD (\N{MICRO SIGN}s)", ylabel="minutes kept")
     axes.legend()
-    save_figure(figure, path)
+    with Manifest(path.parent, "figures", earlier_figures).writing([path.name]) as drafts:
+        save_figure(figure, drafts[path.name])

@@ -8,11 +8,13 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
+from regionsep.migrations.manifests import earlier_workspace
 from regionsep.models.checkpoint import save_network
 from regionsep.models.network import Network
-from regionsep.system.files import atomic, files_under, locked, write_text
+from regionsep.system.files import atomic, files_under, locked
+from regionsep.system.manifest import Manifest
 
-_MARK = "made-by-regionsep.txt"
+_JOB = "personalize"
 _NAME = re.compile(r"regionsep-[0-9a-f]{16}")
 
 
@@ -36,7 +38,7 @@ class Workspace:
 
     def __enter__(self) -> None:
         self._lock.enter_context(locked(self._parent, self._out))
-        write_text(self.folder / _MARK, "`regionsep personalize` deletes this folder as it ends.\n")
+        Manifest(self.folder, _JOB).reserve(["."])
 
     def __exit__(self, *_: object) -> None:
         self._lock.close()
@@ -46,7 +48,7 @@ class Workspace:
     def remove(self) -> None:
         """This run's folder, and any that an interrupted one left."""
         for folder in self._parent.iterdir():
-            if _NAME.fullmatch(folder.name) and (folder / _MARK).is_file():
+            if _NAME.fullmatch(folder.name) and Manifest(folder, _JOB, earlier_workspace).checksums:
                 shutil.rmtree(folder)
 
     def _is_ours(self, path: Path, out: Path) -> bool:

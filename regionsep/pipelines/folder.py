@@ -1,36 +1,30 @@
-"""The folder that holds what was made of one recording, and its list of contents.
+"""The folder that holds what was made of one recording.
 
-The list names the recording and the tracks, and has a checksum for each file that we wrote. A file
-that no longer has its checksum holds the user's work, and is never replaced or removed.
+Beside the checksums of `system/manifest.py`, its contents name the recording and the tracks.
 """
 
-import hashlib
-import json
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 from regionsep.diarization import files as talker_files
 from regionsep.errors import InputError
 from regionsep.io.recording import Recording
+from regionsep.migrations.manifests import is_own_page
 from regionsep.migrations.output_folders import FIRST_PASS, early_contents, stems_add_up
-from regionsep.report.page import is_own_page
 from regionsep.system.files import (
     is_among,
     locked,
-    refuse_foreign,
     refuse_overwrite,
-    replace_together,
     scratch_beside,
     write_text,
 )
+from regionsep.system.manifest import FIX, INDEX, SCORES, TRACKS, UNKNOWN, Manifest, checksum
 from regionsep.system.text import stored_json
 
-FORMAT_VERSION = 2
-INDEX = "contents.json"
 REPORT = "report.html"
 
 
@@ -39,21 +33,8 @@ class Contents:
     recording: dict[str, str] | None = None
     """Its `name`, the checksums of its `file` and its `sound`, and the `reading` of the file."""
     tracks: list[str] = field(default_factory=list)
-    checksums: dict[str, str] = field(default_factory=dict)
     corrected: list[str] = field(default_factory=list)
     """Files that we wrote from a user's corrections, and which are therefore theirs too."""
-
-
-def checksum(path: Path) -> str:
-    """Of a file's bytes. It is remembered for as long as the file stays as it is."""
-    facts = path.stat()
-    return _checksum(path, facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns)
-
-
-@lru_cache(maxsize=64)
-def _checksum(path: Path, *state: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
 class Folder:
@@ -69,6 +50,7 @@ class Folder:
         """The files that have a copy among the drafts, and are to go."""
         self._stack = ExitStack()
         self._protected = recording.paths
+        self.manifest = Manifest(path, TRACKS)
         self.contents = self._read()
 
     @cached_property
@@ -97,18 +79,17 @@ class Folder:
         return all(map(Path.is_file, tracks)) and stems_add_up(tracks, self.recording)
 
     def is_unchanged(self, name: str) -> bool:
-        path = self.path / name
-        return path.is_file() and self.contents.checksums.get(name) == checksum(path)
+        return self.manifest.is_unchanged(name)
 
     def edited(self) -> list[str]:
         """The listed files that hold the user's work."""
-        listed = (name for name in self.contents.checksums if name != FIRST_PASS)
+        listed = (name for name in self.manifest.checksums if name != FIRST_PASS)
         present = [name for name in listed if (self.path / name).is_file()]
         return [x for x in present if x in self.contents.corrected or not self.is_unchanged(x)]
 
     def accept(self, checksums: Mapping[str, str]) -> None:
         """The user's changes to these files have been read, so drafts that hold them may follow."""
-        self.contents.checksums.update(checksums)
+        self.manifest.checksums.update(checksums)
         self.contents.corrected += checksums
 
     def claim(self, names: Iterable[str], corrected: Collection[str] = ()) -> None:
@@ -116,12 +97,11 @@ class Folder:
         edited = self.edited()
         if edited and not self.is_of_recording:
             raise InputError(
-                f"{self.path / edited[0]}: {self._whose(edited[0])}, and belongs to another "
-                f"recording than {self.recording.path.name} is now. Move it, or choose another "
-                "--out."
+                f"{self.path / edited[0]}: {self.manifest.whose(edited[0])}, and belongs to "
+                f"another recording than {self.recording.path.name} is now. Move it, or choose "
+                "another --out."
             )
         theirs = [x for x in edited if not (x in corrected and self.is_unchanged(x))]
-        listed = [self.path / name for name in self.contents.checksums]
         leaving = [self.path / name for name in self._renamed]
         for path in (self.path / name for name in names):
             refuse_overwrite(path, self._protected)
@@ -131,10 +111,10 @@ class Folder:
                 is_turns = path.name in talker_files.NAMES
                 fix = "Give it to `separate` as --turns, move" if is_turns else "Move"
                 raise InputError(
-                    f"{path}: is in the way, and {self._whose(path.name)}. {fix} it, or choose "
-                    "another --out."
+                    f"{path}: is in the way, and {self.manifest.whose(path.name)}. {fix} it, or "
+                    "choose another --out."
                 )
-            refuse_foreign(path, lambda x: is_among(x, listed))
+            self.manifest.refuse_unlisted(path.name)
 
     def draft(self, name: str, is_corrected: bool = False) -> Path:
         """Where to write the file, which gets its name with all the others in `commit`."""
@@ -161,22 +141,20 @@ class Folder:
         """
         self.claim(self._drafts, self._corrected)  # the user may have saved a change meanwhile
         before = self.contents
+        listed = self.manifest.checksums
         new = {name: checksum(draft) for name, draft in self._drafts.items()}
         staying = {*kept, *self.edited()} - {*new, *self._renamed, FIRST_PASS}
-        old = {name: x for name, x in before.checksums.items() if name in staying}
+        old = {name: x for name, x in listed.items() if name in staying}
         corrected = sorted(self._corrected | (old.keys() & before.corrected))
         recording = self._facts()
         if tracks is None:
             tracks = before.tracks
             recording = before.recording if tracks and before.recording else recording
-        self.contents = Contents(recording, tracks, old | new, corrected)
-        index = {"format_version": FORMAT_VERSION, **asdict(self.contents)}
-        self.draft_texts({INDEX: json.dumps(index, indent=1, ensure_ascii=False) + "\n"})
-        gone = (self.path / x for x in (*before.checksums, *self._renamed) if x not in old)
-        replace_together(
-            {self.path / name: draft for name, draft in self._drafts.items()},
-            [path for path in gone if not is_among(path, self._protected)],
-        )
+        self.contents = Contents(recording, tracks, corrected)
+        self.manifest.checksums = old | new
+        gone = (self.path / x for x in (*listed, *self._renamed) if x not in old)
+        removed = [path for path in gone if not is_among(path, self._protected)]
+        self.manifest.commit(self._drafts, removed, **asdict(self.contents))
 
     def _facts(self) -> dict[str, str]:
         return {
@@ -185,10 +163,6 @@ class Folder:
             "sound": self.recording.checksum,
             "reading": self.recording.reading,
         }
-
-    def _whose(self, name: str) -> str:
-        """A file from before the list of contents has no checksum that could tell."""
-        return "has your changes" if self.contents.checksums.get(name) else "may have your changes"
 
     @classmethod
     @contextmanager
@@ -211,20 +185,16 @@ class Folder:
         return "".join(map(checksum, self.recording.paths))
 
     def _read(self) -> Contents:
-        if not (self.path / INDEX).exists():
+        if self.manifest.entry is None:
             tracks, written, unchanged = early_contents(self.path, self.recording)
-            if is_own_page(self.path / REPORT):
+            if is_own_page(self.path / REPORT) and not Manifest(self.path, SCORES).entry:
                 unchanged.append(REPORT)
-            checksums = {name: checksum(self.path / name) for name in unchanged}
-            return Contents(None, tracks, dict.fromkeys(written, "") | checksums)
-        fix = "Correct it, move it away, or choose another --out."
-        with stored_json(self.path / INDEX, FORMAT_VERSION, fix) as index:
-            contents = Contents(
+            self.manifest.checksums = dict.fromkeys(written, UNKNOWN)
+            self.manifest.checksums |= {name: checksum(self.path / name) for name in unchanged}
+            return Contents(None, tracks)
+        with stored_json(self.path / INDEX, None, FIX) as index:
+            return Contents(
                 recording=dict(index["recording"]),
                 tracks=[str(name) for name in index["tracks"]],
-                checksums=dict(index["checksums"]),
                 corrected=[str(name) for name in index["corrected"]],
             )
-            if any(Path(x).name != x or x == ".." for x in (*contents.tracks, *contents.checksums)):
-                raise ValueError("it lists a file outside its folder")
-            return contents

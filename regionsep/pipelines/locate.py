@@ -16,6 +16,7 @@ from regionsep.classical.onsets import STFT, OnsetVotes
 from regionsep.dsp.pieces import cut
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.io.recording import Reading, Recording
+from regionsep.migrations.manifests import earlier_figures
 from regionsep.pipelines.batch import Outcome, Started, run_batch
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.registry import load
@@ -24,7 +25,8 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
 from regionsep.spatial.sphere import woodworth_itd_seconds
 from regionsep.system.files import PathLike, refuse_overwrite
-from regionsep.system.plotting import new_figure, refuse_foreign_figure, save_figure
+from regionsep.system.manifest import Manifest
+from regionsep.system.plotting import new_figure, save_figure
 
 _STEP_SECONDS = 0.5
 """Of each histogram in the plot."""
@@ -109,7 +111,6 @@ def _where_speech_is(over_time: np.ndarray) -> np.ndarray:
 
 def plot_directions(directions: Directions, path: Path) -> None:
     """Save the histograms over time as a picture, with a line at each talker's angle."""
-    refuse_foreign_figure(path, _FIGURE_SIZE)
     figure, (axes,) = new_figure(size=_FIGURE_SIZE)
     edge = float(HISTOGRAM_SECONDS[-1])
     extent = (0, len(directions.over_time) * _STEP_SECONDS, -edge, edge)
@@ -121,4 +122,5 @@ def plot_directions(directions: Directions, path: Path) -> None:
     ticks = [-90, -45, -20, 0, 20, 45, 90]
     axes.set_yticks(woodworth_itd_seconds(ticks), map(str, ticks))
     axes.set(xlabel="time (s)", ylabel="azimuth (degrees; + is left)")
-    save_figure(figure, path)
+    with Manifest(path.parent, "figures", earlier_figures).writing([path.name]) as drafts:
+        save_figure(figure, drafts[path.name])

@@ -12,7 +12,7 @@ from regionsep.diarization import files as talker_files
 from regionsep.diarization.result import Diarization
 from regionsep.io.recording import Reading, Recording
 from regionsep.pipelines.batch import Outcome, Progress, Started, run_batch
-from regionsep.pipelines.folder import REPORT, Folder, checksum
+from regionsep.pipelines.folder import REPORT, Folder
 from regionsep.pipelines.options import SplitOptions
 from regionsep.pipelines.splitting import Models, split_recording
 from regionsep.pipelines.stem_files import StemFormat, write_stems
@@ -28,6 +28,7 @@ from regionsep.separation.any_rate import goes_to_workers
 from regionsep.separation.workers import worker_count
 from regionsep.spatial.regions import AMBIENT
 from regionsep.system.files import is_among
+from regionsep.system.manifest import checksum
 from regionsep.transcription.files import NAMES as TRANSCRIPT_NAMES
 from regionsep.transcription.words import Transcript
 

@@ -35,13 +35,14 @@ from regionsep.grouping.regrouped import Regrouped, regrouped
 from regionsep.io.recording import Recording
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.pipelines.enrol import known_voices
-from regionsep.pipelines.folder import INDEX, Folder
+from regionsep.pipelines.folder import Folder
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.pipelines.options import SplitOptions, TalkerOptions
 from regionsep.separation.any_rate import separate_blocks
 from regionsep.separation.first_pass import first_pass
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, with_ambient
+from regionsep.system.manifest import INDEX
 
 Diarizer = Callable[[LocalTalkers, Hints], Diarization]
 _AUTOMATIC_NAMES = (WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS)))
@@ -211,7 +212,7 @@ def _turns_of(path: Path, recording: Recording) -> NamedTurns:
     name = recording.path.stem if recording.paths else None
     if (path.parent / INDEX).is_file():
         folder = Folder(path.parent, recording)
-        if path.name in folder.contents.checksums and folder.is_of_recording:
+        if path.name in folder.manifest.checksums and folder.is_of_recording:
             name = None
     return read_turns(path, name, recording.seconds)
 

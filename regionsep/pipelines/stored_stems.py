@@ -12,8 +12,9 @@ from regionsep.errors import InputError
 from regionsep.io.read import AudioFile, audio_files_under
 from regionsep.io.recording import Recording, stacked_blocks
 from regionsep.io.stem_marks import is_marked, mark_again
-from regionsep.pipelines.folder import INDEX, Folder
+from regionsep.pipelines.folder import Folder
 from regionsep.system.files import is_among
+from regionsep.system.manifest import INDEX
 from regionsep.system.names import distinct
 
 _SLACK_SECONDS = 0.1

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from regionsep.diarization import files as talker_files
 from regionsep.diarization.result import Diarization
 from regionsep.errors import InputError, warn_of_each
-from regionsep.pipelines.folder import Folder, checksum
+from regionsep.pipelines.folder import Folder
 from regionsep.pipelines.stored_stems import talkers_in
+from regionsep.system.manifest import checksum
 from regionsep.transcription.files import INDEX, NAMES, TEXT, read_transcript, transcript_files
 from regionsep.transcription.words import Transcript
 

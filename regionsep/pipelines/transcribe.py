@@ -111,7 +111,7 @@ class Transcriber:
                 draft_transcript(folder, transcript)
             names = self.options.talkers.names if uses_tracks else {}
             _draft_beside(folder, names, transcript)
-            folder.commit(kept=folder.contents.checksums if folder.is_of_recording else ())
+            folder.commit(kept=folder.manifest.checksums if folder.is_of_recording else ())
         return Transcribed(transcript, bool(stored and stored.is_corrected))
 
     def _uses_tracks(self, folder: Folder) -> bool:

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 _HERE = Path(__file__).parent
 _BRAND = '<p class="brand">regionsep</p>'
-_HEAD_BYTES = 1 << 16
-"""Our brand comes within these, after the style sheet."""
 
 
 def text(value: object) -> str:
@@ -49,13 +47,6 @@ def write_page(path: Path, title: str, body: Iterable[str]) -> None:
         )
         file.writelines(f"{part}\n" for part in body)
         file.write(f'</main><script type="module">{script}</script></body></html>\n')
-
-
-def is_own_page(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return _BRAND.encode() in file.read(_HEAD_BYTES)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

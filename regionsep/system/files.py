@@ -116,15 +116,6 @@ def atomic(path: PathLike) -> Iterator[Path]:
         draft.replace(path)
 
 
-@contextmanager
-def atomic_together(folder: Path, names: Iterable[str]) -> Iterator[dict[str, Path]]:
-    """Yield a scratch file for each name. They take their places in `folder` all at once."""
-    with ExitStack() as stack:
-        drafts = {name: stack.enter_context(scratch_beside(folder / name)) for name in names}
-        yield drafts
-        replace_together({folder / name: draft for name, draft in drafts.items()})
-
-
 def replace_together(drafts: Mapping[Path, Path], removed: Iterable[Path] = ()) -> None:
     """Put each path's draft in its place and delete the `removed` files: all of that, or none.
 

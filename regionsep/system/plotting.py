@@ -1,20 +1,18 @@
 """Figures that need no display and leave pyplot's global state alone."""
 
-import re
-import struct
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from regionsep.errors import InputError
-from regionsep.system.files import atomic, refuse_foreign, starts_with
+from regionsep.system.files import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 100
-"""With a figure's size, it gives the pixels by which we know a picture of ours."""
+"""Pixels to an inch of a figure's size."""
 
 
 def new_figure(
@@ -32,12 +30,6 @@ def save_figure(figure: "Figure", path: Path) -> None:
         raise InputError(f"{path}: is not a picture's name. End it in .png, .svg, .pdf or .jpg.")
     with atomic(path) as draft:
         figure.savefig(draft, dpi=_DPI)
-
-
-def refuse_foreign_figure(path: Path, size: tuple[float, float]) -> None:
-    """For a PNG whose name the user did not choose. Ours are Matplotlib's, and of this size."""
-    pixels = re.escape(struct.pack(">II", *(round(_DPI * inches) for inches in size)))
-    refuse_foreign(path, lambda x: starts_with(x, b".PNG.*IHDR" + pixels + b".*Matplotlib"))
 
 
 def spectrogram_db(audio: np.ndarray, sample_rate: int, hop_share: float = 0.25) -> np.ndarray:

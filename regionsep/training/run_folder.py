@@ -7,10 +7,21 @@ from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config.yaml_files import read_yaml
 from regionsep.errors import InputError, warn_of_each
-from regionsep.migrations.run_folders import is_unmarked_run, upgraded_overrides
-from regionsep.system.files import refuse_foreign, starts_with, write_text
+from regionsep.migrations.manifests import earlier_run
+from regionsep.migrations.run_folders import upgraded_overrides
+from regionsep.system.files import write_text
+from regionsep.system.manifest import Manifest
 
 FORMAT_VERSION = 2
+
+_FILES = (
+    "config.yaml",
+    "overrides.yaml",
+    "checkpoints/last.ckpt",
+    "checkpoints/best.ckpt",
+    "format.yaml",
+    "model.ckpt",
+)
 
 
 def last_checkpoint(folder: Path) -> Path:
@@ -36,20 +47,11 @@ def checkpoint_to_resume(folder: Path) -> Path | None:
 
 def refuse_foreign_files(folder: Path) -> None:
     """A run writes files with common names, which a user's own project may have too."""
-
-    def is_marked(path: Path) -> bool:
-        return path.is_file() and starts_with(path, rb"format_version: \d+\s*$")
-
-    config = folder / "config.yaml"
-    last = last_checkpoint(folder)
-    is_ours = is_marked(folder / "format.yaml") or is_unmarked_run(folder)
-    for path in (config, folder / "overrides.yaml", last, last.with_name("best.ckpt")):
-        refuse_foreign(path, lambda _: is_ours)
-    refuse_foreign(folder / "format.yaml", is_marked)
-    refuse_foreign(folder / "model.ckpt", lambda _: is_ours and last.exists())
+    Manifest(folder, "run", earlier_run).claim(_FILES)
 
 
 def write_settings(folder: Path, config: DictConfig, overrides: Sequence[str]) -> None:
+    Manifest(folder, "run", earlier_run).reserve(_FILES)
     if not last_checkpoint(folder).exists():
         write_text(folder / "format.yaml", f"format_version: {FORMAT_VERSION}\n")
     write_text(folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
