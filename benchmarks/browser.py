@@ -59,7 +59,7 @@ def go_live(page):
 
 
 talk = ["data=conversations", f"data.talkers=[{options.talkers}]", f"data.seconds={SCENE_SECONDS}"]
-audio = resample(common.data(*talk).conversations("test").conversation(0).mixture, 16_000, RATE)
+audio = resample(common.data(*talk).conversations("test").scene(0).mixture, 16_000, RATE)
 audio = np.tile(0.5 * audio / np.abs(audio).max(), 60 * options.minutes // SCENE_SECONDS)
 with (
     tempfile.TemporaryDirectory() as scratch,

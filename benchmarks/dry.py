@@ -90,7 +90,7 @@ def with_music():
     pieces = common.data().catalog.noises("validation").sounds.music()
     for number, talk in enumerate(lone):
         head = source.heads[number % len(source.heads)]
-        seat = talk.seats_deg[0]
+        seat = talk.azimuth_deg[0]
         ears = head.hrirs[head.nearest(seat - np.copysign(60, seat))]
         dry = pieces.draw(np.random.default_rng(number), talk.dry.shape[1], RATE)
         tune = fftconvolve(dry[None], ears)[:, : len(dry)]

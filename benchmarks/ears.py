@@ -97,7 +97,7 @@ healthy = {
         for path in [*audio_files_under(root / "walkers"), *root.glob("easycom/ears.flac")]
     ),
     "conversations": (
-        (f"{name} {i}", source.conversation(i).mixture)
+        (f"{name} {i}", source.scene(i).mixture)
         for name in ("conversations", "meetings")
         for source in [common.data(f"data={name}", "data.seconds=30").conversations("validation")]
         for i in range(options.scenes // 10)

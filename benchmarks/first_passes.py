@@ -43,7 +43,7 @@ def true_labels(local, talk) -> np.ndarray:
     spans, angles = np.split(np.reshape(facts, (-1, 3)), [2], 1)
     shares = np.array([seconds_within(own, spans) for own in talk.turns]) / np.diff(spans).T
     yaws = np.interp(spans.mean(1), 0.1 * np.arange(len(talk.yaw_deg)), talk.yaw_deg)
-    heard = talk.seats_deg[:, None] - yaws * (np.arange(len(shares)) >= talk.has_wearer)[:, None]
+    heard = talk.azimuth_deg[:, None] - yaws * (np.arange(len(shares)) >= talk.has_wearer)[:, None]
     off_deg = np.abs(np.degrees(np.arcsin(np.sin(np.radians(heard)))) - angles.T)
     return np.where(shares.max(0) > 0.1, (shares - off_deg / 45 - 9 * (shares < 0.1)).argmax(0), -1)
 

@@ -42,7 +42,7 @@ def streamed(talk, person, start, way):
             reading = 170 + yaw_at(talk, at / RATE - LATE_SECONDS) + drift * at / RATE
             stream.yaw_deg = (reading + 180) % 360 - 180
         if at <= start < at + HOP:
-            stream.focus_deg = np.clip(talk.seats_deg[person] - yaw_at(talk, at / RATE), -90, 90)
+            stream.focus_deg = np.clip(talk.azimuth_deg[person] - yaw_at(talk, at / RATE), -90, 90)
         if at - HOP <= start < at and "lock" in way:
             stream.lock()
         parts.append(stream.process(mixture[:, at : at + HOP])[0])
@@ -101,7 +101,7 @@ def table():
 
 
 def cost():
-    hops = np.split(source.conversation(0).mixture, 120 * RATE // HOP, 1)
+    hops = np.split(source.scene(0).mixture, 120 * RATE // HOP, 1)
     rows = []
     for way in ("fixed", "lock"):
         stream = regionsep.Stream(options.model, focus_deg=0, width_deg=180)

@@ -22,7 +22,7 @@ options = common.start(
 )
 warnings.simplefilter("ignore")
 talk = common.data("data=conversations", "data.talkers=[4]", "data.seconds=60", "data.turn_deg=25")
-minute = resample(talk.conversations("test").conversation(0).mixture, 16_000, 48_000).T
+minute = resample(talk.conversations("test").scene(0).mixture, 16_000, 48_000).T
 rows = []
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder, "long.wav")

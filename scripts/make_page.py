@@ -36,7 +36,7 @@ def noisy_room() -> np.ndarray:
 
 def conversation() -> np.ndarray:
     data = ConversationData(seconds=22.0, talkers=[3], t60_seconds=[0.25, 0.25], snr_db=20.0)
-    return data.conversations("test").conversation(0).mixture
+    return data.conversations("test").scene(0).mixture
 
 
 def main(site: Path) -> None:

@@ -31,7 +31,7 @@ def draw(sounds, reference, name, top_khz):
 
 # The sounds are published, so they are made from the embedded voices alone.
 room = ConversationData(seconds=12.0, talkers=[2], t60_seconds=[0.6, 0.6], snr_db=15.0)
-interview = room.conversations("test").conversation(0).mixture
+interview = room.conversations("test").scene(0).mixture
 sounds = {"recording": interview}
 for name, dry in {"tracks": False, "dry": True}.items():
     muted = {"ambient": -float("inf")}
@@ -42,7 +42,7 @@ for name, audio in sounds.items():
 draw(sounds, interview, "dry.jpg", 5)
 
 dinner = ["data=conversations", "data.talkers=[3]", "data.seconds=20"]
-talk = build(compose("evaluate", dinner), "data").conversations("test").conversation(1).mixture
+talk = build(compose("evaluate", dinner), "data").conversations("test").scene(1).mixture
 tracks = regionsep.talkers(talk, SAMPLE_RATE).tracks
 draw({"in: a dinner": talk, **{f"out: {x}": y for x, y in tracks.items()}}, talk, "dinner.jpg", 3)
 

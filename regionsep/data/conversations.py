@@ -1,24 +1,32 @@
-"""Conversations at a table: people take turns, the head turns, and someone may change seats."""
+"""Conversations at a table: people take turns, the head turns, and someone may change seats.
+
+A conversation is a `Scene` that also knows who speaks when. `HeadScenes` draws short scenes by
+region, and `Conversations` draws long ones by seat. Both render through `routes.py`, and take their
+noise from `staging.py`. Each draws its random numbers in an order that must never change, since
+that order makes the seeded test scenes.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import fftconvolve
 
-from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms, wander
+from regionsep.data.curves import amplitude, equalized, log_uniform, wander
 from regionsep.data.delivery import spoken
 from regionsep.data.head_motion import STEP_SECONDS, jumping_yaw_deg, looking_yaw_deg
 from regionsep.data.noise import Noises
+from regionsep.data.routes import Route, heard_along
+from regionsep.data.scenes import Scene
+from regionsep.data.staging import Stage, ambient_of, below
 from regionsep.data.turn_taking import Meetings, made_up_turns
 from regionsep.data.voices import Voices
 from regionsep.data.world import happens
 from regionsep.dsp.turns import Turn, turns_by_level
 from regionsep.errors import InputError
 from regionsep.io.read import read_audio
-from regionsep.spatial.diffuse import DiffuseField
 from regionsep.spatial.head import Head
+from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.room import filled_in, head_in_room, random_room
 
 _SPEECH_BELOW_DB = 28.0
@@ -71,36 +79,30 @@ class ConversationRecipe:
             raise InputError(f"data.grid_deg is {self.grid_deg}. Use 1 to 30, or null.")
 
 
-@dataclass(frozen=True, eq=False)
-class Conversation:
-    images: np.ndarray
-    """(talker, 2, time)"""
-    noise: np.ndarray
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conversation(Scene):
+    """Its `azimuth_deg` and `region` are where each talker starts, for a head that looks ahead."""
+
+    azimuth_deg: np.ndarray
     turns: list[list[Turn]]
-    seats_deg: np.ndarray
-    """Where each talker starts, for a head that looks ahead."""
     has_wearer: bool
     """If so, the first talker is the wearer."""
-    room: str
-    routes: list[tuple[np.ndarray, np.ndarray]]
-    """Each talker's (response, 2, tap) responses, and which holds at each tenth of a second."""
+    routes: list[Route]
+    """For each talker, with a waypoint at each tenth of a second."""
     dry: np.ndarray
     """(talker, time): what each one says."""
     yaw_deg: np.ndarray
     """At each tenth of a second."""
 
-    @property
-    def mixture(self) -> np.ndarray:
-        return np.asarray(self.images.sum(0) + self.noise)
-
     def direct(self, rate: int) -> np.ndarray:
         """The images without their room: each response ends 4 ms after its strongest tap."""
         images = []
-        for voice, (responses, path) in zip(self.dry, self.routes, strict=True):
+        for voice, route in zip(self.dry, self.routes, strict=True):
+            responses = route.responses
             ends = np.abs(responses).sum(1).argmax(-1) + round(_DIRECT_SECONDS * rate)
             early = responses[..., : ends.max()]
             early = np.where(np.arange(early.shape[-1]) < ends[:, None, None], early, 0)
-            images.append(_heard(voice, early, path, rate))
+            images.append(heard_along(voice, route._replace(responses=early)))
         return np.array(images)
 
 
@@ -148,7 +150,7 @@ class Conversations:
         if recipe.grid_deg:
             self.heads = [filled_in(x, recipe.grid_deg) if x.has_room else x for x in self.heads]
 
-    def conversation(self, number: int) -> Conversation:
+    def scene(self, number: int) -> Conversation:
         """Seat the talkers, deal out their turns and render them, seeded by the number."""
         recipe = self.recipe
         rng = np.random.default_rng([*self.seed, number])
@@ -183,12 +185,13 @@ class Conversations:
         if recipe.follow and len(seats):
             follow = rng.uniform(min(recipe.follow), max(recipe.follow))
             yaw_deg += looking_yaw_deg(rng, guests_turns, seats, follow)
-        routes = [(head.hrirs, self._path(rng, head, seat - yaw_deg)) for seat in seats]
+        step = STEP_SECONDS * rate
+        routes = [Route(head.hrirs, self._path(rng, head, x - yaw_deg), step) for x in seats]
         if has_wearer:
             mouth = self.mouths.get(head.name)
             mouth = _made_up_mouth(rng, head) if mouth is None else mouth
-            routes.insert(0, (mouth[None], np.zeros(len(times), dtype=int)))
-        speech = np.array([_heard(x, *route, rate) for x, route in zip(dry, routes, strict=True)])
+            routes.insert(0, Route(mouth[None], np.zeros(len(times), dtype=int), step))
+        speech = np.array([heard_along(x, route) for x, route in zip(dry, routes, strict=True)])
         turns = [turns_by_level(voice, rate, _SPEECH_BELOW_DB) for voice in dry]
         starts = np.r_[0.0, seats[:, 0]] if has_wearer else seats[:, 0]
         noise = self._noise(rng, free_head, speech)
@@ -196,9 +199,11 @@ class Conversations:
             noise += self._music(rng, head, yaw_deg, speech)
         return Conversation(
             speech,
-            noise,
-            turns,
-            starts,
+            THREE_REGIONS.index(starts),
+            THREE_REGIONS,
+            azimuth_deg=starts,
+            ambient=noise,
+            turns=turns,
             has_wearer=has_wearer,
             room=head.name,
             routes=routes,
@@ -243,14 +248,12 @@ class Conversations:
         samples = speech.shape[-1]
         if self.recipe.snr_db is None:
             return np.zeros((2, samples), np.float32)
-        if self.noises.two_ear_files and rng.random() < 0.5:
-            noise = self.noises.two_ear_excerpt(rng, samples)
-        else:
-            noise = DiffuseField(head).render(self.noises.draw(rng, samples, self.voices))
+        kind = "recorded" if self.noises.two_ear_files and rng.random() < 0.5 else "noise"
+        noise = ambient_of(kind, Stage(head, None, samples), self.voices, self.noises, rng)
         snr_db = self.recipe.snr_db
         if isinstance(snr_db, Sequence):
             snr_db = rng.uniform(min(snr_db), max(snr_db))
-        return np.asarray(unit_rms(noise) * speech.sum(0).std() * amplitude(-snr_db))
+        return below(noise, speech.sum(0).std(), snr_db)
 
     def _music(
         self, rng: np.random.Generator, head: Head, yaw_deg: np.ndarray, speech: np.ndarray
@@ -262,27 +265,8 @@ class Conversations:
         size = min(_MUSIC_PIECE_SECONDS * rate, samples)
         dry = np.concatenate([music.draw(rng, size, rate) for _ in range(0, samples, size)])
         path = head.nearest(rng.uniform(-90, 90) - yaw_deg)
-        level = speech.sum(0).std() * amplitude(-rng.uniform(*_MUSIC_BELOW_DB))
-        return np.asarray(level * unit_rms(_heard(dry[:samples], head.hrirs, path, rate)))
-
-
-def _heard(voice: np.ndarray, responses: np.ndarray, path: np.ndarray, rate: int) -> np.ndarray:
-    """(2, time): the voice cross-fades through the responses that `path` picks."""
-    image = np.zeros((2, len(voice)), np.float32)
-    times = STEP_SECONDS * np.arange(len(path))
-    edges = np.flatnonzero(np.diff(path, prepend=-1, append=-1))
-    for first, after in zip(edges[:-1], edges[1:], strict=True):
-        around = slice(max(first - 1, 0), after + 1)
-        start, stop = (min(round(rate * x), len(voice)) for x in times[around][[0, -1]])
-        if voice[start:stop].any():
-            weights = np.interp(
-                np.arange(start, stop) / rate, times[around], path[around] == path[first]
-            )
-            part = fftconvolve(
-                (voice[start:stop] * weights).astype("f")[None], responses[path[first]]
-            )
-            image[:, start : start + part.shape[1]] += part[:, : len(voice) - start]
-    return image
+        heard = heard_along(dry[:samples], Route(head.hrirs, path, STEP_SECONDS * rate))
+        return below(heard, speech.sum(0).std(), rng.uniform(*_MUSIC_BELOW_DB))
 
 
 def _made_up_mouth(rng: np.random.Generator, head: Head) -> np.ndarray:

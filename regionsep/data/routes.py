@@ -1,13 +1,24 @@
-"""Sources that move, and a head that turns."""
+"""How a source is heard while it or the head moves. Every simulated scene is rendered here."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve
 
-from regionsep.data.torchaudio_ops import spatialize
 from regionsep.spatial.head import Head
 
 _WAYPOINT_SECONDS = 0.2
 """Between two places of a moving source. Its sound is crossfaded from one to the next."""
+
+
+class Route(NamedTuple):
+    """The responses from a source to the ears, at evenly spaced waypoints."""
+
+    responses: np.ndarray
+    """(response, 2, tap)"""
+    path: np.ndarray
+    """(waypoint,): which response holds there. The last one holds from then on."""
+    step_samples: float
 
 
 def waypoints_seconds(seconds: float) -> np.ndarray:
@@ -27,17 +38,34 @@ def route(head: Head, direction: int, moved_deg: np.ndarray) -> np.ndarray:
     return head.nearest(head.azimuth_deg[direction] + moved_deg, head.elevation_deg[direction])
 
 
+def heard_along(voice: np.ndarray, route: Route, counted: np.ndarray | None = None) -> np.ndarray:
+    """(2, time): the (time,) voice, cross-faded from each waypoint's response to the next.
+
+    `counted` marks the waypoints that are heard, which by default are all of them.
+    """
+    responses, path, step = route
+    image = np.zeros((2, len(voice)), np.float32)
+    path = path if counted is None else np.where(counted, path, -1)
+    places = step * np.arange(len(path))
+    # One convolution serves each run of waypoints that share a response.
+    edges = np.flatnonzero(np.diff(path, prepend=-2, append=-2))
+    for first, after in zip(edges[:-1], edges[1:], strict=True):
+        around = slice(max(first - 1, 0), after + 1)
+        start = round(places[around][0])
+        stop = len(voice) if after == len(path) else round(places[after])
+        part = voice[start:stop]
+        if path[first] < 0 or not part.any():
+            continue
+        if after - first < len(path):
+            times = start + np.arange(len(part))
+            part = part * np.interp(times, places[around], path[around] == path[first])
+        part = fftconvolve(part.astype(np.float32)[None], responses[path[first]])
+        image[:, start : start + part.shape[1]] += part[:, : len(voice) - start]
+    return image
+
+
 def render_route(voice: np.ndarray, hrirs: np.ndarray, owner: np.ndarray) -> dict[int, np.ndarray]:
-    """A (2, time) image by owner, for a voice that cross-fades through evenly spaced responses."""
-    if len(hrirs) == 1:
-        padded = np.pad(voice.astype(np.float32), (hrirs.shape[-1] - 1, 0))
-        return {int(owner[0]): spatialize(padded[None], hrirs)[0]}
-    images = {int(index): np.zeros((2, len(voice)), dtype=np.float32) for index in owner}
-    step = (len(voice) - 1) / (len(hrirs) - 1)
-    for number, (pair, index) in enumerate(zip(hrirs, owner, strict=True)):
-        start = max(int((number - 1) * step), 0)
-        stop = min(int((number + 1) * step) + 1, len(voice))
-        weights = np.maximum(1 - np.abs(np.arange(start, stop) / step - number), 0)
-        part = fftconvolve((voice[start:stop] * weights).astype(np.float32)[None], pair, axes=-1)
-        images[index][:, start : start + part.shape[1]] += part[:, : len(voice) - start]
-    return images
+    """A (2, time) image by owner, for a voice that passes through all `hrirs` from end to end."""
+    step = (len(voice) - 1) / max(len(hrirs) - 1, 1)
+    route = Route(hrirs, np.arange(len(hrirs)), step)
+    return {int(x): heard_along(voice, route, owner == x) for x in dict.fromkeys(owner)}

@@ -11,6 +11,7 @@ from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms
 from regionsep.data.disturbances import DISTURBANCES
 from regionsep.data.noise import Noises, crowd, smeared
 from regionsep.data.routes import head_turn_deg, render_route, route, waypoints_seconds
+from regionsep.data.varied_voices import VariedVoices
 from regionsep.data.voices import LOUDNESS_RANGE_LUFS, Voices
 from regionsep.data.world import NOISE_KINDS, World, happens
 from regionsep.spatial.diffuse import DiffuseField
@@ -59,7 +60,7 @@ class Sound:
 
 
 @dataclass(eq=False)
-class _Stage:
+class Stage:
     """A head in a place, for the length of a scene."""
 
     head: Head
@@ -140,19 +141,25 @@ def sound_in_world(
     in_room = rng.random() < world.room_share and not head.has_room
     kinds = _ambient_kinds(world, rng, alone=len(directions) == 0)
     room = random_room(rng, rng.uniform(*world.t60_seconds)) if in_room else None
-    stage = _Stage(head, room, samples)
+    stage = Stage(head, room, samples)
     talkers = _talkers(world, stage, directions, voices, layout, own_voice=own_voice, rng=rng)
     speech_rms = talkers.images.sum(0).std() or 10 ** (LOUDNESS_RANGE_LUFS[0] / 20)
+    background = voices.background if isinstance(voices, VariedVoices) else voices
     layers = []
     for kind in kinds:
-        layer = unit_rms(_ambient(kind, stage, voices, noises, rng))
+        layer = ambient_of(kind, stage, background, noises, rng)
         snr_db = world.snr_db if kind in NOISE_KINDS else world.sound_snr_db
-        layers.append(layer * np.float32(speech_rms * 10 ** (-rng.uniform(*snr_db) / 20)))
+        layers.append(below(layer, speech_rms, rng.uniform(*snr_db)))
     ambient = np.sum(layers, axis=0) if layers else None
     sound = Sound(
         talkers.images, talkers.region, ambient, room.t60_seconds if room else None, talkers.talker
     )
     return _recorded(world, sound, head.sample_rate, rng)
+
+
+def below(sound: np.ndarray, speech_rms: float, decibels: float) -> np.ndarray:
+    """The sound, with its RMS so many dB below that of the speech."""
+    return unit_rms(sound) * np.float32(speech_rms * 10 ** (-decibels / 20))
 
 
 def _ambient_kinds(world: World, rng: np.random.Generator, alone: bool) -> list[str]:
@@ -168,7 +175,7 @@ def _ambient_kinds(world: World, rng: np.random.Generator, alone: bool) -> list[
 
 def _talkers(
     world: World,
-    stage: _Stage,
+    stage: Stage,
     directions: np.ndarray,
     voices: Voices,
     layout: Layout,
@@ -211,8 +218,8 @@ def _pace(rng: np.random.Generator, moving_share: float, most_deg_per_second: fl
     return rng.uniform(-most_deg_per_second, most_deg_per_second) if moves else 0.0
 
 
-def _ambient(
-    kind: str, stage: _Stage, voices: Voices, noises: Noises, rng: np.random.Generator
+def ambient_of(
+    kind: str, stage: Stage, voices: Voices, noises: Noises, rng: np.random.Generator
 ) -> np.ndarray:
     """(2, time) of one kind, at any level."""
     if kind in DISTURBANCES:
@@ -233,14 +240,14 @@ def _ambient(
 
 
 def _placed_noise(
-    stage: _Stage, voices: Voices, noises: Noises, rng: np.random.Generator
+    stage: Stage, voices: Voices, noises: Noises, rng: np.random.Generator
 ) -> np.ndarray:
     dry = noises.draw(rng, stage.lead + stage.samples, voices)[0]
     path = stage.path(int(rng.integers(len(stage.head.hrirs))), 0.0)
     return unit_rms(stage.hear(dry, path, np.zeros_like(path), _SOUND_DISTANCE_M, rng)[0])
 
 
-def _placed_sound(stage: _Stage, noises: Noises, rng: np.random.Generator) -> np.ndarray:
+def _placed_sound(stage: Stage, noises: Noises, rng: np.random.Generator) -> np.ndarray:
     dry = noises.sounds.draw(rng, stage.lead + stage.samples, stage.rate)
     if rng.random() < _DIFFUSE_SOUND_SHARE:  # so far away that only its echoes arrive
         return unit_rms(stage.field.render(smeared(rng, dry, stage.rate)[:, stage.lead :]))

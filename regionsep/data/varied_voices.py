@@ -1,5 +1,7 @@
 """More kinds of voice than a corpus of read speech has."""
 
+from functools import cached_property
+
 import numpy as np
 
 from regionsep.data.curves import equalized, log_uniform
@@ -32,6 +34,11 @@ class VariedVoices:
         self._other_share = other_share
         self._changed_share = changed_share
         self._sung_share = sung_share
+
+    @cached_property
+    def background(self) -> "VariedVoices":
+        """The same people as they are. In a crowd a change cannot be heard, and it takes time."""
+        return VariedVoices(self._voices, self._others, self._other_share, 0.0, self._rate)
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
         longest = int(samples * _SPEEDS[1]) + 1

@@ -60,14 +60,14 @@ def simulated(source: Conversations, count: int) -> TalkSet:
     """The first `count` of a source's conversations, each made when it is asked for."""
 
     def talk(number: int) -> Talk:
-        one = source.conversation(number)
+        one = source.scene(number)
         recording = ArrayRecording.of(one.mixture, SAMPLE_RATE)
         return Talk(
             id=f"{number:05}",
             recording=recording,
             turns=one.turns,
             images=one.images,
-            seats_deg=one.seats_deg.tolist(),
+            seats_deg=one.azimuth_deg.tolist(),
             has_wearer=one.has_wearer,
             room=one.room,
         )
@@ -80,7 +80,7 @@ def export_talks(source: Conversations, count: int, settings: Any, folder: Path)
     refuse_taken(folder, INDEX)
     entries = []
     for number in range(count):
-        talk = source.conversation(number)
+        talk = source.scene(number)
         name = f"{number:05}"
         write_truth(folder, name, talk.mixture, talk.images, talk.noise, SAMPLE_RATE)
         turns = {f"talker_{i + 1}": own for i, own in enumerate(talk.turns)}
@@ -88,7 +88,7 @@ def export_talks(source: Conversations, count: int, settings: Any, folder: Path)
         yaws = enumerate(talk.yaw_deg.tolist())
         rows = ({"seconds": STEP_SECONDS * i, "yaw_deg": yaw} for i, yaw in yaws)
         write_table(folder / "truth" / name / "yaw.csv", ["seconds", "yaw_deg"], rows)
-        seats = talk.seats_deg.tolist()
+        seats = talk.azimuth_deg.tolist()
         entries.append({"seats_deg": seats, "has_wearer": talk.has_wearer, "room": talk.room})
     index = {"format_version": FORMAT_VERSION, "sample_rate": SAMPLE_RATE, "config": settings}
     write_text(folder / INDEX, json.dumps(index | {"conversations": entries}, indent=1))

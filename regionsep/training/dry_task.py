@@ -11,8 +11,9 @@ from scipy.signal import fftconvolve
 from torch import Tensor, nn
 
 from regionsep.data.conversations import Conversation
-from regionsep.data.curves import amplitude, unit_rms
+from regionsep.data.curves import amplitude
 from regionsep.data.sounds import Sounds
+from regionsep.data.staging import below
 from regionsep.dry.network import NAME, Dereverberator
 from regionsep.dry.stems import in_bins, level_of, stft_at
 from regionsep.dry.wpe import TAPS, past_frames, prediction_filter
@@ -73,13 +74,13 @@ class DryData(TalkerData):
         if rng.random() < _MUSIC_SHARE:
             split = "train" if number in self.numbers["train"] else "validation"
             noise = noise + _music(rng, self.source.catalog.noises(split).sounds, talk)
-        talk = replace(talk, noise=noise.astype(np.float32))
+        talk = replace(talk, ambient=noise.astype(np.float32))
         mixture = torch.from_numpy(talk.mixture)
         with torch.no_grad():
             if rng.random() < _BY_REGION_SHARE:
                 stems = network(mixture[None])[0, :-1]
             else:
-                seats_deg = talk.seats_deg - talk.yaw_deg.mean()
+                seats_deg = talk.azimuth_deg - talk.yaw_deg.mean()
                 nearest = np.abs(SLOT_DEG - seats_deg[:, None]).argmin(0)
                 owners = torch.eye(len(seats_deg))[:, nearest]
                 stems = network.render(network.analyse(mixture[None]), owners[None])[0, :-1]
@@ -131,12 +132,11 @@ def _spectra(sounds: Tensor, filters: Tensor, is_mirrored: Any) -> tuple[Tensor,
 def _music(rng: np.random.Generator, sounds: Sounds, talk: Conversation) -> np.ndarray:
     """From anywhere in the talkers' room. Half of it is any other sound."""
     source = sounds.music(generate=True) if rng.random() < 0.5 else sounds
-    responses = talk.routes[-1][0]
+    responses = talk.routes[-1].responses
     samples = talk.noise.shape[-1]
     dry = source.draw(rng, samples, _RATE)
     heard = fftconvolve(dry[None], responses[rng.integers(len(responses))])[:, :samples]
-    level = talk.mixture.std() * amplitude(-rng.uniform(*_MUSIC_BELOW_DB))
-    return np.asarray(unit_rms(heard) * level)
+    return below(heard, talk.mixture.std(), rng.uniform(*_MUSIC_BELOW_DB))
 
 
 def _direct_sound_in(stems: Tensor, talk: Conversation) -> Tensor:

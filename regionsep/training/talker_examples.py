@@ -11,10 +11,11 @@ from scipy.signal import fftconvolve
 from torch import Tensor, nn
 
 from regionsep.data.conversations import Conversation, ConversationRecipe, Conversations
-from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.module import SupervisedData
 from regionsep.data.recorder import at_low_rate
+from regionsep.data.routes import Route
 from regionsep.data.scenes import HeadScenes, SceneRecipe
+from regionsep.data.staging import below
 from regionsep.data.turn_taking import Meetings
 from regionsep.data.voices import ClipCache, Corpus
 from regionsep.diarization import angular, owners
@@ -92,19 +93,19 @@ def training_conversation(
     seats, recipe = _table(rng, head, number)
     real_turns = meetings if rng.random() < 0.6 else None
     talks = Conversations(cast, [seats], recipe, [7], source.noises, meetings=real_turns)
-    talk = talks.conversation(number)
+    talk = talks.scene(number)
     world = replace(data.recipe.world, low_rate_share=0, silence_share=0)
     alone = SceneRecipe(SECONDS, [0], world=world)
     noise = HeadScenes(source.voices, [head], alone, [8], source.noises).scene(number).noise
-    noise = unit_rms(noise) * talk.mixture.std() * amplitude(-rng.uniform(-4, 22))
+    noise = below(noise, talk.mixture.std(), rng.uniform(-4, 22))
     if rng.random() < 0.05:
         talk = replace(talk, images=0 * talk.images, turns=[[] for _ in talk.turns])
     elif rng.random() < 0.1:
         noise = 0 * noise
     if rng.random() < 0.15:
         images, noise = (at_low_rate(x, SAMPLE_RATE) for x in (talk.images, noise))
-        return replace(talk, images=images, noise=noise)
-    return replace(talk, noise=noise)
+        return replace(talk, images=images, ambient=noise)
+    return replace(talk, ambient=noise)
 
 
 def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, ConversationRecipe]:
@@ -175,10 +176,10 @@ def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) ->
     power = slot_power(network, analysis)
     template = angular.template_points(analysis.estimate.prior)
     times = (np.arange(features.shape[1]) + 0.25) * STEP_SECONDS
-    heard = [_heard_at(network, *route, template, len(times)) for route in talk.routes]
+    heard = [_heard_at(network, route, template, len(times)) for route in talk.routes]
     cells = torch.stack([cell for cell, _ in heard])
     if len(cells) == 2 and not talk.has_wearer:
-        cells = _held_apart(cells, talk.seats_deg)
+        cells = _held_apart(cells, talk.azimuth_deg)
     speaks = np.array([[any(a <= t < b for a, b in own) for t in times] for own in talk.turns])
     presence, dryness = torch.zeros(2, *features.shape[1:])
     for flags, own_cells, (_, ratio_db) in zip(speaks, cells, heard, strict=True):
@@ -201,11 +202,11 @@ def example_of(network: WienerNet, talk: Conversation, people: Sequence[int]) ->
 
 
 def _heard_at(
-    network: WienerNet, hrirs: np.ndarray, path: np.ndarray, template: Tensor, steps: int
+    network: WienerNet, route: Route, template: Tensor, steps: int
 ) -> tuple[Tensor, Tensor]:
     """At each step, the cell that a talker's direct sound is most like, and its dryness in dB."""
-    used, path = np.unique(path, return_inverse=True)
-    responses = torch.from_numpy(hrirs[used])
+    used, path = np.unique(route.path, return_inverse=True)
+    responses = torch.from_numpy(route.responses[used])
     end = int(responses.abs().sum((0, 1)).argmax()) + _DIRECT_TAPS
     direct = responses[..., :end]
     echoes = responses[..., end:]

@@ -155,11 +155,7 @@ def test_real_voices_in_a_measured_room_are_kept_through_head_turns(real):
         "data.turn_deg=25",
     ]
     with pytest.warns(UserWarning, match="mirrored"):
-        talk = (
-            build(compose("evaluate", overrides), "data")
-            .conversations("validation")
-            .conversation(2)
-        )
+        talk = build(compose("evaluate", overrides), "data").conversations("validation").scene(2)
     found = regionsep.talkers(talk.mixture, 16_000)
     assert len(found.turns) == 3
     assert sum(diarization_errors(talk.turns, list(found.turns.values()))) < 0.22

@@ -19,7 +19,7 @@ from tests.helpers import snr
 
 def interview(root, head, **recipe):
     data = ConversationData(root, heads={"validation": [head]}, seconds=10, talkers=[1], **recipe)
-    return data.conversations("validation").conversation(0)
+    return data.conversations("validation").scene(0)
 
 
 def test_prediction_finds_the_echoes_of_a_known_recursion():

@@ -111,10 +111,10 @@ def test_conversations_repeat_and_their_turns_are_where_the_sound_is():
         "data.seconds=20",
     ]
     source = build(compose("evaluate", overrides), "data").conversations("test")
-    talk = source.conversation(1)
-    np.testing.assert_array_equal(talk.mixture, source.conversation(1).mixture)
+    talk = source.scene(1)
+    np.testing.assert_array_equal(talk.mixture, source.scene(1).mixture)
     assert snr(talk.images.sum(0), talk.mixture) == pytest.approx(12, abs=0.1)
-    assert talk.seats_deg[1] == 0
+    assert talk.azimuth_deg[1] == 0
     times = np.arange(320_000) / 16_000
     for image, turns in zip(talk.images, talk.turns, strict=True):
         inside = sum((a <= times) & (times < b) for a, b in turns) > 0

@@ -11,7 +11,7 @@ import soundfile
 
 import regionsep
 from regionsep.cli.compass import steer
-from regionsep.data.conversations import _heard
+from regionsep.data.routes import Route, heard_along
 from regionsep.diarization.naming import Known, VoiceSpace
 from regionsep.diarization.online import TICK_STEPS, Follower
 from regionsep.grouping.focus import FocusTracker
@@ -77,7 +77,8 @@ def table(real):
             dry = np.concatenate([read_audio(x)[0][0] for x in files])[-len(times) :]
             dry = 0.03 * dry / dry.std() * sum((a < times) & (times < b) for a, b in turns)
             path = head.nearest(0 * yaws if seat is None else seat - yaws)
-            images.append(_heard(dry * (3 if seat is None else 1), head.hrirs, path, RATE))
+            route = Route(head.hrirs, path, RATE / 10)
+            images.append(heard_along(dry * (3 if seat is None else 1), route))
         return np.array(images)
 
     return images_of

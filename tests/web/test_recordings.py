@@ -76,7 +76,7 @@ def test_it_scores_as_the_command_does(visit, rate, seconds):
 
 def test_talkers_score_as_the_commands_do_and_can_be_renamed(visit):
     data = ConversationData(seconds=22.0, talkers=[3], t60_seconds=[0.25, 0.25], snr_db=20.0)
-    truth = data.conversations("validation").conversation(0)
+    truth = data.conversations("validation").scene(0)
     write_wav("table talk.wav", truth.mixture, 16_000)
     page = visit()
     page.check("#by-talker")
