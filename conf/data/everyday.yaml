@@ -36,4 +36,3 @@ augment:
   other_heads: true
   other_voice_share: 0.2
   changed_voice_share: 0.5
-cache_megabytes: 3072

@@ -79,5 +79,5 @@ batch_size: 2           # per process
 scenes_per_epoch: 1000  # over all processes; each epoch ends with validation and a checkpoint
 validation_scenes: 100
 test_scenes: 1200
-workers: 0
-cache_megabytes: 1024   # decoded speech, per worker
+workers: null           # per process; null is 0 on a CPU, and the free cores on a GPU
+cache_megabytes: 256    # noises and sounds that stay in memory, per worker

@@ -16,4 +16,4 @@ batch_size: 2
 scenes_per_epoch: 400
 validation_scenes: 100  # at most; the first rows
 test_scenes: 1200
-workers: 0
+workers: null

@@ -18,4 +18,4 @@ batch_size: 2
 scenes_per_epoch: 1000
 validation_scenes: 100
 test_scenes: 400
-workers: 0
+workers: null

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from regionsep.data.clips import ClipCache
 from regionsep.data.librimix import LibriMix, find_lists, read_mixtures, usable_lists
 from regionsep.data.noise import Noises
 from regionsep.data.overlap import same_head, shared_speaker
 from regionsep.data.turn_taking import Meetings
-from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
+from regionsep.data.voices import Corpus, Voices, index_speakers
 from regionsep.errors import InputError, InputWarning, warn_of_each
 from regionsep.io.read import audio_files_under
 from regionsep.spatial.head import Head
@@ -47,7 +48,7 @@ class Catalog:
         heads: Mapping[str, Any] | None = None,
         listener: str | int | None = None,
         sample_rate: int = 16_000,
-        cache_megabytes: float = 1024,
+        cache_megabytes: float = 256,
         noise: Mapping[str, Any] | None = None,
         sounds: Mapping[str, Any] | None = None,
         recorded: Mapping[str, Any] | None = None,

@@ -35,10 +35,12 @@ def equalized(
 ) -> np.ndarray:
     """(..., time) through one random filter: a band with sloping skirts, and bumps of this RMS."""
     size = fft.next_fast_len(audio.shape[-1], real=True)
-    hertz = np.maximum(fft.rfftfreq(size, 1 / rate), _LOWEST_HZ)
+    hertz = np.maximum(fft.rfftfreq(size, 1 / rate).astype(np.float32), _LOWEST_HZ)
     places = np.log2(hertz / _LOWEST_HZ) * bumps_per_octave + rng.random()
     knots = int(places[-1]) + 2
-    outside = np.log2(1 + (low_hz / hertz) ** 4 + (hertz / high_hz) ** 4) / 4
+    below = np.square(np.square(np.float32(low_hz) / hertz))
+    above = np.square(np.square(hertz / np.float32(high_hz)))
+    outside = np.log2(1 + below + above) / 4
     decibels = np.interp(places, np.arange(knots), rng.normal(0, bumps_db, knots))
     gains = amplitude(decibels - db_per_octave * outside)
     return np.asarray(fft.irfft(fft.rfft(audio, size) * gains, size)[..., : audio.shape[-1]])

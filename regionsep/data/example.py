@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from regionsep.data.catalog import EMBEDDED_VOICES
+from regionsep.data.clips import ClipCache
 from regionsep.data.scenes import Scene
 from regionsep.data.torchaudio_ops import spatialize
-from regionsep.data.voices import ClipCache, Corpus, Voices, index_speakers
+from regionsep.data.voices import Corpus, Voices, index_speakers
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import THREE_REGIONS
 from regionsep.spatial.sphere import spherical_head

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from regionsep.data.voices import ClipCache
+from regionsep.data.clips import ClipCache
 from regionsep.dsp.resample import fit_length
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.read import audio_files_under
@@ -133,6 +133,7 @@ class LibriMix:
     def __init__(self, name: str, mixtures: Sequence[Mixture], cache: ClipCache) -> None:
         self.name = name
         self.speakers = speakers_in(mixtures)
+        self.paths = [*map(Path, dict.fromkeys(path for one in mixtures for path, _ in one))]
         self._cache = cache
         self._by_size: dict[int, list[Mixture]] = {}
         for mixture in mixtures:

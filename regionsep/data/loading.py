@@ -16,6 +16,7 @@ from regionsep.errors import InputError
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, Layout
+from regionsep.system.cpu import free_cores, one_thread
 
 Batch = dict[str, Tensor]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time), and for each clip `known_head`
@@ -44,7 +45,8 @@ class Batching:
     scenes_per_epoch: int = 1000
     validation_scenes: int = 100
     test_scenes: int = 1200
-    workers: int = 0
+    workers: int | None = None
+    """Processes that make scenes, per rank. None is 0 on a CPU, and the free cores on a GPU."""
     per_talker: bool = False
     """Targets are single talkers instead of regions, for permutation-invariant training."""
 
@@ -177,10 +179,16 @@ class SceneModule(lightning.LightningDataModule):
         return self._loader(split, RankScenes(lambda: 0, count, rank, ranks))
 
     def _loader(self, split: str, sampler: Any) -> DataLoader[Batch]:
+        is_on_cuda = bool(self.trainer and self.trainer.strategy.root_device.type == "cuda")
+        workers = self.batching.workers
+        if workers is None:
+            workers = free_cores(self.trainer.num_devices) if self.trainer and is_on_cuda else 0
         return DataLoader(
             SceneDataset(self.scenes(split), self.batching.per_talker, AMBIENT in self.stems),
             batch_size=self.batching.batch_size,
             sampler=sampler,
-            num_workers=self.batching.workers,
-            persistent_workers=self.batching.workers > 0,
+            num_workers=workers,
+            persistent_workers=workers > 0,
+            worker_init_fn=one_thread,
+            pin_memory=is_on_cuda,
         )

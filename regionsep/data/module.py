@@ -38,7 +38,7 @@ class SupervisedData(SceneModule):
         augment: Mapping[str, Any] | None = None,
         seed: int = 0,
         eval_seed: int = 0,
-        cache_megabytes: float = 1024,
+        cache_megabytes: float = 256,
         sounds: Mapping[str, Any] | None = None,
         recorded: Mapping[str, Any] | None = None,
         boundaries_deg: Sequence[float] | None = None,
@@ -110,6 +110,15 @@ class SupervisedData(SceneModule):
                 self.catalog.noises(split),
             )
         return self._scenes[split]
+
+    def setup(self, stage: str) -> None:
+        """Each rank prepares its share of the corpus. A short run prepares only what it draws."""
+        super().setup(stage)
+        if stage != "fit" or self.trainer is None:
+            return
+        paths = self.scenes("train").voices.paths
+        if not 0 < self.trainer.max_steps * self.batching.batch_size < len(paths):
+            self.catalog.cache.prepare(paths[self.trainer.global_rank :: self.trainer.world_size])
 
     def training_heads(self) -> list[Head]:
         return self.scenes("train").heads

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import fft
 from scipy.signal import fftconvolve
 
+from regionsep.data.clips import ClipCache
 from regionsep.data.curves import amplitude, equalized, log_uniform, white
 from regionsep.data.sounds import Sounds
-from regionsep.data.voices import ClipCache, Voices
+from regionsep.data.voices import Voices
 from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
 from regionsep.io.read import read_audio
@@ -95,8 +96,8 @@ def _coloured(rng: np.random.Generator, samples: int) -> np.ndarray:
     size = fft.next_fast_len(samples, real=True)
     octaves = np.log2(np.maximum(np.linspace(0, 128, size // 2 + 1), 1))
     decibels = rng.uniform(-7, 0) * octaves + np.interp(octaves, range(8), rng.normal(0, 4, 8))
-    spectra = fft.rfft(rng.standard_normal((2, size), dtype=np.float32)) * 10 ** (decibels / 20)
+    spectra = fft.rfft(rng.standard_normal((2, size), dtype=np.float32)) * amplitude(decibels)
     swell_db = np.interp(
         np.linspace(0, 9, samples), range(10), rng.normal(0, rng.uniform(0, 4), 10)
     )
-    return np.asarray(fft.irfft(spectra, size)[:, :samples] * 10 ** (swell_db / 20))
+    return np.asarray(fft.irfft(spectra, size)[:, :samples] * amplitude(swell_db))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy.signal import oaconvolve
 
 from regionsep.spatial.head import Head
 
@@ -59,7 +59,7 @@ def heard_along(voice: np.ndarray, route: Route, counted: np.ndarray | None = No
         if after - first < len(path):
             times = start + np.arange(len(part))
             part = part * np.interp(times, places[around], path[around] == path[first])
-        part = fftconvolve(part.astype(np.float32)[None], responses[path[first]])
+        part = oaconvolve(part.astype(np.float32)[None], responses[path[first]], axes=-1)
         image[:, start : start + part.shape[1]] += part[:, : len(voice) - start]
     return image
 

@@ -6,6 +6,7 @@ number alone, so it is the same in any worker, rank or order.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +24,12 @@ _T60_STEP_SECONDS = 0.25
 """The width of the classes by which scores are broken down."""
 _NEIGHBOURS_DEG = (9.0, 21.0)
 """Talkers any closer than the first of these share a slot, and so a group."""
+_SIZE_DECIMALS = 2
+"""Heads' sizes come in steps of 1%, so that each step's filter can be used again."""
+
+_MOST_MATRIX_TAPS = 256
+"""Longer responses, which hold a room, are stretched directly."""
+
 _CLOSE_WIDEST_DEG = 66.0
 """Close neighbours sit within this of ahead. Farther out, their cues hardly differ."""
 
@@ -234,12 +241,26 @@ class HeadScenes:
     ) -> np.ndarray:
         if self.recipe.head_size_spread and not known:
             size = np.exp(rng.normal(0, self.recipe.head_size_spread))
-            hrirs = stretch_responses(hrirs, size, sample_rate)
+            hrirs = _stretched(hrirs, size, sample_rate)
         if happens(rng, self.recipe.narrowband_share):
             kept = rng.uniform(0.45, 1.0)
             narrow = stretch_responses(hrirs, kept, sample_rate)
             hrirs = stretch_responses(narrow, 1 / kept, round(kept * sample_rate))
         return hrirs
+
+
+def _stretched(hrirs: np.ndarray, size: float, sample_rate: int) -> np.ndarray:
+    """A head's responses, as those of a head that is `size` times as large."""
+    taps = hrirs.shape[-1]
+    if taps > _MOST_MATRIX_TAPS:
+        return stretch_responses(hrirs, size, sample_rate)
+    return np.asarray(hrirs @ _stretching(taps, round(size, _SIZE_DECIMALS), sample_rate))
+
+
+@lru_cache(maxsize=512)
+def _stretching(taps: int, size: float, sample_rate: int) -> np.ndarray:
+    """Stretching is linear, and one matrix product is far quicker than resampling each response."""
+    return stretch_responses(np.eye(taps, dtype=np.float32), size, sample_rate)
 
 
 def _neighbours(rng: np.random.Generator, head: Head, otherwise: np.ndarray) -> np.ndarray:

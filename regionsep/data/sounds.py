@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from regionsep.data.clips import ClipCache
 from regionsep.data.curves import equalized, log_uniform, unit_rms
 from regionsep.data.synthesis import synthesize
-from regionsep.data.voices import ClipCache
 from regionsep.dsp.resample import fit_length, resample
 from regionsep.errors import InputError
 

@@ -28,6 +28,7 @@ class VariedVoices:
         self.name = voices.name
         self.most_talkers = voices.most_talkers
         self.speakers = voices.speakers | (others.speakers if others else set())
+        self.paths = voices.paths + (others.paths if others else [])
         self._voices = voices
         self._others = others
         self._rate = sample_rate

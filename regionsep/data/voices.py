@@ -1,18 +1,16 @@
 """Dry speech for scenes: a lazily read corpus of speakers, at LibriMix's levels."""
 
 import re
-from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from regionsep.data.clips import ClipCache
 from regionsep.data.pair_list import is_pair_folder
-from regionsep.data.torchaudio_ops import loudness_lufs
-from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
-from regionsep.io.read import audio_files_under, read_audio
+from regionsep.io.read import audio_files_under
 
 LOUDNESS_RANGE_LUFS = (-33.0, -25.0)
 """Each talker's loudness is drawn from this, as in LibriMix (Cosentino et al., 2020)."""
@@ -23,39 +21,12 @@ class Voices(Protocol):
     name: str
     speakers: set[str]
     most_talkers: int
+    paths: list[Path]
+    """All the files that it may read."""
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
         """(talkers, samples) of different speakers, each at its level in the scene."""
         ...
-
-
-class ClipCache:
-    """Decoded mono clips. Past `megabytes`, the least recently used ones are dropped."""
-
-    def __init__(self, sample_rate: int, megabytes: float = 1024) -> None:
-        self.sample_rate = sample_rate
-        self.capacity_bytes = megabytes * 2**20
-        self.held_bytes = 0
-        self._clips: OrderedDict[tuple[Path, bool], np.ndarray] = OrderedDict()
-
-    def get(self, path: Path, at_zero_lufs: bool = False) -> np.ndarray:
-        """A file as mono (time,) samples at the cache's rate."""
-        key = (path, at_zero_lufs)
-        if key in self._clips:
-            self._clips.move_to_end(key)
-            return self._clips[key]
-        audio, rate = read_audio(path)
-        clip = resample(audio.mean(axis=0), rate, self.sample_rate)
-        if at_zero_lufs:
-            loudness = loudness_lufs(clip, self.sample_rate) if len(clip) else -np.inf
-            if not np.isfinite(loudness):
-                raise InputError(f"{path}: is silent. Remove it from the speech folder.")
-            clip = clip * np.float32(10 ** (-loudness / 20))
-        self._clips[key] = clip
-        self.held_bytes += clip.nbytes
-        while self.held_bytes > self.capacity_bytes:
-            self.held_bytes -= self._clips.popitem(last=False)[1].nbytes
-        return clip
 
 
 def speaker_of(path: Path, root: Path) -> str:
@@ -97,6 +68,7 @@ class Corpus:
         self._cache = cache
         self.most_talkers = len(speakers)
         self.files = list(speakers.values())
+        self.paths = [path for files in self.files for path in files]
         # The square root steers between wearing out rare speakers and hearing only prolific ones.
         weights = np.sqrt([len(files) for files in self.files])
         weights *= [(factors or {}).get(speaker, 1.0) for speaker in speakers]
@@ -115,9 +87,17 @@ class Corpus:
         return speech * gains.astype(np.float32)
 
     def _speech(self, rng: np.random.Generator, files: Sequence[Path], samples: int) -> np.ndarray:
-        clips: list[np.ndarray] = []
-        while sum(map(len, clips)) < samples:
-            clips.append(self._cache.get(files[int(rng.integers(len(files)))], at_zero_lufs=True))
-        speech = clips[0] if len(clips) == 1 else np.concatenate(clips)
-        start = rng.integers(len(speech) - samples + 1)
-        return speech[start : start + samples]
+        """Random files are laid end to end until they suffice, and a random stretch is read."""
+        drawn = []
+        edges = [0]
+        while edges[-1] < samples:
+            drawn.append(files[int(rng.integers(len(files)))])
+            # An empty file counts as a sample, so that it is reached and refused as silent.
+            edges.append(edges[-1] + max(self._cache.samples(drawn[-1]), 1))
+        start = int(rng.integers(edges[-1] - samples + 1))
+        parts = [
+            self._cache.excerpt(path, max(start - first, 0), start + samples - first)
+            for path, first, after in zip(drawn, edges, edges[1:], strict=False)
+            if first < start + samples and start < after
+        ]
+        return np.concatenate(parts)

@@ -147,6 +147,7 @@ class BankVoices:
         self.name = str(bank.folder)
         self.most_talkers = len(entries)
         self.speakers = {entry.file for entry in entries}
+        self.paths = [bank.folder / entry.file for entry in entries]
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
         chosen = (self.entries[i] for i in rng.choice(len(self.entries), talkers, replace=False))

@@ -10,6 +10,7 @@ import torch
 from scipy.signal import fftconvolve
 from torch import Tensor, nn
 
+from regionsep.data.clips import ClipCache
 from regionsep.data.conversations import Conversation, ConversationRecipe, Conversations
 from regionsep.data.module import SupervisedData
 from regionsep.data.recorder import at_low_rate
@@ -17,7 +18,7 @@ from regionsep.data.routes import Route
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.staging import below
 from regionsep.data.turn_taking import Meetings
-from regionsep.data.voices import ClipCache, Corpus
+from regionsep.data.voices import Corpus
 from regionsep.diarization import angular, owners
 from regionsep.diarization.detector import DRYNESS_UNIT_DB
 from regionsep.diarization.grid import (

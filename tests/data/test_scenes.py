@@ -5,17 +5,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from scipy import signal
 
+from regionsep.data import clips
 from regionsep.data.catalog import EMBEDDED_VOICES, SPLITS, Catalog
+from regionsep.data.clips import ClipCache
 from regionsep.data.example import embedded_voices
 from regionsep.data.loading import RankScenes
 from regionsep.data.module import SupervisedData
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.torchaudio_ops import loudness_lufs, spatialize
-from regionsep.data.voices import ClipCache
+from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
+from regionsep.io.read import read_audio
 from regionsep.spatial.cues import itd_seconds
 from regionsep.spatial.regions import lateral_deg, standard_layout
 from regionsep.spatial.sphere import spherical_head
@@ -100,6 +104,37 @@ def test_the_cache_keeps_to_its_bound():
     cache = ClipCache(16_000, megabytes=2)
     total = sum(cache.get(path).nbytes for path in (EMBEDDED_VOICES / "train").iterdir())
     assert 0 < cache.held_bytes <= 2 * 2**20 < total
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"), [("a.flac", 16_000), ("a.wav", 44_100), ("a.ogg", 16_000)]
+)
+def test_a_prepared_file_is_sliced_without_decoding_it_again(name, rate, monkeypatch):
+    path = Path(name)
+    soundfile.write(path, np.random.default_rng(0).uniform(-0.3, 0.3, (3 * rate, 2)), rate)
+    whole = resample(read_audio(path)[0].mean(0), rate, 16_000)
+    whole = whole * 10 ** (-loudness_lufs(whole, 16_000) / 20)
+    ClipCache(16_000).prepare([path])
+    with monkeypatch.context() as patch:
+        patch.setattr(clips, "read_audio", None)
+        part = ClipCache(16_000).excerpt(path, 12_345, 40_000)
+    np.testing.assert_allclose(part, whole[12_345:40_000], rtol=1e-5)
+    soundfile.write(path, np.full(rate, 0.1), rate)
+    assert ClipCache(16_000).samples(path) == 16_000
+
+
+@pytest.mark.parametrize("harm", ["cut off", "unwritable"])
+def test_a_harmed_cache_gives_the_same_speech(harm, monkeypatch, tmp_path):
+    monkeypatch.setattr(clips, "cache_folder", lambda: tmp_path / "cache")
+    path = next((EMBEDDED_VOICES / "train").iterdir())
+    wanted = ClipCache(16_000).excerpt(path, 9000, 20_000)
+    if harm == "cut off":
+        (copy,) = tmp_path.rglob("*.wav")
+        copy.write_bytes(copy.read_bytes()[:999])
+    else:
+        shutil.rmtree(tmp_path / "cache")
+        (tmp_path / "cache").touch()
+    np.testing.assert_array_equal(ClipCache(16_000).excerpt(path, 9000, 20_000), wanted)
 
 
 def test_one_folder_of_voices_is_shared_out(tmp_path):

@@ -7,11 +7,11 @@ from scipy.signal import coherence
 from regionsep.config.composition import build, compose
 from regionsep.data import disturbances, recorder
 from regionsep.data.catalog import Catalog
+from regionsep.data.clips import ClipCache
 from regionsep.data.example import embedded_voices
 from regionsep.data.noise import Noises
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.varied_voices import VariedVoices
-from regionsep.data.voices import ClipCache
 from regionsep.data.world import AMBIENT_KINDS, World
 from regionsep.errors import InputError
 from regionsep.io.write import write_wav
