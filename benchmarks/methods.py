@@ -19,7 +19,7 @@ mixture, targets = (torch.from_numpy(x)[None] for x in (scene.mixture, scene.tar
 
 def training_step(network):
     wanted = torch.nn.functional.pad(targets, (0, 0, 0, 0, 0, len(network.stems) - 3))
-    stems, own_loss = network.training_forward(mixture, wanted, [None])
+    stems, own_loss = network.training_forward(mixture, wanted)
     (RegionLoss()(stems, wanted, mixture).mean() + own_loss).backward()
 
 

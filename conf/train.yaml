@@ -18,6 +18,8 @@ warm_start: null    # start the new `model` with those weights of this one that 
 adopt_heads: false  # with `init`: also restart the model's idea of the head from the training data
 own_loss_weight: 1.0  # of the loss that our networks add for their slots' regions and for speech
 task: null          # the class that trains, if what trains is not the separator
+from_scratch: false  # with `task`: what trains starts from random weights, and not from those of `init`
+compile: false      # run the network and its loss through torch.compile, which pays on a GPU
 test: false         # score the best checkpoint on the test split at the end
 
 schedule:

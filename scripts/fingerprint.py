@@ -77,12 +77,13 @@ def checksum(path: Path) -> str:
 
 def is_result(path: Path) -> bool:
     is_kept = path.suffix in (".wav", ".flac", ".csv", ".rttm", ".md") or path.name == "model.ckpt"
-    return is_kept or path.name == "talkers.json"
+    is_cached_or_timed = ".cache" in path.parts or path.name == "metrics.csv"
+    return (is_kept or path.name == "talkers.json") and not is_cached_or_timed
 
 
 torch.set_num_threads(1)
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    os.environ["XDG_CACHE_HOME"] = folder
+    os.environ["XDG_CACHE_HOME"] = str(Path(folder, ".cache"))
     mixture = example_scene(seconds=9).mixture
     write_wav("talk.wav", mixture, 16_000)
     write_wav("fast.wav", np.float32(resample(mixture[:, :48_000], 16_000, 48_000)), 48_000)

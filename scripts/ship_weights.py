@@ -40,11 +40,12 @@ options = parser.parse_args()
 packs = [pack(regionsep.load(path)) for path in options.checkpoints]
 packs.sort(key=lambda one: one["training"]["steps"])
 content = packs[-1]
-if options.name in content["talker_weights"]:
-    weights = content["talker_weights"][options.name]
-    save({"format_version": 1, "weights": weights}, f"{options.name}.pt")
-    sys.exit()
 content["training"] = without_folders(content["training"])
+if options.name in content["talker_weights"]:
+    own = {"architecture": options.name, "arguments": {}}
+    own["weights"] = content["talker_weights"][options.name]
+    save({key: content[key] for key in ("format_version", "training")} | own, f"{options.name}.pt")
+    sys.exit()
 if len(packs) > 1:
     content["training"]["averaged_steps"] = [one["training"]["steps"] for one in packs]
 weights = content["weights"]

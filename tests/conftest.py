@@ -38,10 +38,16 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line("CONTRIBUTING.md says how to get each of these.", yellow=True)
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not torch.cuda.is_available():
+        pytest.skip("needs a CUDA card")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    may_skip = item.get_closest_marker("gpu") or not item.config.getoption("--no-skips")
+    if report.skipped and not may_skip:
         report.outcome, report.longrepr = "failed", report.longrepr[2]
     return report
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 from fractions import Fraction
@@ -7,6 +8,7 @@ import av
 import numpy as np
 import sofar
 
+import regionsep
 from regionsep.dsp.turns import runs
 from regionsep.spatial.sphere import spherical_head
 from regionsep.transcription.words import Word
@@ -99,3 +101,16 @@ class Parrot(ToneReader):
     def words(self, heard, language):
         texts = " Pass", " the", " salt."
         return [Word(x, 0.2 + 0.3 * i, 0.5 + 0.3 * i) for i, x in enumerate(texts)], True
+
+
+def logged(folder, name):
+    """A run's values of one column of its CSV log."""
+    values = []
+    for path in sorted(Path(folder).glob("csv/*/metrics.csv")):
+        with path.open() as file:
+            values += [float(row[name]) for row in csv.DictReader(file) if row.get(name)]
+    return values
+
+
+def weights(path):
+    return regionsep.load(path).state_dict()

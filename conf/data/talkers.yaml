@@ -3,8 +3,9 @@ defaults:
   - table
 
 _target_: regionsep.training.talker_data.DetectorData
-folder: runs/talker_examples  # they are made once and kept here; use another for another `init`
+folder: runs/talker_examples  # they are made once for each corpus, setting and `init`, and kept here
 analyser: ${init}
 turns: turns                  # as in conversations.yaml
 examples: 2400                # of 8 s each
 validation_scenes: 160
+test_scenes: 160

@@ -1,3 +1,3 @@
 csv:
-  _target_: lightning.pytorch.loggers.CSVLogger
+  _target_: regionsep.training.loggers.CSVLogger
   name: csv

@@ -1,4 +1,4 @@
 tensorboard:
-  _target_: lightning.pytorch.loggers.TensorBoardLogger
+  _target_: regionsep.training.loggers.TensorBoardLogger
   name: tensorboard
   default_hp_metric: false

@@ -7,6 +7,7 @@ it is. WAV and FLAC files at the corpus's rate need no copy.
 
 import hashlib
 import json
+import threading
 from collections import OrderedDict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -30,6 +31,9 @@ FORMAT_VERSION = 1
 
 _SLICEABLE = (".wav", ".flac")
 """In these, a seek lands on the very sample that was asked for."""
+
+_LOCK = threading.Lock()
+"""`evaluate` can make scenes on several threads."""
 
 
 class _Prepared(NamedTuple):
@@ -71,17 +75,19 @@ class ClipCache:
     def get(self, path: Path, at_zero_lufs: bool = False) -> np.ndarray:
         """A whole file as mono (time,) samples at the cache's rate."""
         key = (path, at_zero_lufs)
-        if key in self._clips:
-            self._clips.move_to_end(key)
-            return self._clips[key]
+        with _LOCK:
+            if key in self._clips:
+                self._clips.move_to_end(key)
+                return self._clips[key]
         file = self._entry(path).file
         clip = self._decoded(path) if file is None else _sliced(file)
         if at_zero_lufs:
             clip = clip * self._gain(path)
-        self._clips[key] = clip
-        self.held_bytes += clip.nbytes
-        while self.held_bytes > self.capacity_bytes:
-            self.held_bytes -= self._clips.popitem(last=False)[1].nbytes
+        with _LOCK:
+            if self._clips.setdefault(key, clip) is clip:
+                self.held_bytes += clip.nbytes
+            while self.held_bytes > self.capacity_bytes:
+                self.held_bytes -= self._clips.popitem(last=False)[1].nbytes
         return clip
 
     def _gain(self, path: Path) -> np.float32:

@@ -7,8 +7,7 @@ from typing import Any
 import lightning
 import numpy as np
 import torch
-from torch import Tensor
-from torch.utils.data import DataLoader, Dataset, DistributedSampler
+from torch.utils.data import DataLoader, Dataset, DistributedSampler, default_collate
 
 from regionsep.config.plain_data import plain_data
 from regionsep.data.scenes import SceneSource
@@ -18,7 +17,7 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, Layout
 from regionsep.system.cpu import free_cores, one_thread
 
-Batch = dict[str, Tensor]
+Batch = dict[str, Any]
 """`mixture` (batch, 2, time), `targets` (batch, stem, 2, time), and for each clip `known_head`
 and `is_grouped`, which says that its targets are groups of talkers and not regions."""
 _ROUNDING = 2e-3
@@ -90,6 +89,15 @@ class SceneDataset(Dataset[Batch]):
         return {name: torch.as_tensor(value) for name, value in fields.items()}
 
 
+def collated(scenes: list[Batch]) -> Batch:
+    """What decides a step's path is settled here, since reading it back would stop a GPU."""
+    batch: Batch = default_collate(scenes)
+    batch["known_head"] = batch["known_head"].numpy()  # which Lightning leaves on the host
+    if not batch["is_grouped"].any():
+        del batch["is_grouped"]
+    return batch
+
+
 class RankScenes(DistributedSampler[int]):
     """This rank's share of `count` scenes, from the one that `first` gives at each epoch's start.
 
@@ -143,6 +151,10 @@ class SceneModule(lightning.LightningDataModule):
         """The heads that a new network may start from, and that `known_head` indexes."""
         raise NotImplementedError
 
+    def training_facts(self) -> dict[str, Any]:
+        """What a checkpoint records of the training data. It must hold no path."""
+        return {}
+
     def setup(self, stage: str) -> None:
         """Find the stage's data now, so that what is missing is named before the first step."""
         for split in _SPLITS_OF_STAGE.get(stage, ()):
@@ -187,6 +199,7 @@ class SceneModule(lightning.LightningDataModule):
             SceneDataset(self.scenes(split), self.batching.per_talker, AMBIENT in self.stems),
             batch_size=self.batching.batch_size,
             sampler=sampler,
+            collate_fn=collated,
             num_workers=workers,
             persistent_workers=workers > 0,
             worker_init_fn=one_thread,

@@ -14,6 +14,7 @@ from regionsep.data.world import World
 from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import Layout, standard_layout, with_ambient
+from regionsep.system.files import files_facts
 
 
 class SupervisedData(SceneModule):
@@ -119,6 +120,17 @@ class SupervisedData(SceneModule):
         paths = self.scenes("train").voices.paths
         if not 0 < self.trainer.max_steps * self.batching.batch_size < len(paths):
             self.catalog.cache.prepare(paths[self.trainer.global_rank :: self.trainer.world_size])
+
+    def training_facts(self) -> dict[str, Any]:
+        """The speakers are only counted, since a folder's name may be a person's."""
+        scenes = self.scenes("train")
+        noises = scenes.noises
+        return {
+            "speakers": len(scenes.voices.speakers),
+            "speech": files_facts(scenes.voices.paths),
+            "noise": files_facts([*noises.files, *noises.sounds.files, *noises.two_ear_files]),
+            "heads": sorted({head.name for head in scenes.heads}),
+        }
 
     def training_heads(self) -> list[Head]:
         return self.scenes("train").heads

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from regionsep.data.loading import Batching, NetworkNeeds, SceneModule
@@ -19,6 +20,7 @@ from regionsep.spatial.regions import (
     unplaced_layout,
     with_ambient,
 )
+from regionsep.system.files import files_facts
 
 
 def regions_of(listed: PairList, boundaries_deg: Sequence[float] | None) -> Layout | None:
@@ -127,6 +129,11 @@ class PairData(SceneModule):
         seconds = self._seconds[not is_training]
         seed = self._seed if is_training else None
         return PairScenes(self._checked[split], self._stem_layout, self.sample_rate, seconds, seed)
+
+    def training_facts(self) -> dict[str, Any]:
+        listed = self._lists["train"]
+        files = (Path(path) for pair in listed.pairs for path in listed.paths(pair))
+        return {"pairs": len(listed.pairs), "sound": files_facts(files)}
 
     def training_heads(self) -> list[Head]:
         return []

@@ -61,6 +61,7 @@ def made_up_turns(rng: np.random.Generator, count: int, seconds: float) -> list[
 class Meetings:
     def __init__(self, files: Sequence[Path]) -> None:
         """`files` are RTTM."""
+        self.files = files
         self._name = files[0].parent
         self._meetings = [[*one.values()] for path in files for one in read_rttm(path).values()]
 

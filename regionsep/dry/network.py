@@ -45,9 +45,22 @@ class Dereverberator(nn.Module):
     def forward(self, voice: Tensor, echoes: Tensor, mixture: Tensor) -> Tensor:
         """All are complex (batch, bin, ear, frame), scaled to the mixture's mean power."""
         left = voice - echoes
-        own = _covariance(left)
-        direction = _direction(own)
+        # Complex numbers have no bfloat16, so only the network follows the trainer's precision.
+        with torch.autocast(voice.device.type, enabled=False):
+            own = _covariance(left)
+            direction = _direction(own)
+            features = self._features(voice, echoes, mixture, own, direction)
+        logits = self.net(features).float()
+        with torch.autocast(voice.device.type, enabled=False):
+            gains = self.bands.interpolate(_MOST_GAIN * logits.sigmoid())
+        for_along, for_across, for_echoes = gains[:, :, None].unbind(-1)
         along = _projected(left, direction)
+        return (for_along - for_across) * along + for_across * left + for_echoes * echoes
+
+    def _features(
+        self, voice: Tensor, echoes: Tensor, mixture: Tensor, own: Tensor, direction: Tensor
+    ) -> Tensor:
+        """(batch, band, frame, feature): the power along and across `direction`, in each part."""
         heard = _covariance(voice)
         others = _covariance(mixture - voice)
         powers = [
@@ -59,10 +72,7 @@ class Dereverberator(nn.Module):
         levels = _LOG_SCALE * (self.bands.mean(torch.stack(powers, -1)) + _POWER_FLOOR).log()
         level = levels[..., :1]
         contrasts = [level + 1, level - level.mean(2, keepdim=True), 2 * (levels[..., 1:] - level)]
-        features = torch.cat([*contrasts, _LOG_SCALE * self._coherence(own, direction)], -1)
-        gains = self.bands.interpolate(_MOST_GAIN * self.net(features).sigmoid())
-        for_along, for_across, for_echoes = gains[:, :, None].unbind(-1)
-        return (for_along - for_across) * along + for_across * left + for_echoes * echoes
+        return torch.cat([*contrasts, _LOG_SCALE * self._coherence(own, direction)], -1)
 
     def _coherence(self, own: Tensor, direction: Tensor) -> Tensor:
         """(batch, band, frame, 1): how much of each band lies in the voice's direction, in all."""

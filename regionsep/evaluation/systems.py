@@ -2,9 +2,10 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
@@ -13,11 +14,12 @@ from regionsep.config.yaml_files import read_yaml
 from regionsep.data.scenes import Scene
 from regionsep.diarization.networks import can_track
 from regionsep.errors import InputWarning, warn_of_each
+from regionsep.evaluation.scoring import Batched
 from regionsep.evaluation.snr import match_outputs, snr_db
 from regionsep.io.recording import ArrayRecording, Recording
 from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
 from regionsep.pipelines.splitting import Split, split_recording
-from regionsep.separation.any_rate import separate_array
+from regionsep.separation.any_rate import separate_array, separate_arrays, takes_batches
 from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, THREE_REGIONS, Layout, count_voiced, with_ambient
 
@@ -41,18 +43,25 @@ def as_system(
     given = ", ".join(truth for truth, is_given in truths.items() if is_given)
     separator = copy.deepcopy(separator).eval()
 
+    def in_order(stems: np.ndarray, scene: Scene) -> Tensor:
+        if per_talker:
+            return in_best_order(torch.from_numpy(stems), scene)
+        order = with_ambient(layout.names, AMBIENT in separator.stems)
+        return torch.from_numpy(stems)[[separator.stems.index(stem) for stem in order]]
+
     def system(scene: Scene) -> Tensor:
         if fitted and scene.head is not None:
             separator.adopt_heads([scene.head])
         if aimed and scene.azimuth_deg is not None:
             separator.aim(scene.azimuth_deg.tolist())
-        stems = torch.from_numpy(separate_array(separator, scene.mixture, sample_rate))
-        if per_talker:
-            return in_best_order(stems, scene)
-        order = with_ambient(layout.names, AMBIENT in separator.stems)
-        return stems[[separator.stems.index(stem) for stem in order]]
+        return in_order(separate_array(separator, scene.mixture, sample_rate), scene)
 
-    return (f"{name} ({given})" if given else name), system
+    def batched(scenes: Sequence[Scene]) -> list[Tensor]:
+        outputs = separate_arrays(separator, [scene.mixture for scene in scenes], sample_rate)
+        return list(map(in_order, outputs, scenes))
+
+    label = f"{name} ({given})" if given else name
+    return label, Batched(batched) if takes_batches(separator) and not (fitted or aimed) else system
 
 
 def by_talker_system(

@@ -8,7 +8,6 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from regionsep.errors import InputError
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
@@ -33,6 +32,9 @@ def is_restoring() -> bool:
 
 
 class Network(Separator):
+    trains_on_groups = False
+    """Whether `training_forward` heeds `is_grouped`."""
+
     def __init__(self, sample_rate: int, stems: Sequence[str], **arguments: Any) -> None:
         """`arguments` are the subclass's other constructor arguments, as plain values."""
         super().__init__()
@@ -63,20 +65,28 @@ class Network(Separator):
     def require_trainable(self) -> None:
         """Raises for an architecture that is kept only so that its checkpoints open."""
 
+    def head_prior(self, head: Head | None) -> tuple[Tensor, ...]:
+        """What the network is told of a listener's head, as under `--hrtf`. None is its own guess.
+
+        Training asks once for each head, and stacks the answers for `training_forward`.
+        """
+        return ()
+
     def training_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
+        self,
+        mixture: Tensor,
+        targets: Tensor,
+        priors: Sequence[Tensor] = (),
+        is_grouped: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
         """The forward pass of training: the stems, and any loss of the network's own.
 
-        `heads` has the listener's head for the clips in which the network may know it, as it does
-        under `--hrtf`. The stems never depend on `targets`.
+        It never reads a tensor's values on the host, so that a GPU need not wait and it compiles.
+
+        Args:
+            mixture: (batch, 2, time)
+            targets: (batch, stem, 2, time)
+            priors: the fields of each clip's `head_prior`, stacked. Without them no head is known.
+            is_grouped: (batch,) marks the clips whose targets are groups of talkers, in any order.
         """
         return self(mixture), mixture.new_zeros(())
-
-    def grouped_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """The same, where the targets of some clips are groups of talkers in any order."""
-        raise InputError(
-            "This network can only train on regions. Set data.augment.grouped_share=0."
-        )

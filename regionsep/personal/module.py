@@ -16,6 +16,7 @@ from regionsep.personal.harvest_summary import advice
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import AMBIENT, region_names
+from regionsep.system.files import files_facts
 
 
 class BankData(SceneModule):
@@ -63,6 +64,9 @@ class BankData(SceneModule):
     @property
     def calibration(self) -> Calibration:
         return self.adaptation.bank.calibration
+
+    def training_facts(self) -> dict[str, Any]:
+        return {"sources": files_facts(self.folder / one.file for one in self.adaptation.train)}
 
     def training_heads(self) -> list[Head]:
         return [self.adaptation.head] if self.adaptation.head else []

@@ -1,6 +1,7 @@
 """File access that loses nothing: checked inputs and atomic outputs."""
 
 import errno
+import hashlib
 import os
 import re
 import secrets
@@ -239,3 +240,10 @@ def files_under(folder: Path) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def files_facts(paths: Iterable[Path]) -> dict[str, int | str]:
+    """Their count, bytes, and a checksum of their names and sizes that is the same on any disk."""
+    sizes = sorted((path.name, path.stat().st_size) for path in paths if path.exists())
+    checksum = hashlib.sha256(ascii(sizes).encode()).hexdigest()[:16]
+    return {"files": len(sizes), "bytes": sum(size for _, size in sizes), "checksum": checksum}

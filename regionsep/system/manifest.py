@@ -93,12 +93,12 @@ class Manifest:
                     "--out."
                 )
 
-    def reserve(self, names: Iterable[str]) -> None:
+    def reserve(self, names: Iterable[str], **facts: Any) -> None:
         """List files that the job will keep rewriting, so that no checksum can be given."""
         names = list(names)
         self.claim(names)
         self.checksums |= dict.fromkeys(names, CHANGING)
-        self.commit({})
+        self.commit({}, **facts)
 
     @contextmanager
     def writing(self, names: Iterable[str]) -> Iterator[dict[str, Path]]:

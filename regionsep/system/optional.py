@@ -19,6 +19,10 @@ _FIXES = {
         ("transformers", "huggingface_hub", "pysubs2", "webvtt"),
         "Install the extra regionsep[transcribe]: in a clone, `pip install '.[transcribe]'`.",
     ),
+    **dict.fromkeys(
+        ("wandb", "mlflow"),
+        "Install the extra regionsep[loggers]: in a clone, `pip install '.[loggers]'`.",
+    ),
     "emx_onnx_cgen": "Install the extra regionsep[c]: in a clone, `pip install '.[c]'`.",
     "sounddevice": "Run `pip install sounddevice`, and on Linux install PortAudio (libportaudio2).",
 }

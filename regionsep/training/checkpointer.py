@@ -29,6 +29,12 @@ class ModelCheckpoint(callbacks.ModelCheckpoint):
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         super().load_state_dict(_placed_in(state_dict, Path(str(self.dirpath))))
 
+    def on_train_batch_start(
+        self, trainer: lightning.Trainer, pl_module: Any, batch: Any, batch_idx: int
+    ) -> None:
+        # Lightning counts a step twice where it resumes from an epoch's end, which shifts the logs.
+        trainer.fit_loop.epoch_loop._batches_that_stepped = trainer.global_step
+
     def on_exception(
         self,
         trainer: lightning.Trainer,

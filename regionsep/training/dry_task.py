@@ -66,13 +66,12 @@ class DryTask(CompanionTask):
 
 class DryData(TalkerData):
     def example_of(
-        self, network: WienerNet, talk: Conversation, people: Sequence[int], number: int
+        self, network: WienerNet, talk: Conversation, people: Sequence[int], split: str, number: int
     ) -> tuple[Any, ...]:
         """The mixture, and each stem's sound, direct sound and prediction filter."""
         rng = np.random.default_rng([1, number])
         noise = talk.noise * amplitude(-rng.uniform(*_QUIETER_NOISE_DB))
         if rng.random() < _MUSIC_SHARE:
-            split = "train" if number in self.numbers["train"] else "validation"
             noise = noise + _music(rng, self.source.catalog.noises(split).sounds, talk)
         talk = replace(talk, ambient=noise.astype(np.float32))
         mixture = torch.from_numpy(talk.mixture)
@@ -112,12 +111,12 @@ class DryData(TalkerData):
         batch, batch_filters = map(torch.stack, zip(*crops, strict=True))
         return _spectra(batch, batch_filters, torch.rand(()) < 0.5)
 
-    def val_dataloader(self) -> Any:
+    def fixed_batches(self, split: str) -> Any:
         def batch(stems: list[tuple[Tensor, ...]]) -> tuple[Tensor, ...]:
             *sounds, filters = map(torch.stack, zip(*stems, strict=True))
             return _spectra(torch.stack(sounds, 1), filters, False)
 
-        stems: Any = self._each_stem("validation")
+        stems: Any = self._each_stem(split)
         return torch.utils.data.DataLoader(stems, 2, collate_fn=batch)
 
 

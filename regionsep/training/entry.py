@@ -56,6 +56,8 @@ def train_job(config: DictConfig) -> float:
         with _apart_from_the_sweep(hydra, config_dirs) if is_sweep else nullcontext():
             return train(config, folder, overrides, partial(print, flush=True))
     except InputError as error:
+        if "SUBMITIT_EXECUTOR" in os.environ:  # only an `Exception` gets back to the submitter
+            raise
         raise Refusal(str(error)) from error
 
 

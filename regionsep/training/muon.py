@@ -6,7 +6,7 @@ automatic optimization, with its clipping and accumulation, needs a single optim
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -65,25 +65,35 @@ class Muon(torch.optim.AdamW):
         """Update the matrices by Muon, a batch for each shape, and then the rest by AdamW."""
         loss = None if closure is None else closure()
         group = self.param_groups[1]
-        by_shape = defaultdict(list)
-        for parameter in group["params"]:
-            if parameter.grad is not None:
-                by_shape[parameter.shape].append(parameter)
-        with torch.no_grad():
-            for shape, parameters in by_shape.items():
-                steps = [self._nesterov(parameter, group["betas"][0]) for parameter in parameters]
-                updates = orthogonalize(torch.stack(steps).flatten(2))
-                size = _ADAMW_UPDATE_RMS * group["lr"] * max(updates.shape[1:]) ** 0.5
-                for parameter, update in zip(parameters, updates, strict=True):
-                    parameter.mul_(1 - group["lr"] * group["weight_decay"])
-                    parameter.add_(update.reshape(shape), alpha=-size)
-                    parameter.grad = None  # AdamW passes over what has no gradient
+        matrices = [one for one in group["params"] if one.grad is not None]
+        if matrices:
+            self._update(matrices, group)
+        for parameter in matrices:
+            parameter.grad = None  # AdamW passes over what has no gradient
         super().step()
         return loss
 
-    def _nesterov(self, parameter: Tensor, momentum: float) -> Tensor:
-        assert parameter.grad is not None
-        # AdamW expects a step count in the state of every parameter when it loads a checkpoint.
-        self.state[parameter].setdefault("step", torch.zeros(()))
-        average = self.state[parameter].setdefault("exp_avg", torch.zeros_like(parameter))
-        return parameter.grad.lerp(average.lerp_(parameter.grad, 1 - momentum), momentum)
+    @torch.no_grad()
+    def _update(self, matrices: list[Tensor], group: dict[str, Any]) -> None:
+        """Each `_foreach` call is one kernel for all the matrices."""
+        momentum = group["betas"][0]
+        gradients = [cast(Tensor, one.grad) for one in matrices]
+        averages = [self._average(one) for one in matrices]
+        torch._foreach_lerp_(averages, gradients, 1 - momentum)
+        steps = torch._foreach_lerp(gradients, averages, momentum)  # Nesterov's look ahead
+        torch._foreach_mul_(matrices, 1 - group["lr"] * group["weight_decay"])
+        by_shape = defaultdict(list)
+        for parameter, step in zip(matrices, steps, strict=True):
+            by_shape[parameter.shape].append((parameter, step))
+        for shape, pairs in by_shape.items():
+            parameters, alike = zip(*pairs, strict=True)
+            updates = orthogonalize(torch.stack(alike).flatten(2))
+            size = _ADAMW_UPDATE_RMS * group["lr"] * max(updates.shape[1:]) ** 0.5
+            torch._foreach_add_(parameters, updates.reshape(-1, *shape).unbind(), alpha=-size)
+
+    def _average(self, parameter: Tensor) -> Tensor:
+        state = self.state[parameter]
+        if "exp_avg" not in state:
+            # AdamW expects a step count in the state of every parameter when it loads a checkpoint.
+            state.update(step=torch.zeros(()), exp_avg=torch.zeros_like(parameter))
+        return cast(Tensor, state["exp_avg"])

@@ -24,6 +24,7 @@ from regionsep.models.network import Network
 from regionsep.system.device import lightning_accelerator
 from regionsep.system.files import locked, naming_full_disk
 from regionsep.training.checkpointer import ModelCheckpoint
+from regionsep.training.preemption import saving_before_requeue
 from regionsep.training.run_folder import checkpoint_to_resume, refuse_foreign_files, write_settings
 from regionsep.training.starting import (
     first_network,
@@ -34,6 +35,7 @@ from regionsep.training.starting import (
     trained_network,
 )
 from regionsep.training.task import SeparationTask
+from regionsep.training.throughput import Throughput
 
 _KEYS = (
     "data",
@@ -52,6 +54,8 @@ _KEYS = (
     "own_loss_weight",
     "test",
     "task",
+    "from_scratch",
+    "compile",
 )
 
 
@@ -124,7 +128,12 @@ def make_task(config: DictConfig, network: Network, loss: nn.Module) -> Separati
     )
     optimizer = _factory(config, "optimizer")
     schedule = build(config, "schedule")
-    return kind(network, loss, optimizer, schedule, scheduler, config.own_loss_weight)
+    task = kind(network, loss, optimizer, schedule, scheduler, config.own_loss_weight)
+    if config.from_scratch:
+        task.start_from_scratch()
+    if config.compile:
+        task.compile_losses()
+    return task
 
 
 def fit_or_resume(
@@ -135,7 +144,8 @@ def fit_or_resume(
 ) -> None:
     """`last` is the checkpoint to go on from, if the run has one."""
     try:
-        trainer.fit(task, data, ckpt_path=last, weights_only=True)
+        with saving_before_requeue(trainer):
+            trainer.fit(task, data, ckpt_path=last, weights_only=True)
     except SystemExit as stop:  # how Lightning passes on Ctrl-C and SIGTERM, once it has saved
         raise KeyboardInterrupt from stop
 
@@ -189,12 +199,17 @@ def _trainer(
     loggers = [build(config.logger, str(name), save_dir=str(folder)) for name in config.logger]
     extras = [name for name in config.callbacks if config.callbacks[name] is not None]
     callbacks = [*(build(config.callbacks, str(name)) for name in extras), *callbacks]
+    accelerator = lightning_accelerator(config.trainer.get("accelerator", "auto"))
     if config.trainer.get("enable_progress_bar", True):
-        callbacks.append(TQDMProgressBar(refresh_rate=1 if sys.stdout.isatty() else 100))
+        # Showing the loss waits for a GPU, so there the bar moves less often.
+        steps = 1 if accelerator == "cpu" else 20
+        callbacks.append(TQDMProgressBar(refresh_rate=steps if sys.stdout.isatty() else 100))
+    if loggers:
+        callbacks.append(Throughput())
     trainer: lightning.Trainer = build(
         config,
         "trainer",
-        accelerator=lightning_accelerator(config.trainer.get("accelerator", "auto")),
+        accelerator=accelerator,
         default_root_dir=str(folder),
         logger=loggers or False,
         callbacks=callbacks,

@@ -1,5 +1,7 @@
 """The settings that a run keeps in its folder, and how a resumed run gets them back."""
 
+import re
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -50,8 +52,14 @@ def refuse_foreign_files(folder: Path) -> None:
     Manifest(folder, "run", earlier_run).claim(_FILES)
 
 
+def run_id(folder: Path) -> str:
+    """What a logging service knows the run by. It is new until `write_settings` has stored it."""
+    stored = (Manifest(folder, "run").entry or {}).get("id", "")
+    return stored if re.fullmatch("[0-9a-f]+", str(stored)) else secrets.token_hex(8)
+
+
 def write_settings(folder: Path, config: DictConfig, overrides: Sequence[str]) -> None:
-    Manifest(folder, "run", earlier_run).reserve(_FILES)
+    Manifest(folder, "run", earlier_run).reserve(_FILES, id=run_id(folder))
     if not last_checkpoint(folder).exists():
         write_text(folder / "format.yaml", f"format_version: {FORMAT_VERSION}\n")
     write_text(folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))

@@ -1,6 +1,7 @@
 """Batches for the talker detector and the voice encoder, from examples that are kept on disk."""
 
-from collections.abc import Callable, Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from tqdm import tqdm
 from regionsep import registry
 from regionsep.data.conversations import Conversation
 from regionsep.data.module import SupervisedData
+from regionsep.data.turn_taking import Meetings
 from regionsep.data.voices import Corpus
 from regionsep.diarization.grid import SAMPLE_RATE
 from regionsep.diarization.networks import tracking_network
 from regionsep.diarization.voice_encoder import COHORT_SIZE, speech_power
 from regionsep.errors import InputError
 from regionsep.models.steered.offline.network import WienerNet
-from regionsep.system.files import atomic, make_folder
+from regionsep.system.files import atomic, files_facts
 from regionsep.training import talker_examples
 from regionsep.training.talker_examples import SPEEDS, Cast, Example
 from regionsep.training.voice_imitation import as_separated, coloured, spectrogram
@@ -33,6 +35,12 @@ _MOST_SESSIONS = 2400
 """How many separated voices the whitening is fitted on, which bounds its time and memory."""
 _COHORT_SECONDS = 30
 """Of each speaker in the cohort, which is as much as users are asked to give for a profile."""
+
+_EXAMPLES_VERSION = 1
+"""Raise this when the code makes other examples, so that the stored ones are not taken."""
+
+_NOT_IN_EXAMPLES = ("seed", "workers", "cache_megabytes")
+"""Settings that change no example. Runs with other seeds share them, and draw other batches."""
 
 
 class TalkerData(lightning.LightningDataModule):
@@ -47,19 +55,23 @@ class TalkerData(lightning.LightningDataModule):
         batch_size: int,
         scenes_per_epoch: int,
         validation_scenes: int,
+        test_scenes: int,
         **scenes: Any,
     ) -> None:
         super().__init__()
         self.source = SupervisedData(**scenes)
-        self.folder = Path(folder)
+        self._parent = Path(folder)
+        self._settings = {key: x for key, x in scenes.items() if key not in _NOT_IN_EXAMPLES}
+        self._folders: dict[str, Path] = {}
         self.analyser = analyser
         self.numbers = {
             "validation": range(validation_scenes),
             "train": range(validation_scenes, validation_scenes + examples),
+            "test": range(test_scenes),
         }
         self.turns = turns
         self.batch_size = batch_size
-        self.steps = max(scenes_per_epoch // batch_size, 1)
+        self.scenes_per_epoch = scenes_per_epoch
 
     def cast(self, split: str) -> Cast:
         catalog = self.source.catalog
@@ -69,25 +81,26 @@ class TalkerData(lightning.LightningDataModule):
             raise InputError("This speech is not listed by speaker. Set data.speech to a folder.")
         return Cast([*voices.files, *others], catalog.cache, speeds)
 
+    def training_facts(self) -> dict[str, Any]:
+        speech = files_facts(self.cast("train").paths)
+        return self.source.training_facts() | {"speech": speech}
+
     def prepare_data(self) -> None:
         """An example that is there stays, so this resumes, and runs can share the folder."""
-        network = tracking_network(registry.load(self.analyser))
-        for split in self.numbers:
+        is_testing = self.trainer is not None and self.trainer.testing
+        for split in ["test"] if is_testing else ["validation", "train"]:
             missing = [(n, x) for n, x in self._paths(split).items() if not x.exists()]
+            source = self.source.scenes(split)
             cast = self.cast(split)
-            catalog = self.source.catalog
-            meetings = catalog.meetings(split, self.turns) if self.turns and catalog.root else None
+            meetings = self._meetings(split) if missing else None
             for number, path in tqdm(missing, f"Analysing ({split})", disable=None, leave=False):
-                talk = talker_examples.training_conversation(self.source, cast, meetings, number)
-                example = self.example_of(network, talk, cast.people, number)
-                with (
-                    atomic(make_folder(self.folder) / path.name) as draft,
-                    draft.open("wb") as file,
-                ):
+                talk = talker_examples.training_conversation(source, cast, meetings, number)
+                example = self.example_of(self._analyser, talk, cast.people, split, number)
+                with atomic(path) as draft, draft.open("wb") as file:
                     torch.save(example, file)
 
     def example_of(
-        self, network: WienerNet, talk: Conversation, people: Sequence[int], number: int
+        self, network: WienerNet, talk: Conversation, people: Sequence[int], split: str, number: int
     ) -> tuple[Any, ...]:
         return tuple(talker_examples.example_of(network, talk, people))
 
@@ -98,32 +111,78 @@ class TalkerData(lightning.LightningDataModule):
         return (Example(*one) for one in self.stored(split))
 
     def train_dataloader(self) -> Any:
-        def batch() -> Any:
-            assert self.trainer
-            torch.manual_seed(
-                self.trainer.global_step * self.trainer.world_size + self.trainer.global_rank
-            )
-            return self.training_batch()
+        """Each batch depends on the seed and on its number in the whole run, over all ranks."""
+        trainer = self.trainer
+        assert trainer
+        per_step = trainer.accumulate_grad_batches
+        steps = max(self.scenes_per_epoch // (self.batch_size * per_step * trainer.world_size), 1)
 
-        return _Epoch(batch, self.steps)
+        def batches() -> Iterator[Any]:
+            first = trainer.global_step * per_step
+            for place in range(first, first + steps * per_step):
+                number = place * trainer.world_size + trainer.global_rank
+                seed = np.random.SeedSequence([self.source.seed, number]).generate_state(1)
+                torch.manual_seed(int(seed[0]))
+                yield self.training_batch()
+
+        return _Epoch(batches, steps * per_step)
+
+    def val_dataloader(self) -> Any:
+        return self.fixed_batches("validation")
+
+    def test_dataloader(self) -> Any:
+        return self.fixed_batches("test")
 
     def training_batch(self) -> Any:
+        """Drawn with torch's global generator."""
         raise NotImplementedError
 
+    def fixed_batches(self, split: str) -> Any:
+        raise NotImplementedError
+
+    @cached_property
+    def _analyser(self) -> WienerNet:
+        return tracking_network(registry.load(self.analyser))
+
+    def _meetings(self, split: str) -> Meetings | None:
+        catalog = self.source.catalog
+        return catalog.meetings(split, self.turns) if self.turns and catalog.root else None
+
     def _paths(self, split: str) -> dict[int, Path]:
-        return {x: self.folder / f"{split}-{x:05}.pt" for x in self.numbers[split]}
+        if split not in self._folders:
+            self._folders[split] = self._parent / f"{split}-{self._checksum(split)}"
+        return {x: self._folders[split] / f"{x:05}.pt" for x in self.numbers[split]}
+
+    def _checksum(self, split: str) -> str:
+        """Of all that a split's examples are made from, so that no other run's are taken."""
+        source = self.source.scenes(split)
+        noises = source.noises
+        meetings = self._meetings(split)
+        files = [*self.cast(split).paths, *source.voices.paths]
+        files += meetings.files if meetings else []
+        files += [*noises.files, *noises.sounds.files, *noises.two_ear_files]
+        states = [(str(x.absolute()), x.stat().st_size, x.stat().st_mtime_ns) for x in files]
+        made_by = (_EXAMPLES_VERSION, type(self).example_of.__qualname__)
+        digest = hashlib.sha256(ascii((made_by, self._settings, states)).encode())
+        for head in source.heads:
+            digest.update(head.hrirs.tobytes())
+        for weight in self._analyser.state_dict().values():
+            digest.update(weight.numpy().tobytes())
+        return digest.hexdigest()[:16]
 
 
 class _Epoch:
-    def __init__(self, batch: Callable[[], Any], steps: int) -> None:
-        self._batch = batch
-        self._steps = steps
+    """Batches that are drawn anew for each epoch, with a length for Lightning."""
+
+    def __init__(self, batches: Callable[[], Iterable[Any]], length: int) -> None:
+        self._batches = batches
+        self._length = length
 
     def __len__(self) -> int:
-        return self._steps
+        return self._length
 
     def __iter__(self) -> Iterator[Any]:
-        return (self._batch() for _ in range(self._steps))
+        return iter(self._batches())
 
 
 def _crop(values: Tensor, length: int) -> Tensor:
@@ -142,8 +201,8 @@ class DetectorData(TalkerData):
         crops = (_crop(self._grids[i], _CROP_STEPS) for i in chosen)
         return torch.stack([x.flip(2) if torch.rand(()) < 0.5 else x for x in crops])
 
-    def val_dataloader(self) -> Any:
-        grids = [example.grid.float() for example in self.examples("validation")]
+    def fixed_batches(self, split: str) -> Any:
+        grids = [example.grid.float() for example in self.examples(split)]
         return torch.utils.data.DataLoader(grids, self.batch_size)  # type: ignore[arg-type]
 
 
@@ -202,11 +261,11 @@ class VoiceData(TalkerData):
         power = torch.cat([as_separated(clean, clean.roll(1, 0)), separated])
         return power, torch.tensor([*people, *(who for _, who in real)])
 
-    def val_dataloader(self) -> Any:
-        voices = self._voices("validation")
+    def fixed_batches(self, split: str) -> Any:
+        voices = self._voices(split)
         frames = _VOICE_FRAMES[1]
         batch = (
             torch.stack([voice[:, :frames].float() for voice, _ in voices]),
             torch.tensor([who for _, who in voices]),
         )
-        return _Epoch(lambda: batch, 1)
+        return _Epoch(lambda: [batch], 1)

@@ -12,7 +12,6 @@ from torch import Tensor, nn
 
 from regionsep.data.clips import ClipCache
 from regionsep.data.conversations import Conversation, ConversationRecipe, Conversations
-from regionsep.data.module import SupervisedData
 from regionsep.data.recorder import at_low_rate
 from regionsep.data.routes import Route
 from regionsep.data.scenes import HeadScenes, SceneRecipe
@@ -84,18 +83,17 @@ class Cast(Corpus):
 
 
 def training_conversation(
-    data: SupervisedData, cast: Cast, meetings: Meetings | None, number: int
+    source: HeadScenes, cast: Cast, meetings: Meetings | None, number: int
 ) -> Conversation:
-    """In a simulated room and everyday noise."""
+    """In a simulated room, with the heads and the everyday noise of one split's `source`."""
     rng = np.random.default_rng(number)
-    source = data.scenes("train")
     head = source.heads[rng.integers(len(source.heads))].within_elevation()
     head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
     seats, recipe = _table(rng, head, number)
     real_turns = meetings if rng.random() < 0.6 else None
     talks = Conversations(cast, [seats], recipe, [7], source.noises, meetings=real_turns)
     talk = talks.scene(number)
-    world = replace(data.recipe.world, low_rate_share=0, silence_share=0)
+    world = replace(source.recipe.world, low_rate_share=0, silence_share=0)
     alone = SceneRecipe(SECONDS, [0], world=world)
     noise = HeadScenes(source.voices, [head], alone, [8], source.noises).scene(number).noise
     noise = below(noise, talk.mixture.std(), rng.uniform(-4, 22))

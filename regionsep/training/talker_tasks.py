@@ -36,6 +36,12 @@ class CompanionTask(SeparationTask):
     def make_part(self) -> nn.Module:
         return talker_network(tracking_network(self.network), self.name)
 
+    def start_from_scratch(self) -> None:
+        self.part = type(self.part)()
+
+    def compile_losses(self, **options: Any) -> None:
+        self.part.compile(**options)
+
     def trainable(self) -> nn.Module:
         return self
 
@@ -60,7 +66,7 @@ class DetectorTask(CompanionTask):
     name = "detector"
 
     def batch_loss(self, batch: Any) -> Tensor:
-        logits, dryness = self.part(batch[:, :-2]).unbind(1)
+        logits, dryness = self.part(batch[:, :-2]).float().unbind(1)
         presence, truth = batch[:, -2:].unbind(1)
         errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=0.2)
         detection = nn.functional.binary_cross_entropy_with_logits(logits, presence)
@@ -74,6 +80,8 @@ class VoiceTask(CompanionTask):
 
     def setup(self, stage: str) -> None:
         data: VoiceData = self.trainer.datamodule  # type: ignore[attr-defined]
+        if hasattr(self, "centroids"):
+            return
         with torch.no_grad():  # a start at each person's mean keeps what the encoder knows
             self.part.eval()
             means = [self.part(power[None, :, :500].float())[0] for power in data.clean]
@@ -96,9 +104,9 @@ class VoiceTask(CompanionTask):
 
     def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
         """Its loss is the equal error rate, between a second of each of two voices."""
-        voices = self.part(batch[0])
+        voices = self.part(batch[0]).float()
         people = batch[1]
-        first, second = torch.triu_indices(len(people), len(people), 1)
+        first, second = torch.triu_indices(len(people), len(people), 1, device=people.device)
         same = (people[first] == people[second])[(voices @ voices.T)[first, second].argsort()]
         missed, refused = (x.cumsum(0) / x.sum().clamp_min(1) for x in (same, ~same))
         rate = torch.maximum(missed, 1 - refused).min()

@@ -1,7 +1,7 @@
 """The Lightning module: any network, any loss, any data module of scenes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -19,12 +19,13 @@ from regionsep.evaluation.snr import CAP_DB, match_outputs, snr_scores
 from regionsep.migrations.checkpoints import upgraded_weights
 from regionsep.models.checkpoint import LIGHTNING_KEY, pack
 from regionsep.models.plain import as_network
-from regionsep.spatial.head import Head
 from regionsep.spatial.regions import count_voiced
 from regionsep.training.losses import RegionLoss
 from regionsep.training.means import Means
 from regionsep.training.muon import Muon
+from regionsep.training.provenance import code_origin
 from regionsep.training.schedule import Schedule
+from regionsep.training.throughput import is_log_due
 
 OptimizerFactory = Callable[[Iterable[tuple[str, nn.Parameter]]], torch.optim.Optimizer]
 
@@ -61,6 +62,7 @@ class SeparationTask(lightning.LightningModule):
         self._make_optimizer = optimizer
         self._make_scheduler = scheduler
         self._means = Means()
+        self._priors: dict[int, tuple[Tensor, ...]] = {}
         self.own_loss_weight = own_loss_weight
         settings = {
             "network": {"class": type(self.network.core).__name__, **self.network.arguments},
@@ -76,9 +78,21 @@ class SeparationTask(lightning.LightningModule):
         return stems
 
     def setup(self, stage: str) -> None:
-        layout = getattr(self.trainer.datamodule, "layout", None)  # type: ignore[attr-defined]
+        self._priors.clear()  # the heads or the device may be others by now
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        layout = getattr(data, "layout", None)
         if stage == "fit" and layout and {*layout.names} <= {*self.network.stems}:
             self.network.set_layout(layout)
+
+    def on_fit_start(self) -> None:
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        facts: dict[str, Any] = getattr(data, "training_facts", dict)()
+        described = {"class": type(data).__name__, **facts} if data is not None else None
+        self.network.provenance |= code_origin() | {"data": described}
+
+    def start_from_scratch(self) -> None:
+        """Give what trains new weights. That is for the tasks that train beside a separator."""
+        raise InputError("from_scratch goes with `task`. For a new separator, set init=null.")
 
     def trainable(self) -> nn.Module:
         return self.network
@@ -102,7 +116,8 @@ class SeparationTask(lightning.LightningModule):
             factor = self.schedule.factor(self.global_step, self._progress())
             for group, peak in zip(groups, self._peak_rates, strict=True):
                 group["lr"] = peak * factor
-        self.log("train/lr", groups[0]["lr"])
+        if is_log_due(self.trainer, self.global_step + 1):
+            self.log("train/lr", groups[0]["lr"])  # which waits for the device, so only when due
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         """The batch's mean loss, plus the network's own.
@@ -111,20 +126,28 @@ class SeparationTask(lightning.LightningModule):
         `is_grouped` is set, a scene's targets are talkers or groups of them, and not regions.
         """
         batch = as_batch(batch)
-        mixtures = batch["mixture"]
-        targets = batch["targets"]
-        heads = self._known_heads(batch)
-        if "is_grouped" in batch and batch["is_grouped"].any():
-            estimates, own_loss = self.network.grouped_forward(
-                mixtures, targets, heads, batch["is_grouped"]
+        is_grouped = batch.get("is_grouped")
+        if is_grouped is not None and not self.network.trains_on_groups:
+            raise InputError(
+                "This network can only train on regions. Set data.augment.grouped_share=0."
             )
-        else:
-            estimates, own_loss = self.network.training_forward(mixtures, targets, heads)
-        self._require_same_stems(estimates, targets)
-        loss: Tensor = self.loss(estimates.float(), targets, mixtures).mean()
+        priors = self._head_priors(batch.get("known_head", [-1] * len(batch["mixture"])))
+        loss, own_loss = self.losses(batch["mixture"], batch["targets"], priors, is_grouped)
         self.log("train/loss", loss, prog_bar=True)
         self.log("train/own_loss", own_loss)
         return loss + self.own_loss_weight * own_loss
+
+    def losses(
+        self, mixtures: Tensor, targets: Tensor, priors: Sequence[Tensor], is_grouped: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """The mean of `loss`, and the network's own loss."""
+        estimates, own_loss = self.network.training_forward(mixtures, targets, priors, is_grouped)
+        self._require_same_stems(estimates, targets)
+        return self.loss(estimates.float(), targets, mixtures).mean(), own_loss
+
+    def compile_losses(self, **options: Any) -> None:
+        """Compile the network and its loss together, with these options of `torch.compile`."""
+        self.losses = torch.compile(self.losses, **options)  # type: ignore[method-assign]
 
     def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
         # Asking to stop makes Lightning validate the final weights even in mid-epoch.
@@ -154,7 +177,8 @@ class SeparationTask(lightning.LightningModule):
             self._means.add({"loss": CAP_DB if failed else loss, "failed": failed, **scores})
         return estimates
 
-    test_step = validation_step
+    def test_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        return self.validation_step(batch, batch_idx)
 
     def on_validation_epoch_end(self) -> None:
         self._means.log(self, "val")
@@ -173,11 +197,16 @@ class SeparationTask(lightning.LightningModule):
         name = checkpoint.get(LIGHTNING_KEY, {}).get("architecture")
         checkpoint["state_dict"] = upgraded_weights(checkpoint["state_dict"], name, "network.")
 
-    def _known_heads(self, batch: Batch) -> list[Head | None]:
+    def _head_priors(self, known_heads: Iterable[Any]) -> list[Tensor]:
+        """For positions in the data's `training_heads`, where -1 is a head that is not known."""
+        numbers = [int(one) for one in known_heads]
         data = self.trainer.datamodule  # type: ignore[attr-defined]
-        if data is None or "known_head" not in batch:
-            return [None] * len(batch["mixture"])
-        return [data.training_heads()[i] if i >= 0 else None for i in batch["known_head"].tolist()]
+        for number in set(numbers) - self._priors.keys():
+            head = data.training_heads()[number] if data is not None and number >= 0 else None
+            with torch.autocast(self.device.type, enabled=False):
+                self._priors[number] = self.network.head_prior(head)
+        fields = zip(*(self._priors[number] for number in numbers), strict=True)
+        return [torch.stack(field) for field in fields]
 
     def _require_same_stems(self, estimates: Tensor, targets: Tensor) -> None:
         if estimates.shape != targets.shape:

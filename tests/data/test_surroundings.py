@@ -80,7 +80,7 @@ def test_clipped_targets_sum_to_a_clipped_mixture_and_empty_regions_stay_empty()
 
 def test_a_changed_voice_has_another_pitch_and_the_same_level(tmp_path):
     class Tone:
-        name, speakers, most_talkers = "tone", set(), 9
+        name, speakers, most_talkers, paths = "tone", set(), 9, []
 
         def draw(self, rng, talkers, samples):
             return np.tile(

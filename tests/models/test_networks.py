@@ -65,7 +65,8 @@ def test_slot_evidence_equals_the_matrix_formulas(monkeypatch):
 def test_training_trains_every_weight_and_its_stems_ignore_the_targets(scene):
     network = WienerNet(rounds=2)
     mixture, targets = torch.from_numpy(scene.mixture)[None], torch.from_numpy(scene.targets)[None]
-    stems, own_loss = network.training_forward(mixture, targets, [spherical_head()])
+    priors = [field[None] for field in network.head_prior(spherical_head())]
+    stems, own_loss = network.training_forward(mixture, targets, priors)
     ((stems - targets).square().sum() + own_loss).backward()
     assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
     network.adopt_heads([spherical_head()])
@@ -110,7 +111,8 @@ def test_the_networks_for_voices_train_every_weight(scene):
         stems=(*region_names(), "ambient"), rounds=1, rooms=True, refinements=1, voice_channels=8
     )
     targets = torch.cat([torch.from_numpy(scene.targets), 0.01 * torch.randn(1, 2, 32_000)])[None]
-    stems, own_loss = network.training_forward(targets.sum(1), targets, [spherical_head()])
+    priors = [field[None] for field in network.head_prior(spherical_head())]
+    stems, own_loss = network.training_forward(targets.sum(1), targets, priors)
     ((stems - targets).square().sum() + own_loss).backward()
     assert all(p.grad.isfinite().all() and p.grad.any() for p in network.parameters())
 

@@ -14,11 +14,12 @@ from regionsep.registry import SHIPPED
 from regionsep.spatial.sphere import spherical_head
 from regionsep.system import device
 from regionsep.training.losses import RegionLoss
+from regionsep.training.muon import Muon
 from tests.helpers import SHORT_RUN, TINY_WIENER
 
 
 class LikeMps(TorchDispatchMode):
-    """Fails on double precision off the CPU, and on an operation that mixes devices."""
+    """Fails on double precision off the CPU, and on an operation that mixes or changes devices."""
 
     def __torch_dispatch__(self, operation, types, arguments=(), keywords=None):
         result = operation(*arguments, **(keywords or {}))
@@ -26,21 +27,26 @@ class LikeMps(TorchDispatchMode):
             [one for one in tree_leaves(tree) if isinstance(one, torch.Tensor)]
             for tree in ((arguments, keywords), result)
         )
-        assert len({one.device for one in inputs if one.ndim}) < 2, operation
+        assert len({one.device for one in (*inputs, *outputs) if one.ndim}) < 2, operation
         wide = (torch.float64, torch.complex128)
         assert not any(one.is_meta and one.dtype in wide for one in outputs), operation
         return result
 
 
 @pytest.mark.parametrize("name", [*SHIPPED, "a new TasNet"])
-def test_a_network_leaves_nothing_on_the_cpu_and_needs_no_float64(monkeypatch, name):
+def test_a_step_never_waits_for_the_host_and_needs_no_float64(monkeypatch, name):
     monkeypatch.setattr(torch, "autocast", lambda *_, **__: nullcontext())  # meta has none
     network = (regionsep.load(name) if name in SHIPPED else TasNet(blocks=1, repeats=1)).to("meta")
     mixture = torch.zeros(2, 2, 4000, device="meta")
     targets = torch.zeros(2, len(network.stems), 2, 4000, device="meta")
-    with LikeMps():
-        stems, own_loss = network.training_forward(mixture, targets, [None, spherical_head()])
+    each = zip(network.head_prior(None), network.head_prior(spherical_head()), strict=True)
+    priors = [torch.stack(field) for field in each]
+    is_grouped = torch.ones(2, dtype=torch.bool, device="meta")
+    optimizer = Muon(network.named_parameters(), convolutions=True)
+    with LikeMps():  # `meta` has no values, so a step that read one on the host would fail too
+        stems, own_loss = network.training_forward(mixture, targets, priors, is_grouped)
         (RegionLoss()(stems, targets, mixture).mean() + own_loss).backward()
+        optimizer.step()
         with pytest.raises(AssertionError):
             stems.double()
     assert stems.is_meta and stems.shape == targets.shape

@@ -1,4 +1,3 @@
-import csv
 import io
 import signal
 import subprocess
@@ -13,25 +12,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import regionsep
 from regionsep.config.composition import CONF_DIR, build, compose
-from regionsep.diarization.networks import KINDS
-from regionsep.dry.network import Dereverberator
-from regionsep.models.companions import companion
-from tests.helpers import SHORT_RUN, TINY_TASNET, TINY_WIENER
+from tests.helpers import SHORT_RUN, TINY_WIENER, logged, weights
 
 TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
 COMMAND = [sys.executable, "-m", "regionsep"]
-
-
-def logged(folder, name):
-    values = []
-    for path in sorted(Path(folder).glob("csv/*/metrics.csv")):
-        with path.open() as file:
-            values += [float(row[name]) for row in csv.DictReader(file) if row.get(name)]
-    return values
-
-
-def weights(path):
-    return regionsep.load(path).state_dict()
 
 
 @pytest.mark.parametrize(
@@ -47,40 +31,6 @@ def test_every_config_builds(choice):
     assert build(config, "loss").max_snr_db >= 30
     if config.data._target_.endswith("SupervisedData"):
         assert build(config, "data").sample_rate == 16_000
-
-
-RECIPES = [
-    path.relative_to(CONF_DIR / "experiment").with_suffix("").as_posix()
-    for path in sorted(CONF_DIR.glob("experiment/**/*.yaml"))
-]
-
-
-@pytest.mark.parametrize("experiment", RECIPES)
-def test_every_experiment_takes_steps(cli, experiment, bank):
-    config = compose("train", [f"experiment={experiment}"])
-    extra = TINY_TASNET if "tasnet" in config.model._target_ else TINY_WIENER
-    extra = ["model.rounds=2", "model.channels=8"] if "live" in config.model._target_ else extra
-    extra = [*extra, *(["data.listener=null"] if "listener" in config.data else [])]
-    extra += ["data.examples=3", "data.folder=examples"] if config.task else []
-    minutes = 24 if experiment == "paper/self" else 4  # Algorithm 1 splits few of the pairs
-    extra += [f"data.minutes={minutes}"] if "minutes" in config.data else []
-    extra += [f"data.bank={bank}"] if "bank" in config.data else []
-    if config.trainer.accumulate_grad_batches > 1:  # an epoch is then one step, so validate last
-        extra += ["++trainer.check_val_every_n_epoch=2"]
-    for key in ("init", "warm_start"):  # the shipped model stands in for the stage before
-        if (stage := str(config[key])).startswith("runs/"):
-            assert stage.replace("runs/", "shipped/") in RECIPES
-            extra += [f"{key}={stage[5:].rpartition('_')[0].replace('_', '-')}"]
-    code, _, errors = cli("train", f"experiment={experiment}", *SHORT_RUN, *extra, "--out", "run")
-    assert code == 0, errors
-    assert regionsep.load("run").provenance["steps"] == 2
-    if config.task:  # the model brings its own companion, and the same separator
-        ((name, own),) = regionsep.load("run").talker_weights.items()
-        kind = KINDS.get(name, Dereverberator)
-        used, shipped = (companion(regionsep.load(x), name, kind) for x in ("run", "general"))
-        torch.testing.assert_close(dict(used.state_dict()), own)
-        assert not torch.equal(*(next(x.parameters()) for x in (used, shipped)))
-        torch.testing.assert_close(weights("run/model.ckpt"), weights("general"))
 
 
 def test_a_run_leaves_logs_audio_and_checkpoints_that_load(cli, clip):
@@ -107,6 +57,9 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, how):
     assert regionsep.load("killed/checkpoints/last.ckpt").provenance["steps"] < 24
     assert "Resuming" in cli("train", "--out", "killed")[1]
     cli(*arguments, "--out", "whole")
+    assert [x.name for x in Path("killed/csv").iterdir()] == ["version_0"]
+    steps = logged("killed", "step")
+    assert steps == sorted(steps) and steps[-1] == 23
     torch.testing.assert_close(
         *(weights(f"{run}/checkpoints/last.ckpt") for run in ("killed", "whole")), atol=1e-4, rtol=0
     )

@@ -11,6 +11,7 @@ data:
   folder: runs/dry_examples
   examples: 1600
   validation_scenes: 40
+  test_scenes: 40
   batch_size: 8
   scenes_per_epoch: 4000
 optimizer: {lr: 3.0e-3, convolutions: true}

@@ -105,10 +105,9 @@ class CausalWienerNet(SteeredFilter, Causal):
             audio = torch.cat([past.recall("input", silence), samples], -1)
             past.keep("input", audio[..., samples.shape[-1] :])
             ears = _fold(self.stft(audio), past.chunks)
-            heads = [None] * len(ears)
             token = CURRENT.set(past)
             try:
-                estimate = self._estimate(self._through(ears, self.to_matched), heads)
+                estimate = self._estimate(self._through(ears, self.to_matched))
                 logits = self._region_logits(estimate)
                 spectra = self._filter(estimate, (DECISIVENESS * logits).softmax(1))
             finally:

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from regionsep.spatial.regions import Layout
 from regionsep.spatial.slots import SLOT_DEG, SLOTS, slot_owners
+from regionsep.spatial.sphere import woodworth_itd_seconds
 
 _LOGITS_PER_SLOT = 5.0
 """How much surer the prior gets with each slot farther from a boundary."""
@@ -24,6 +25,8 @@ class BoundaryPrior(nn.Module):
     """(region, slot), with no slot moved."""
     start_logits: Tensor
     logits_per_shift: Tensor
+    edge_itd_seconds: Tensor
+    """(slot,): that of the boundary nearest to each."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
@@ -31,7 +34,9 @@ class BoundaryPrior(nn.Module):
         # Boundaries lie halfway between two slots; a margin is how many slots left of one we are.
         edges = np.flatnonzero(np.diff(owners.argmax(0))) + 0.5
         margins = edges[:, None] - np.arange(SLOTS)
-        self.nearest_edge_deg = np.interp(edges[np.abs(margins).argmin(0)], range(SLOTS), SLOT_DEG)
+        nearest_deg = np.interp(edges[np.abs(margins).argmin(0)], range(SLOTS), SLOT_DEG)
+        itd_seconds = torch.from_numpy(woodworth_itd_seconds(nearest_deg)).float()
+        self.register_buffer("edge_itd_seconds", itd_seconds, persistent=False)
         self.register_buffer("owners", torch.from_numpy(owners), persistent=False)
         sides = np.sign(SLOT_DEG) * np.ones_like(margins)
         for name, values in (("start_logits", margins), ("logits_per_shift", sides)):

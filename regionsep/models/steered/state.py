@@ -41,7 +41,7 @@ class StreamState:
             return self.keep(name, kept * self.recall(name, values) + values)
         kept = kept[(None,) * (values.ndim - kept.ndim)]
         kept = kept.expand(len(values), *kept.shape[1:])
-        sums: Tensor = _Scan.apply(values, kept, self.recall(name, values[0]))
+        sums: Tensor = _scan(values, kept, self.recall(name, values[0]))
         self.keep(name, sums[-1])
         return sums
 
@@ -52,24 +52,29 @@ class StreamState:
         return self.fading_sum(name, values - kept * values, kept)
 
 
-class _Scan(torch.autograd.Function):
+@torch.library.custom_op("regionsep::scan", mutates_args=())
+def _scan(values: Tensor, kept: Tensor, before: Tensor) -> Tensor:
+    """One operation to `torch.compile`, which would copy the whole tensor at each of its steps."""
+    return _accumulated(values.clone(memory_format=torch.contiguous_format), kept.clone(), before)
+
+
+def _save_for_backward(ctx: Any, inputs: tuple[Tensor, ...], output: Tensor) -> None:
+    ctx.save_for_backward(output, *inputs[1:])
+
+
+def _scan_backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None]:
     """The gradient is the same recurrence backwards, which is far quicker than autograd's."""
+    sums, kept, before = ctx.saved_tensors
+    later = kept.roll(-1, 0).flip(0)
+    total = _scan(gradient.flip(0), later, torch.zeros_like(before)).flip(0)
+    if not ctx.needs_input_grad[1]:
+        return total, None, None
+    earlier = torch.cat([before[None], sums[:-1]])
+    return total, (total * earlier).sum_to_size(kept.shape), None
 
-    @staticmethod
-    def forward(context: Any, values: Tensor, kept: Tensor, before: Tensor) -> Tensor:
-        sums = _accumulated(values.clone(), kept.clone(), before)
-        context.save_for_backward(sums, kept, before)
-        return sums
 
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor | None, None]:
-        sums, kept, before = context.saved_tensors
-        later = kept.roll(-1, 0).flip(0)
-        total = _accumulated(gradients[0].flip(0), later, torch.zeros_like(before)).flip(0)
-        if not context.needs_input_grad[1]:
-            return total, None, None
-        earlier = torch.cat([before[None], sums[:-1]])
-        return total, (total * earlier).sum_to_size(kept.shape), None
+_scan.register_fake(lambda values, kept, before: values.new_empty(values.shape))
+_scan.register_autograd(_scan_backward, setup_context=_save_for_backward)
 
 
 def _accumulated(sums: Tensor, kept: Tensor, before: Tensor) -> Tensor:
@@ -107,8 +112,8 @@ def decaying_sum(series: Tensor, decay: float, before: Tensor) -> Tensor:
     """
     batch, steps, _ = series.shape
     size = min(steps, _RUN_STEPS)
-    lags = torch.arange(size, dtype=torch.float64)
-    weights = (decay ** (lags[:, None] - lags).clamp_min(0)).tril().to(series)
+    lags = torch.arange(size, dtype=series.dtype, device=series.device)
+    weights = (decay ** (lags[:, None] - lags).clamp_min(0)).tril()
     runs = nn.functional.pad(series, (0, 0, 0, -steps % size)).reshape(-1, size, series.shape[2])
     runs = mix_axis(weights, runs).unflatten(0, (batch, -1))
     carried = before[:, None]

@@ -145,7 +145,7 @@ class LiveNet(Slotted, Causal):
     ) -> tuple[Tensor, State]:
         """With `group`, the stems are its groups and then any `ambient`."""
         pieces = []
-        prior = self._prior(None)
+        prior = self.head_prior(None)
         for piece in samples.split(_MOST_FRAMES * self.hop, -1):
             stream = StreamState(state)
             pieces.append(self._run(piece, prior, stream, group)[0])
@@ -156,14 +156,18 @@ class LiveNet(Slotted, Causal):
         self, samples: Tensor, state: State, group: Grouper | None = None
     ) -> tuple[Tensor, State]:
         stream = StreamState(state, has_frames=False)
-        return self._run(samples, self._prior(None), stream, group)[0], stream.after
+        return self._run(samples, self.head_prior(None), stream, group)[0], stream.after
 
     def training_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
+        self,
+        mixture: Tensor,
+        targets: Tensor,
+        priors: Sequence[Tensor] = (),
+        is_grouped: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
         """The (batch, stem, 2, time) stems, and the loss for regions and speech presence."""
         with torch.autocast(mixture.device.type, enabled=False):
-            prior = SlotPrior(*map(torch.stack, zip(*map(self._prior, heads), strict=True)))
+            prior = SlotPrior(*priors) if priors else self.head_prior(None)
             stems, steered = self._run(self.padded(mixture, self.hop), prior, StreamState({}))
             power = self.framing.powers(self.padded(targets, self.hop)) @ self.features.summing
             voices = power[:, :, : self.regions]
@@ -180,7 +184,7 @@ class LiveNet(Slotted, Causal):
                 )
         return stems[..., self.delay : self.delay + mixture.shape[-1]], loss
 
-    def _prior(self, head: Head | None) -> SlotPrior:
+    def head_prior(self, head: Head | None) -> SlotPrior:
         if head is None:
             return SlotPrior(*(getattr(self, f"prior_{name}") for name in SlotPrior._fields))
         return make_prior(self.template(head), self.bands, self.bin_hz)

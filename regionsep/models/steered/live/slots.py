@@ -85,7 +85,8 @@ def weigh(points: Tensor, features: Features, aligned: Tensor, trust: Tensor) ->
 def _swapped(points: Tensor) -> Tensor:
     """With the real and imaginary parts of the interaural product exchanged."""
     count = points.shape[-3]
-    order = torch.tensor([*range(count - 2), count - 1, count - 2], device=points.device)
+    places = torch.arange(count, device=points.device)
+    order = torch.where(places < count - 2, places, 2 * count - 3 - places)
     return points.index_select(-3, order)
 
 
@@ -136,7 +137,7 @@ class Adaptation(nn.Module):
 
     def _kernel(self) -> Tensor:
         """(band, band): a narrow and a wide Gaussian, in seconds per hop."""
-        index = torch.arange(len(self.purity)).to(self.purity)
+        index = torch.arange(len(self.purity), dtype=self.purity.dtype, device=self.purity.device)
         exponents = -0.5 * (index[:, None] - index).square() * (-2 * self.log_widths).exp()
         narrow, wide = exponents.clamp_min(_LEAST_EXPONENT).exp()
         return self.hop_seconds * (narrow + (PARAMETER_GAIN * self.wide_share).exp() * wide)

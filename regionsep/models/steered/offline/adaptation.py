@@ -7,7 +7,6 @@ from torch import Tensor, nn
 
 from regionsep.models.steered.bands import mix_axis
 from regionsep.models.steered.layers import PARAMETER_GAIN, coarse_profile
-from regionsep.models.steered.slots import mirror_signs
 from regionsep.spatial.covariance import rotate
 
 PROFILE_GROUPS = 16
@@ -31,6 +30,10 @@ class SlotPrior(NamedTuple):
     """(batch, band, slot) phase of that delay."""
     personal: Tensor
     """(batch,)"""
+    signs: Tensor
+    """(slot, 3), as `mirror_signs` gives them."""
+    diffuse: Tensor
+    """(slot, 1), as `diffuse_weights` gives them."""
 
 
 class Slots(NamedTuple):
@@ -43,7 +46,7 @@ class Slots(NamedTuple):
 
 
 def describe(aligned: Tensor, trust: Tensor, prior: SlotPrior) -> Slots:
-    moved = _MOVE_SCALE * (aligned - prior.aligned) * mirror_signs().to(aligned)
+    moved = _MOVE_SCALE * (aligned - prior.aligned) * prior.signs
     profile = coarse_profile(torch.cat([moved, trust], -1), PROFILE_GROUPS)
     personal = prior.personal[:, None, None].expand(-1, profile.shape[1], 1)
     return Slots(aligned, rotate(aligned, prior.phase), trust, torch.cat([profile, personal], -1))
@@ -61,7 +64,7 @@ class Adaptation(nn.Module):
     def forward(self, sums: Tensor, prior: SlotPrior) -> Slots:
         """`sums` is (batch, band, slot, 4): the weight of a slot's bins, then their points."""
         sums = torch.cat([sums[..., :1], rotate(sums[..., 1:], -prior.phase)], -1)
-        index = torch.arange(sums.shape[1]).to(sums)
+        index = torch.arange(sums.shape[1], dtype=sums.dtype, device=sums.device)
         exponents = -0.5 * (index[:, None] - index).square() * (-2 * self.log_widths).exp()
         kernels = exponents.clamp_min(_LEAST_EXPONENT).exp()
         narrow, wide = (mix_axis(kernel, sums) for kernel in kernels)

@@ -5,10 +5,8 @@ from torch import Tensor, nn
 
 from regionsep.models.steered.layers import SlotEmbedding, coarse_profile, quiet_linear
 from regionsep.models.steered.layout import BoundaryPrior
-from regionsep.models.steered.offline.adaptation import PROFILE_FEATURES, Slots
-from regionsep.models.steered.slots import mirror_signs
+from regionsep.models.steered.offline.adaptation import PROFILE_FEATURES, SlotPrior, Slots
 from regionsep.spatial.covariance import rotate
-from regionsep.spatial.sphere import woodworth_itd_seconds
 
 SHAPE_GROUPS = 32
 """The coarse bands in which the classifier sees a slot's covariance."""
@@ -30,14 +28,13 @@ class RegionAssignment(nn.Module):
         self.to_shift = quiet_linear(size, 1)
 
     def forward(
-        self, slots: Slots, mass: Tensor, personal: Tensor, boundaries: BoundaryPrior
+        self, slots: Slots, mass: Tensor, prior: SlotPrior, boundaries: BoundaryPrior
     ) -> Tensor:
         """(batch, region, slot) logits. `mass` is how active each (batch, slot) is."""
-        signs = mirror_signs().to(mass)
         # Slots near one boundary are compared in one frame: with that boundary's delay removed.
-        delay = _LOW_FREQUENCY_FACTOR * woodworth_itd_seconds(boundaries.nearest_edge_deg)
-        phase = 2 * torch.pi * self.band_hz * torch.from_numpy(delay).to(mass)
-        shape = _SHAPE_SCALE * rotate(slots.points, -phase) * signs
+        delay = _LOW_FREQUENCY_FACTOR * boundaries.edge_itd_seconds
+        phase = 2 * torch.pi * self.band_hz * delay
+        shape = _SHAPE_SCALE * rotate(slots.points, -phase) * prior.signs
         shape = coarse_profile(torch.cat([shape, slots.trust], -1), SHAPE_GROUPS)
         # Detached: a wrong region is a loud error, and its gradient would drown the separation's.
         features = torch.cat([slots.profile, shape], -1).detach()
@@ -46,5 +43,5 @@ class RegionAssignment(nn.Module):
         weights = (mass / mass.sum(-1, keepdim=True)).detach()[..., None]
         others = (hidden * weights).sum(1, keepdim=True).expand_as(hidden)
         outward = self.to_shift(self.with_others(torch.cat([hidden, others], -1)).relu())
-        logits: Tensor = boundaries(outward.mT, personal[:, None, None])
+        logits: Tensor = boundaries(outward.mT, prior.personal[:, None, None])
         return logits

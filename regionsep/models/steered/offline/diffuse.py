@@ -67,16 +67,19 @@ class RoomCues(nn.Module):
 class DiffuseShares(nn.Module):
     """Splits a bin into direct sound, the regions' reverberation and, if there is a stem, noise."""
 
+    start_logits: Tensor
+
     def __init__(self, channels: int, ambient: bool, frames_per_second: float) -> None:
         super().__init__()
         self.echo = RunningMean(_ECHO_SECONDS * frames_per_second)
         self.to_parts = quiet_linear(channels, 2 + ambient, bias=True)
+        start_logits = torch.tensor(_PART_START_LOGITS)[: self.to_parts.out_features]
+        self.register_buffer("start_logits", start_logits, persistent=False)
         self.to_lag = quiet_linear(channels, 1, bias=True)
 
     def forward(self, regions: Tensor, state: Tensor, features: Features) -> Tensor:
         """(batch, band, frame, region) shares → the direct share, then each stem's diffuse one."""
-        start = torch.tensor(_PART_START_LOGITS)[: self.to_parts.out_features].to(state)
-        parts = short_softmax(OUTPUT_GAIN * self.to_parts(state) + start)
+        parts = short_softmax(OUTPUT_GAIN * self.to_parts(state) + self.start_logits)
         # Reverberation belongs to whoever was loud in this band a moment ago.
         echo = self.echo(regions * (features.power + POWER_FLOOR))
         lag = (_LAG_GAIN * self.to_lag(state)).sigmoid()

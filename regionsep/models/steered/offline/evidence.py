@@ -6,8 +6,6 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from regionsep.models.steered.slots import diffuse_weights
-
 LEVEL_FEATURES = 4
 """A bin's level, its contrast with the band's usual level, its loudness and its spread."""
 FIT_FEATURES = 2
@@ -92,19 +90,24 @@ def solo_likelihood(features: Features, slots: Tensor, softening: float = _SOFTE
 
 
 def log_update_ratio(
-    features: Features, slots: Tensor, posteriors: Tensor, diffuseness: Tensor | None = None
+    features: Features,
+    slots: Tensor,
+    posteriors: Tensor,
+    diffuseness: Tensor | None = None,
+    diffuse: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
     """How much more of each slot the bin asks for, given the present mix of slots.
 
     With S the mix's covariance, R a slot's and x the bin, this is the log of the factor in the
     local Gaussian model's multiplicative update, (x' inv(S) R inv(S) x) / tr(inv(S) R), at the
     best overall power. Also returns (batch, band, FIT_FEATURES, frame) on how well S fits.
-    `diffuseness` is the (batch, band, 1, frame) share of S that is a diffuse field.
+    `diffuseness` is the (batch, band, 1, frame) share of S that is a diffuse field, and
+    `diffuse` has the (slot, 1) weights that make that field.
     """
     slots = nn.functional.pad(_SOFTENING * slots, (1, 0), value=1.0).mT.contiguous()
     mix = slots[:, :, 1:] @ posteriors.mT
-    if diffuseness is not None:
-        mix = mix + diffuseness * (slots[:, :, 1:] @ diffuse_weights().to(mix)[:, None] - mix)
+    if diffuseness is not None and diffuse is not None:
+        mix = mix + diffuseness * (slots[:, :, 1:] @ diffuse - mix)
     spread = 1 - mix.square().sum(2, keepdim=True)
     misfit = 1 - (mix * features.points).sum(2, keepdim=True)
     ratio = spread / misfit

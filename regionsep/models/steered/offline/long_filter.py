@@ -18,8 +18,6 @@ _FLOOR = 1e-3
 """Added to a stem's share of a bin, before its logarithm is taken."""
 _LONGEST_POINT = 0.999
 """A covariance's point stays inside the unit ball, so that the covariance has an inverse."""
-Kinds = list[int] | Tensor
-"""Whose own weights each stem uses, as (stem,) or (batch, stem) positions among the stems."""
 
 
 class LongFilter(nn.Module):
@@ -39,12 +37,15 @@ class LongFilter(nn.Module):
         low, high = stems.split([self.low_bins, stems.shape[3] - self.low_bins], 3)
         return low, high
 
-    def change(self, low: Tensor, kinds: Kinds) -> Tensor:
-        """What the filter would add to the low bins."""
+    def change(self, low: Tensor, kinds: Tensor) -> Tensor:
+        """What the filter would add to the low bins.
+
+        `kinds` says whose own weights each stem uses, as (stem,) or (batch, stem) positions.
+        """
         signals = self.short.inverse(join_complex(low), (low.shape[-1] - 1) * self.short.hop)
         return split_complex(self.short(self._filtered(signals, kinds))) - low
 
-    def _filtered(self, signals: Tensor, kinds: Kinds) -> Tensor:
+    def _filtered(self, signals: Tensor, kinds: Tensor) -> Tensor:
         stems = split_complex(self.long(signals))
         ears = stems.sum(1).detach()
         mixture = ear_covariance(ears)

@@ -9,9 +9,10 @@ from torch import Tensor, nn
 from regionsep.dsp.stft import Stft
 from regionsep.models.steered.layout import DECISIVENESS, own_regions
 from regionsep.models.steered.losses import speech_presence_loss, true_owners
-from regionsep.models.steered.offline.long_filter import DECIMATION, Kinds
+from regionsep.models.steered.offline.long_filter import DECIMATION
 from regionsep.models.steered.offline.refinement import Refinement
 from regionsep.models.steered.offline.trunk import Estimate, SteeredFilter
+from regionsep.models.steered.slots import Template
 from regionsep.separator import check_mixture, unit_level
 from regionsep.spatial.covariance import join_complex, split_complex
 from regionsep.spatial.head import Head
@@ -38,6 +39,8 @@ class Analysis(NamedTuple):
 
 
 class WienerNet(SteeredFilter):
+    trains_on_groups = True
+
     def __init__(
         self,
         sample_rate: int = 16_000,
@@ -78,35 +81,38 @@ class WienerNet(SteeredFilter):
 
     def forward(self, mixture: Tensor) -> Tensor:
         analysis = self.analyse(mixture)
-        return self._render(analysis, self._region_owners(analysis)[0], [*range(len(self.stems))])
+        kinds = torch.arange(len(self.stems), device=mixture.device)
+        return self._render(analysis, self._region_owners(analysis)[0], kinds)
+
+    def head_prior(self, head: Head | None) -> Template:
+        return self.template(head)
 
     def training_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None]
-    ) -> tuple[Tensor, Tensor]:
-        return self.grouped_forward(mixture, targets, heads, mixture.new_zeros(len(mixture)).bool())
-
-    def grouped_forward(
-        self, mixture: Tensor, targets: Tensor, heads: Sequence[Head | None], is_grouped: Tensor
+        self,
+        mixture: Tensor,
+        targets: Tensor,
+        priors: Sequence[Tensor] = (),
+        is_grouped: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
         """The (batch, stem, 2, time) stems, and the network's own loss.
 
         Where the (batch,) `is_grouped` is set, the targets are talkers or groups of them. Their
         slots are then given to them from the truth, and the region assignment learns nothing.
         """
-        analysis = self.analyse(mixture, heads)
-        (owners, logits) = self._region_owners(analysis)
+        analysis = self.analyse(mixture, Template(*priors) if priors else None)
+        owners, logits = self._region_owners(analysis)
         estimate = analysis.estimate
         with torch.autocast(mixture.device.type, enabled=False):
             spectra = split_complex(self.stft(targets))
-            posteriors = estimate.iteration.posteriors
             power = self._region_power(spectra)
-            by_region = power.masked_fill(is_grouped.view(-1, 1, 1, 1), 0)
-            loss = self._assignment_loss(estimate, logits, by_region)
-            kinds = torch.arange(len(self.stems), device=mixture.device).repeat(len(mixture), 1)
-            if not is_grouped.is_meta and is_grouped.any():
-                told = true_owners(posteriors, power)
+            kinds = torch.arange(len(self.stems), device=mixture.device)
+            if is_grouped is not None:
+                told = true_owners(estimate.iteration.posteriors, power)
                 owners = torch.where(is_grouped.view(-1, 1, 1, 1), told, owners[..., None])
-                kinds[is_grouped, : self.regions] = self.regions // 2
+                is_group = is_grouped[:, None] & (kinds < self.regions)
+                kinds = torch.where(is_group, self.regions // 2, kinds)
+                power = power.masked_fill(is_grouped.view(-1, 1, 1, 1), 0)
+            loss = self._assignment_loss(estimate, logits, power)
             stems = self._render(analysis, owners, kinds)
             if estimate.presence:
                 both = (spectra[:, :-1].sum(1), spectra[:, -1])
@@ -116,7 +122,7 @@ class WienerNet(SteeredFilter):
                 )
             return stems, loss
 
-    def analyse(self, mixture: Tensor, heads: Sequence[Head | None] = ()) -> Analysis:
+    def analyse(self, mixture: Tensor, templates: Template | None = None) -> Analysis:
         """Share each bin among the slots. `render` then makes stems of any groups of them."""
         check_mixture(mixture)
         mixture, gain = unit_level(self.calibration.matched(mixture, self.sample_rate))
@@ -128,7 +134,7 @@ class WienerNet(SteeredFilter):
                 else torch.zeros_like(mixture[..., :1])
             )
             ears = split_complex(self.stft(mixture - offset))
-            estimate = self._estimate(ears, heads or [None] * len(mixture))
+            estimate = self._estimate(ears, templates)
         return Analysis(estimate, gain, offset, mixture.shape[-1])
 
     def render(self, analysis: Analysis, owners: Tensor) -> Tensor:
@@ -152,7 +158,7 @@ class WienerNet(SteeredFilter):
             logits = self._region_logits(analysis.estimate)
         return (DECISIVENESS * logits).softmax(1), logits
 
-    def _render(self, analysis: Analysis, owners: Tensor, kinds: Kinds) -> Tensor:
+    def _render(self, analysis: Analysis, owners: Tensor, kinds: Tensor) -> Tensor:
         estimate, gain, offset, length = analysis
         with torch.autocast(gain.device.type, enabled=False):
             spectra = self._filter(estimate, owners)

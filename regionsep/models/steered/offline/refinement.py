@@ -7,7 +7,7 @@ from regionsep.dsp.stft import Stft
 from regionsep.models.steered.bands import Bands
 from regionsep.models.steered.layers import gate, quiet_linear
 from regionsep.models.steered.offline.bin_net import Block
-from regionsep.models.steered.offline.long_filter import Kinds, LongFilter
+from regionsep.models.steered.offline.long_filter import LongFilter
 from regionsep.models.steered.state import RunningMean
 
 _CHANNELS = 16
@@ -40,7 +40,7 @@ class Refinement(LongFilter):
         self.to_gains = quiet_linear(_CHANNELS, 3, bias=True)
         self.to_gate = quiet_linear(channels, 1, bias=True)
 
-    def forward(self, spectra: Tensor, bin_state: Tensor, bands: Bands, kinds: Kinds) -> Tensor:
+    def forward(self, spectra: Tensor, bin_state: Tensor, bands: Bands, kinds: Tensor) -> Tensor:
         """Real (batch, stem, 4, bin, frame) stems → better ones with the same sum."""
         stems, high = self.split(spectra)
         change = self.change(stems, kinds)

@@ -65,7 +65,11 @@ class Round(nn.Module):
         slots = iteration.slots
         # 1. The evidence for each slot, in closed form.
         updates, fit = log_update_ratio(
-            features, slots.points, posteriors, self._diffuseness(iteration.bin_state)
+            features,
+            slots.points,
+            posteriors,
+            self._diffuseness(iteration.bin_state),
+            prior.diffuse,
         )
         solo = solo_likelihood(features, slots.points)
         # 2. What the two networks make of it.

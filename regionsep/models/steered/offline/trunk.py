@@ -20,9 +20,14 @@ from regionsep.models.steered.offline.diffuse import DiffuseShares, RoomCues
 from regionsep.models.steered.offline.evidence import Features, observe, solo_likelihood
 from regionsep.models.steered.offline.rounds import IterationState, Round, Shape
 from regionsep.models.steered.offline.speech import SpeechNoiseSplit, SpeechPresence
-from regionsep.models.steered.slots import DELAY_SHARE, Slotted, diffuse_weights
+from regionsep.models.steered.slots import (
+    DELAY_SHARE,
+    Slotted,
+    Template,
+    diffuse_weights,
+    mirror_signs,
+)
 from regionsep.spatial.covariance import ear_covariance, rotate, wiener_filter
-from regionsep.spatial.head import Head
 from regionsep.spatial.slots import SLOTS
 
 _FIRST_SOFTENING = 0.98
@@ -51,6 +56,9 @@ class Estimate(NamedTuple):
 
 
 class SteeredFilter(Slotted):
+    signs: Tensor
+    diffuse_column: Tensor
+
     def __init__(self, sample_rate: int, stems: Sequence[str], **arguments: Any) -> None:
         super().__init__(sample_rate, stems, **arguments)
         self.hop = arguments["hop"]
@@ -65,6 +73,9 @@ class SteeredFilter(Slotted):
             raise ValueError("scenes with noise need model.rooms=true")
         if shape.bands % 32 or rounds < 1 or not all(size % 2 for size in shape.kernel):
             raise ValueError("it needs a multiple of 32 bands, a round or more, and an odd kernel")
+        self.register_buffer("signs", mirror_signs(), persistent=False)
+        # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
+        self.register_buffer("diffuse_column", diffuse_weights()[:, None], persistent=False)
         self.rounds = nn.ModuleList(Round(shape) for _ in range(rounds))
         self.to_loading = quiet_linear(shape.channels, 1, bias=True)
         band_hz = self.bands.mean(self.bin_hz[None, :, None]).flatten()
@@ -78,10 +89,12 @@ class SteeredFilter(Slotted):
                 raise ValueError("model.voice_channels needs scenes with noise")
             self.speech_noise_split = SpeechNoiseSplit(shape, voice_channels)
 
-    def _estimate(self, ears: Tensor, heads: Sequence[Head | None]) -> Estimate:
-        """From the mixture's spectra, with a head for each clip."""
+    def _estimate(self, ears: Tensor, templates: Template | None = None) -> Estimate:
+        """From the mixture's spectra, and each clip's template if they differ."""
         features = self._observe(self.bands.sum(ear_covariance(ears)))
-        prior, bin_phase = self._prior(heads)
+        if templates is None:
+            templates = Template(*(x.expand(len(ears), *x.shape) for x in self.template()))
+        prior, bin_phase = self._prior(templates)
         split = self.speech_noise_split
         presence = split.presence(features) if split else None
         iteration = self._first_iteration(features, prior, presence)
@@ -114,7 +127,7 @@ class SteeredFilter(Slotted):
         logits: Tensor = self.region_assignment(
             estimate.iteration.slots,
             self._mass(estimate),
-            estimate.prior.personal,
+            estimate.prior,
             self.boundary_prior,
         )
         return logits
@@ -134,12 +147,13 @@ class SteeredFilter(Slotted):
         posteriors = estimate.iteration.posteriors.flatten(1, 2)
         return assignment_loss(logits[None], posteriors[None], power.flatten(2)[None])
 
-    def _prior(self, heads: Sequence[Head | None]) -> tuple[SlotPrior, Tensor]:
+    def _prior(self, templates: Template) -> tuple[SlotPrior, Tensor]:
         """Where each clip's slots start, and their delays' phase in every bin."""
-        points, itd, personal = map(torch.stack, zip(*map(self.template, heads), strict=True))
+        points, itd, personal = templates
         bin_phase = 2 * torch.pi * DELAY_SHARE * self.bin_hz[:, None] * itd[:, None]
         phase = self.bands.mean(bin_phase)
-        return SlotPrior(rotate(self.bands.mean(points), -phase), phase, personal), bin_phase
+        aligned = rotate(self.bands.mean(points), -phase)
+        return SlotPrior(aligned, phase, personal, self.signs, self.diffuse_column), bin_phase
 
     def _covariances(self, estimate: Estimate, owners: Tensor) -> Tensor:
         """Each stem's (batch, stem, 4, bin, frame) covariance. Their traces sum to one.
@@ -164,8 +178,7 @@ class SteeredFilter(Slotted):
         if not self.shape.rooms:
             return direct
         parts = self.diffuse(groups, iteration.bin_state, features)
-        # A column, since ONNX Runtime miscomputes a transposed matrix times a plain vector.
-        field = (slots @ diffuse_weights().to(slots)[:, None]).transpose(1, 2)[:, None]
+        field = (slots @ self.diffuse_column).transpose(1, 2)[:, None]
         direct_part, echo_parts, noise_part = self._per_bin(parts)[:, :, None].split(
             [1, owners.shape[1], int(self.has_ambient)], 1
         )
@@ -177,7 +190,7 @@ class SteeredFilter(Slotted):
         # Noise needs no cancelling as deep as a talker does, so bands are fine enough for it.
         band_slots = nn.functional.pad(iteration.slots.points, (1, 0), value=1.0).mT
         as_field, otherwise = self.speech_noise_split.noise_shape(iteration, presence, features)
-        unplaced = otherwise + as_field * (band_slots @ diffuse_weights().to(slots)[:, None])
+        unplaced = otherwise + as_field * (band_slots @ self.diffuse_column)
         unvoiced = iteration.posteriors - voiced
         ambient = (band_slots @ unvoiced.mT) * parts[..., :1].mT + unplaced * parts[..., -1:].mT
         return torch.cat([regions, self._per_bin(ambient.mT)[:, None]], 1)
