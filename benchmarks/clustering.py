@@ -47,12 +47,13 @@ KINDS = {
 def passes():
     network = regionsep.load(options.model)
     for seed, (kind, (count, overrides)) in enumerate(KINDS.items(), 1):
-        source = common.data(*overrides.split(), f"data.eval_seed={seed}").conversations(
-            "validation"
-        )
+        if kind not in options.kinds:
+            continue
+        data = common.data(*overrides.split(), f"data.eval_seed={seed}")
+        source = data.conversations("validation")
         for number in range(min(count, options.most_files)):
             path = Path(options.cache, f"{kind}-{number:03}.npz")
-            yield kind, kept(network, path, partial(source.conversation, number))
+            yield kind, kept(network, path, partial(source.scene, number))
 
 
 def with_alike_voices(one):
@@ -128,7 +129,9 @@ def merges_met(one):
     return met
 
 
-options = common.start(__doc__, cache="runs/first_passes", model="general", fit=0, most_files=42)
+options = common.start(
+    __doc__, cache="runs/first_passes", model="general", fit=0, most_files=42, kinds=[*KINDS]
+)
 warnings.simplefilter("ignore")
 files = [*passes()]
 met = []

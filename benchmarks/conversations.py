@@ -58,7 +58,7 @@ def brief():
     overrides = "data.seconds=600", "data.talkers=[4]", "data.turn_deg=25"
     source = conversations(options.split, *overrides)
     rows = []
-    for talk in map(source.conversation, range(options.files)):
+    for talk in map(source.scene, range(options.files)):
         times = np.arange(talk.images.shape[-1]) / RATE
         later = [turn for turn in talk.turns[-1] if turn[0] > 300]
         kept = later[: np.searchsorted(np.cumsum(np.diff(later)), 10) + 1]

@@ -31,7 +31,7 @@ HEADS = {"validation": ("020", "061", "153"), "test": ("003", "012", "135")}
 
 def talks(*overrides):
     source = common.data(*INTERVIEW, *overrides).conversations(options.split)
-    return source, map(source.conversation, range(options.files))
+    return source, map(source.scene, range(options.files))
 
 
 def three_ways(mixture):

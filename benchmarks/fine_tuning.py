@@ -15,7 +15,9 @@ from regionsep.io.write import write_wav
 from regionsep.system.text import write_table
 from regionsep.training.entry import train_here
 
-options = common.start(__doc__, room="rooms/IEM", steps=100, pairs=60)
+options = common.start(
+    __doc__, room="rooms/IEM", steps=100, pairs=60, training_pairs=200, validation_pairs=8
+)
 room = Path(os.environ["REGIONSEP_DATA"], options.room)
 data = common.data(f"data.listener={room}", "data.talkers=[2]", "data.one_per_region=true")
 
@@ -33,13 +35,20 @@ def write_pairs(folder, split, count):
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
-    counts = {"train": 200, "validation": 8, "test": options.pairs}
+    counts = {
+        "train": options.training_pairs,
+        "validation": options.validation_pairs,
+        "test": options.pairs,
+    }
     train, validation, test = (write_pairs(folder, *one) for one in counts.items())
     recipes = {
         "pairs": [f"data.train={train}", f"data.validation={validation}"],
         "own_rooms": [f"data.listener={room}"],
     }
-    short = [f"trainer.max_steps={options.steps}", "data.validation_scenes=8"]
+    short = [
+        f"trainer.max_steps={options.steps}",
+        f"data.validation_scenes={options.validation_pairs}",
+    ]
     os.chdir(folder)
     for kind, keys in recipes.items():
         train_here(["init=general", f"data={kind}", *keys, *short], Path(kind))

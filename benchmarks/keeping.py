@@ -78,7 +78,7 @@ def people(talk):
 
 def table():
     rows = {way: [] for way in options.ways}
-    for talk in map(source.conversation, range(options.files)):
+    for talk in map(source.scene, range(options.files)):
         tracks = (
             [*regionsep.talkers(talk.mixture, RATE).tracks.values()] if "offline" in rows else []
         )
@@ -121,10 +121,15 @@ options = common.start(
     model="streaming",
     split="test",
     files=12,
+    overrides=[],
 )
 warnings.simplefilter("ignore")
 source = common.data(
-    "data=meetings", "data.talkers=[3,4]", "data.snr_db=12", "data.music_share=0"
+    "data=meetings",
+    "data.talkers=[3,4]",
+    "data.snr_db=12",
+    "data.music_share=0",
+    *options.overrides,
 ).conversations(options.split)
 for part in options.parts:
     {"scores": table, "cost": cost}[part]()

@@ -50,7 +50,7 @@ def profiles(speakers):
 def files_with_people():
     for number in range(options.files):
         path = Path(options.cache, f"voices-{options.split}-{number:03}.npz")
-        one = kept(network, path, partial(source.conversation, number))
+        one = kept(network, path, partial(source.scene, number))
         if not (names := path.with_suffix(".txt")).exists():
             names.write_text("\n".join(f"person {who}" for who in source.voices.people))
         yield one, names.read_text().split("\n")
@@ -119,6 +119,7 @@ options = common.start(
     model="general",
     split="test",
     files=36,
+    seconds=90,
     stored=[3, 20, 100, 400],
     fit=0,
 )
@@ -126,7 +127,7 @@ warnings.simplefilter("ignore")
 network = regionsep.load(options.model)
 data = common.data(
     "data=meetings",
-    "data.seconds=90",
+    f"data.seconds={options.seconds}",
     "data.talkers=[2,3,4]",
     "data.snr_db=12",
     "data.music_share=0",

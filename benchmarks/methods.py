@@ -11,7 +11,8 @@ from regionsep.registry import SHIPPED, load
 from regionsep.training.losses import RegionLoss
 
 CLASSICAL = ["duet", "duet-soft", "duet-plain", "geometric", "sparse-l1", "auxiva", "fastmnmf2"]
-options = common.start(__doc__, models=[*sorted(SHIPPED), *CLASSICAL])
+PAPER_SIZE = "TasNet, paper size"
+options = common.start(__doc__, models=[*sorted(SHIPPED), *CLASSICAL, PAPER_SIZE])
 source = common.data("data.talkers=[3]", "data.one_per_region=true").scenes("test")
 scene = source.scene(0)
 mixture, targets = (torch.from_numpy(x)[None] for x in (scene.mixture, scene.targets))
@@ -25,10 +26,14 @@ def training_step(network):
 
 def speeds(separator):
     jobs = [partial(torch.no_grad()(separator), mixture)]
-    jobs += [partial(training_step, separator)] * isinstance(separator, Network)
+    if isinstance(separator, Network):
+        jobs.append(partial(training_step, separator))
     return [*(f"{source.recipe.seconds / common.seconds(job):.1f}" for job in jobs), ""][:2]
 
 
-separators = {name: load(name) for name in options.models}
-separators["TasNet, paper size"] = build(compose("train", ["model=tasnet"]), "model")
+def separator_of(name):
+    return build(compose("train", ["model=tasnet"]), "model") if name == PAPER_SIZE else load(name)
+
+
+separators = {name: separator_of(name) for name in options.models}
 common.show(["method", "runs", "trains"], ([x, *speeds(one)] for x, one in separators.items()))

@@ -93,10 +93,12 @@ def error(settings):
     return np.mean([sum(diarization_errors(*pair)) for pair in zip(truths, found, strict=True)])
 
 
-options = common.start(__doc__, tune="", scenes="", out="mono")
+options = common.start(__doc__, tune="", scenes="", out="mono", segmentation="")
 settings = onnxruntime.SessionOptions()
 settings.intra_op_num_threads = 1
-model = hf_hub_download("onnx-community/pyannote-segmentation-3.0", "onnx/model.onnx")
+model = options.segmentation or hf_hub_download(
+    "onnx-community/pyannote-segmentation-3.0", "onnx/model.onnx"
+)
 session = onnxruntime.InferenceSession(model, settings)
 encoder = talker_network(regionsep.load(), "voice-encoder")
 paths = sorted(Path(options.tune).glob("mixtures/*.wav"))

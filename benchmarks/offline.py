@@ -22,7 +22,9 @@ from regionsep.io.write import write_wav
 RATE = 48_000
 SHORT_SECONDS = 4
 TWO_PROCESSES = "2 processes, a core each"
-options = common.start(__doc__, model="general", seconds=160, repeats=3)
+options = common.start(
+    __doc__, model="general", seconds=160, repeats=3, inputs=["long.wav", "short"]
+)
 cores = sorted(os.sched_getaffinity(0))
 environment = {key: value for key, value in os.environ.items() if not key.endswith("NUM_THREADS")}
 
@@ -81,13 +83,13 @@ with tempfile.TemporaryDirectory() as scratch:
     torch_alone, one_file = np.median(
         [
             (timed((cores, "-c", "import torch")), timed(separating(cores, "short/0.wav")))
-            for _ in range(7)
+            for _ in range(2 * options.repeats - 1)
         ],
         axis=0,
     )
     start = one_file - own
     rows = []
-    for name in ("long.wav", "short"):
+    for name in options.inputs:
         rounds = [one_round(name) for _ in range(options.repeats)]
         speeds = {
             case: seconds / (np.median([one[case] for one in rounds]) - start) for case in rounds[0]

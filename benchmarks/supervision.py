@@ -24,6 +24,7 @@ options = common.start(
     recorded=280,
     scenes=240,
     parts=["table", "figure"],
+    rows=["personalized", "self", "semi", "few_semi"],
     folder="runs/supervision",
     overrides=[],
 )
@@ -76,7 +77,7 @@ def table_1():
     models = {"start": load(options.model)}
     models["general"] = trained(f"{name}-general", "general", *generic)
     for head in options.heads:
-        for row in ("personalized", *RECORDED_MINUTES):
+        for row in options.rows:
             models[row] = trained(
                 f"{name}-{row}-{head}", row, *FINE_TUNING, *of_listener(row, head)
             )

@@ -18,7 +18,7 @@ import regionsep
 from regionsep.data.curves import amplitude, unit_rms
 from regionsep.data.example import example_scene
 from regionsep.data.recorder import at_low_rate
-from regionsep.data.torchaudio_ops import spatialize
+from regionsep.data.routes import spatialize
 from regionsep.spatial.slots import SLOTS
 
 

@@ -1,5 +1,6 @@
 """Training speed: what a scene costs to make, and each shipped recipe from end to end.
 
+On a CPU, add --overrides data.batch_size=1, since the paper's TasNet needs 3 GB a scene.
 On a GPU: python benchmarks/training.py --overrides trainer=gpu compile=true data.batch_size=32
 """
 
@@ -77,7 +78,7 @@ def recipe_row(recipe):
             last = [row for row in csv.DictReader(file) if row["train/scenes_per_second"]][-1]
     batch = compose("train", settings).data.batch_size
     speed = float(last["train/scenes_per_second"])
-    return [f"`{recipe}`", batch, f"{speed:.2f}", f"{float(last['train/data_wait_share']):.0%}"]
+    return [recipe, batch, f"{speed:.2f}", f"{float(last['train/data_wait_share']):.0%}"]
 
 
 def peer_row():

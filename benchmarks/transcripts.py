@@ -29,9 +29,9 @@ RATE = 16_000
 
 
 def separated():
-    source = common.data("data=conversations").conversations(options.split)
+    source = common.data("data=conversations", *options.overrides).conversations(options.split)
     model = load()
-    for talk in map(source.conversation, range(options.files)):
+    for talk in map(source.scene, range(options.files)):
         split = tracked(model, ArrayRecording.of(talk.mixture, RATE))
         yield talk, split.diarization.talkers, np.concatenate([*split.blocks()], -1)[:-1]
 
@@ -103,6 +103,7 @@ def leakage():
 
 options = common.start(
     __doc__,
+    overrides=[],
     parts=["words"],
     recognizer="openai/whisper-base",
     reference="openai/whisper-small",

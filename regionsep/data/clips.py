@@ -19,7 +19,7 @@ import numpy as np
 import soundfile
 from tqdm import tqdm
 
-from regionsep.data.torchaudio_ops import loudness_lufs
+from regionsep.data.loudness import loudness_lufs
 from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
 from regionsep.io.read import read_audio
@@ -143,7 +143,7 @@ class ClipCache:
 
 def _sliced(file: Path, start: int = 0, stop: int | None = None) -> np.ndarray:
     audio = soundfile.read(file, start=start, stop=stop, dtype="float32", always_2d=True)[0]
-    return np.asarray(audio.mean(axis=1))
+    return np.asarray(audio[:, 0] if audio.shape[1] == 1 else audio.mean(axis=1))
 
 
 def _slices_as(path: Path, clip: np.ndarray) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 
 from regionsep.data.catalog import EMBEDDED_VOICES
 from regionsep.data.clips import ClipCache
+from regionsep.data.routes import spatialize
 from regionsep.data.scenes import Scene
-from regionsep.data.torchaudio_ops import spatialize
 from regionsep.data.voices import Corpus, Voices, index_speakers
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import THREE_REGIONS

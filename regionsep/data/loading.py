@@ -78,13 +78,14 @@ class SceneDataset(Dataset[Batch]):
 
     def __getitem__(self, number: int) -> Batch:
         scene = self.source.scene(number)
+        mixture = scene.mixture
         targets = scene.images if self.per_talker else scene.targets
         if self.ambient:
             # Rounding is all that is left where targets sum to a stored mixture, and is no target.
-            is_heard = scene.noise.std() > _ROUNDING * scene.mixture.std()
+            is_heard = scene.noise.std() > _ROUNDING * mixture.std()
             ambient = scene.noise if is_heard else np.zeros_like(scene.noise)
             targets = np.concatenate([targets, ambient[None]])
-        fields = {"mixture": scene.mixture, "targets": targets, "known_head": scene.known_head}
+        fields = {"mixture": mixture, "targets": targets, "known_head": scene.known_head}
         fields["is_grouped"] = scene.group is not None and not self.per_talker
         return {name: torch.as_tensor(value) for name, value in fields.items()}
 

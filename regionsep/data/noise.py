@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft
-from scipy.signal import fftconvolve
 
 from regionsep.data.clips import ClipCache
 from regionsep.data.curves import amplitude, equalized, log_uniform, white
+from regionsep.data.routes import convolved
 from regionsep.data.sounds import Sounds
 from regionsep.data.voices import Voices
 from regionsep.dsp.resample import resample
@@ -86,9 +86,7 @@ def smeared(rng: np.random.Generator, dry: np.ndarray, rate: int) -> np.ndarray:
     t60_seconds = log_uniform(rng, 0.15, 1.8)
     seconds = np.arange(round(0.7 * t60_seconds * rate), dtype=np.float32) / rate
     tails = white(rng, 2, len(seconds)) * np.exp(np.float32(-_LOG_1000 / t60_seconds) * seconds)
-    return np.asarray(
-        fftconvolve(dry[None], tails / tails.std() / len(seconds) ** 0.5)[:, : len(dry)]
-    )
+    return convolved(dry, tails / tails.std() / len(seconds) ** 0.5)[:, : len(dry)]
 
 
 def _coloured(rng: np.random.Generator, samples: int) -> np.ndarray:

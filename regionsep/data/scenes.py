@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from regionsep.data.noise import Noises
+from regionsep.data.routes import spatialize
 from regionsep.data.staging import sound_in_world
-from regionsep.data.torchaudio_ops import spatialize
 from regionsep.data.voices import Voices
 from regionsep.data.world import World, happens
 from regionsep.errors import InputError

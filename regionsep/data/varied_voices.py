@@ -42,7 +42,7 @@ class VariedVoices:
         return VariedVoices(self._voices, self._others, self._other_share, 0.0, self._rate)
 
     def draw(self, rng: np.random.Generator, talkers: int, samples: int) -> np.ndarray:
-        longest = int(samples * _SPEEDS[1]) + 1
+        longest = int(samples * _SPEEDS[1]) + 1 if self._changed_share else samples
         speech = self._voices.draw(rng, talkers, longest)
         if self._others:
             count = min(rng.binomial(talkers, self._other_share), self._others.most_talkers)
@@ -57,6 +57,7 @@ class VariedVoices:
             return voice[:samples]
         # As a tape at another speed: pitch, formants and pace all move.
         speed = log_uniform(rng, *_SPEEDS)
-        played = fit_length(resample(voice, self._rate * speed, self._rate), samples)
+        needed = voice[: int(samples * speed) + 1]
+        played = fit_length(resample(needed, self._rate * speed, self._rate), samples)
         coloured = equalized(rng, played, self._rate, 3.5, low_hz=log_uniform(rng, 20, 200))
         return np.asarray(coloured * (played.std() / (coloured.std() + np.float32(1e-20))))

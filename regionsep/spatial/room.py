@@ -134,7 +134,7 @@ class Room:
         hertz = fft.rfftfreq(length, 1 / rate)
         seconds = np.arange(length, dtype=np.float32) / rate
         spectra = field.spectra(fft.rfft(rng.standard_normal((2, length), dtype=np.float32)))
-        treble = 1 / (1 + (_TREBLE_HZ / np.maximum(hertz, 1)) ** 4)
+        treble = 1 / (1 + np.square(np.square(_TREBLE_HZ / np.maximum(hertz, 1))))
         weights = (np.stack([1 - treble, treble]) * self._room_gain(hertz)).astype(np.float32)
         t60s = self.t60_seconds * np.array([1, self.treble_decay], dtype=np.float32)
         decays = np.exp(np.float32(-_LOG_60_DB / 2) * seconds / t60s[:, None])
@@ -143,7 +143,8 @@ class Room:
         return np.asarray(tail * np.sqrt(density * np.interp(seconds, fade, [0, 1])))
 
     def _room_gain(self, hertz: np.ndarray) -> np.ndarray:
-        return np.asarray(10 ** (-self.directivity_db * (hertz / 1000) ** 0.25 / 20))
+        decibels = -self.directivity_db * np.sqrt(np.sqrt(hertz / 1000))
+        return np.asarray(np.exp(np.log(10) / 20 * decibels))
 
     def _directed(self, echoes: np.ndarray, rate: int) -> np.ndarray:
         size = fft.next_fast_len(echoes.shape[-1] + 128, real=True)

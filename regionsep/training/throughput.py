@@ -5,7 +5,7 @@ from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.utilities.data import extract_batch_size
+from torch.utils._pytree import tree_leaves
 
 
 def is_log_due(trainer: Any, steps: int) -> bool:
@@ -34,7 +34,8 @@ class Throughput(lightning.Callback):
         self, trainer: Any, pl_module: Any, batch: Any, batch_idx: int
     ) -> None:
         self._waiting_seconds += self._lap()
-        self._scenes += extract_batch_size(batch) * trainer.world_size
+        sizes = (len(x) for x in tree_leaves(batch) if isinstance(x, torch.Tensor) and x.ndim)
+        self._scenes += next(sizes, 0) * trainer.world_size
         self._step = trainer.global_step
 
     def on_train_batch_end(

@@ -3,8 +3,8 @@ import pytest
 import soundfile
 
 from regionsep.data.catalog import SPLITS, Catalog
+from regionsep.data.loudness import loudness_lufs
 from regionsep.data.module import SupervisedData
-from regionsep.data.torchaudio_ops import loudness_lufs
 from regionsep.errors import InputError, InputWarning
 from tests.helpers import CHILD, write_sofa
 

@@ -14,9 +14,10 @@ from regionsep.data.catalog import EMBEDDED_VOICES, SPLITS, Catalog
 from regionsep.data.clips import ClipCache
 from regionsep.data.example import embedded_voices
 from regionsep.data.loading import RankScenes
+from regionsep.data.loudness import loudness_lufs
 from regionsep.data.module import SupervisedData
+from regionsep.data.routes import spatialize
 from regionsep.data.scenes import HeadScenes, SceneRecipe
-from regionsep.data.torchaudio_ops import loudness_lufs, spatialize
 from regionsep.dsp.resample import resample
 from regionsep.errors import InputError
 from regionsep.io.read import read_audio

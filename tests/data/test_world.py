@@ -5,7 +5,7 @@ from scipy.signal import coherence
 
 from regionsep.config.composition import build, compose
 from regionsep.data.example import embedded_voices
-from regionsep.data.routes import render_route
+from regionsep.data.routes import convolved, render_route
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.data.world import World
 from regionsep.evaluation.oracles import oracle_mask, oracle_wiener
@@ -67,3 +67,11 @@ def test_measured_rooms_are_scored_by_room(cli, real):
     settings = ["data=measured_rooms", f"data.root={real('rooms').parent}", "split=validation"]
     code, out, _ = cli("evaluate", "--out", "o", *settings, "data.validation_scenes=4")
     assert code == 0 and "Room_A" in out.partition("by room")[2]
+
+
+@pytest.mark.parametrize(("samples", "taps"), [(1, 1), (1, 9), (7, 3), (1000, 333), (101, 400)])
+def test_the_quick_convolution_is_numpys(samples, taps):
+    rng = np.random.default_rng(0)
+    voice, pair = rng.normal(size=samples), rng.normal(size=(2, taps))
+    wanted = [np.convolve(voice, response) for response in pair]
+    np.testing.assert_allclose(convolved(voice, pair), wanted, atol=1e-4)

@@ -124,7 +124,7 @@ def test_conversations_repeat_and_their_turns_are_where_the_sound_is():
 def test_a_meeting_has_real_turns_and_a_head_that_moves_as_a_real_one(real):
     overrides = ["data=meetings", f"data.turns={quoted(real('turns'))}", "data.snr_db=null"]
     source = build(compose("evaluate", [*overrides, "data.talkers=[4]"]), "data")
-    talks = [*map(source.conversations("validation").conversation, range(2))]
+    talks = [*map(source.conversations("validation").scene, range(2))]
     lengths = [b - a for talk in talks for own in talk.turns for a, b in own]
     assert min(lengths) < 0.6 and max(lengths) > 6
     for talk in talks:  # at the EasyCom dinners, the yaw's deviation is 16° to 34°
