@@ -23,7 +23,7 @@ from regionsep.pipelines.batch import output_folders
 from regionsep.pipelines.options import MixOptions, ModelOptions, SplitOptions, TalkerOptions
 from regionsep.pipelines.remix import remix_array, remix_file
 from regionsep.pipelines.separate import Separated, separate_into
-from regionsep.pipelines.splitting import split_recording
+from regionsep.pipelines.splitting import Models, split_recording
 from regionsep.pipelines.stem_files import StemFormat
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import Model
@@ -47,7 +47,8 @@ def load(
     It has `sample_rate` and `stems`. A checkpoint of your own network gives your own class.
 
     Args:
-        model: a shipped model's name, a classical method's name, a checkpoint or a run folder.
+        model: a shipped model's name, a classical method's name, a checkpoint, a run folder, or
+            a published model: a folder, or `hf://owner/name[@revision]`.
             A name wins over a file of the same name; write `./name` for the file.
         hrtf: a SOFA or CIPIC MATLAB file with the listener's measured head.
         directions: the talkers' azimuths in degrees (+90 is left), for classical methods.
@@ -115,7 +116,9 @@ def separate(
         grouping=grouping_of(regions, focus_deg, width_deg),
         dry=dry,
     )
-    return _separated(options, _recording(audio, sample_rate), out, files).stems
+    models = Models(options)
+    reading = Reading().for_microphones(models.separator.microphones, models.separator.ears)
+    return _separated(options, _recording(audio, sample_rate, reading), out, files, models).stems
 
 
 @dataclass(frozen=True, eq=False)
@@ -358,16 +361,16 @@ def personalize(
     return result
 
 
-def _recording(audio: Any, sample_rate: int | None) -> Recording:
+def _recording(audio: Any, sample_rate: int | None, reading: Reading | None = None) -> Recording:
     if isinstance(audio, str | os.PathLike):
-        audio = recordings.open_recording(audio)
+        audio = recordings.open_recording(audio, reading)
     if isinstance(audio, Recording):
         if sample_rate not in (None, audio.sample_rate):
             raise InputError(f"{audio.name}: is at {audio.sample_rate} Hz. Leave out sample_rate.")
         return audio
     if sample_rate is None:
         raise InputError("Samples do not say their rate. Give sample_rate, or a file's path.")
-    return recordings.open_samples(audio, sample_rate)
+    return recordings.open_samples(audio, sample_rate, reading)
 
 
 def _path(given: PathLike | None) -> Path | None:
@@ -388,14 +391,18 @@ def _folder(recording: Recording, out: PathLike) -> Path:
 
 
 def _separated(
-    options: SplitOptions, recording: Recording, out: PathLike | None, files: dict[str, Any]
+    options: SplitOptions,
+    recording: Recording,
+    out: PathLike | None,
+    files: dict[str, Any],
+    models: Models | None = None,
 ) -> Separated:
     form = StemFormat(**files)
     if out is not None:
-        return separate_into(recording, _folder(recording, out), options, form)
+        return separate_into(recording, _folder(recording, out), options, form, models)
     if files:
         raise InputError(f"{next(iter(files))} is for files. Add out, or leave it out.")
-    split = split_recording(recording, options)
+    split = split_recording(recording, options, models)
     return Separated(split.arrays(), split.diarization)
 
 

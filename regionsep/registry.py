@@ -15,6 +15,7 @@ from regionsep.errors import InputError
 from regionsep.models.checkpoint import load_network
 from regionsep.models.network import Network
 from regionsep.models.plain import as_separator
+from regionsep.models.published import CONFIG, WEIGHTS
 from regionsep.models.shipped import DEFAULT_MODEL, SHIPPED
 from regionsep.separator import Separator
 from regionsep.spatial.calibration import Calibration
@@ -22,6 +23,7 @@ from regionsep.spatial.head import Head
 from regionsep.spatial.listener_head import load_listener_head
 from regionsep.system.device import on_device
 from regionsep.system.files import PathLike
+from regionsep.system.hub import downloaded, is_hub_address
 
 Model = nn.Module | PathLike
 
@@ -94,9 +96,11 @@ def _told(
 
 
 def checkpoint_path(model: PathLike) -> Path:
-    """Of a shipped model's name, a checkpoint, or a run folder's best model."""
+    """Of a shipped model's name, a checkpoint, a run's best model, or a published model."""
     if isinstance(model, str) and model in SHIPPED:
         return SHIPPED[model]
+    if is_hub_address(model):
+        return downloaded(str(model), (CONFIG, WEIGHTS)) / WEIGHTS
     path = Path(model)
     if not path.exists():
         raise InputError(
@@ -105,9 +109,13 @@ def checkpoint_path(model: PathLike) -> Path:
         )
     if not path.is_dir():
         return path
-    for file in (path / "model.ckpt", path / "checkpoints" / "best.ckpt"):
+    for file in (path / "model.ckpt", path / "checkpoints" / "best.ckpt", path / WEIGHTS):
         if file.exists():
             return file
+    if run := min(path.glob("*/model.ckpt"), default=None):
+        raise InputError(
+            f"{path}: is a sweep, which only `evaluate` takes. Name a run, as in {run.parent}."
+        )
     raise InputError(
         f"{path}: this folder holds no model. Give a checkpoint, or a run that has saved one."
     )

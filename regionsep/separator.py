@@ -19,6 +19,10 @@ class Separator(nn.Module):
     """The regions that its stems stand for, if they are regions."""
     listener: Head | None = None
     """The measured head that it was loaded with."""
+    microphones = 2
+    """With more, its input is (batch, microphones, time): the two ears, and then the others."""
+    ears = (0, 1)
+    """Where the ears lay among the channels of the files that it trained on."""
     has_slots = False
     """Whether its direction slots can be grouped into other stems."""
     uses_head = False
@@ -50,17 +54,19 @@ class Separator(nn.Module):
         raise InputError(f"{type(self).__name__} takes no directions. Leave out --directions.")
 
 
-def check_mixture(mixture: Tensor) -> None:
-    if mixture.ndim != 3 or mixture.shape[1] != 2 or mixture.shape[2] == 0:
-        raise InputError(f"Expected audio of shape (batch, 2, time), not {tuple(mixture.shape)}.")
+def check_mixture(mixture: Tensor, microphones: int = 2) -> None:
+    if mixture.ndim != 3 or mixture.shape[1] != microphones or mixture.shape[2] == 0:
+        raise InputError(
+            f"Expected audio of shape (batch, {microphones}, time), not {tuple(mixture.shape)}."
+        )
 
 
-def unit_level(mixture: Tensor) -> tuple[Tensor, Tensor]:
+def unit_level(mixture: Tensor, microphones: int = 2) -> tuple[Tensor, Tensor]:
     """The mixture at an RMS of one, and the (batch, 1, 1, 1) gain that restores its stems.
 
     Both ears get the same gain, so level cues survive. Silence stays silence.
     """
-    check_mixture(mixture)
+    check_mixture(mixture, microphones)
     # Going by the peak first keeps the squares of very quiet audio from underflowing.
     peak = mixture.detach().abs().amax((1, 2), keepdim=True)
     relative = (mixture.detach() / peak.clamp_min(1e-30)).square().mean((1, 2), keepdim=True)

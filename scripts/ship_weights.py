@@ -14,15 +14,10 @@ import torch
 
 import regionsep
 from regionsep.models.checkpoint import pack
+from regionsep.models.published import without_folders
 from regionsep.system.files import atomic
 
 MOST_WEIGHT_BYTES = 4_700_000
-
-
-def without_folders(value):
-    if isinstance(value, dict):
-        return {key: without_folders(one) for key, one in value.items()}
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
 
 
 def save(content, name):

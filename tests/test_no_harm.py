@@ -70,6 +70,7 @@ def test_scores_that_the_user_has_edited_are_kept(cli):
 def test_results_from_before_the_manifest_are_known_by_their_marks(cli, clip, command):
     assert cli(*command)[0] == 0
     Path("proj/contents.json").unlink()
+    Path("proj/tables.tex").unlink(missing_ok=True)
     assert cli(*command)[0] == 0
 
 

@@ -6,6 +6,7 @@ test: null
 
 sample_rate: 16000    # files are resampled to it; with init=, to that model's
 boundaries_deg: null  # of the regions, from left to right; null: 45 and -45
+ears: null            # in files with more than two channels, the left and right ears', from zero: [0,2]
 ambient: null         # a stem for what the targets leave of the mixture; null: if the list has noise
 per_talker: false     # loss=pit turns this on
 train_seconds: 3.0    # cropped at random

@@ -10,6 +10,7 @@ import threading
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from regionsep.cli.console import report
@@ -30,6 +31,8 @@ _COMMANDS = (
     "evaluate",
     "data",
 )
+_TAKE_A_MODEL = ("separate", "remix", "transcribe", "stream", "export", "personalize", "evaluate")
+
 _OBJECTS_PER_COLLECTION = 50_000
 """New objects between two garbage collections. Python's own threshold is far lower."""
 
@@ -55,6 +58,14 @@ def build_parser() -> argparse.ArgumentParser:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+        if name in _TAKE_A_MODEL:
+            command.add_argument(
+                "--config-dir",
+                "-cd",
+                type=Path,
+                metavar="DIR",
+                help="your configs; the networks that they name may be imported",
+            )
     return parser
 
 
@@ -74,7 +85,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not hasattr(options, "run"):
         parser.print_help()
         return 2
-    return exit_code_of(partial(options.run, options))
+    return exit_code_of(partial(_run, options))
+
+
+def _run(options: argparse.Namespace) -> int | None:
+    if hasattr(options, "model") and options.config_dir is not None:
+        from regionsep.models.architectures import offer_networks_in
+
+        offer_networks_in(options.config_dir)
+    code: int | None = options.run(options)
+    return code
 
 
 def exit_code_of(job: Callable[[], int | None]) -> int:

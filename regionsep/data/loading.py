@@ -1,6 +1,6 @@
 """From numbered scenes to batches, across workers and ranks."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -66,23 +66,30 @@ class NetworkNeeds:
     """These three are known for a model that has trained before."""
     per_talker: bool = False
     needs_regions: bool = False
+    microphones: int | None = 2
+    """None for a new network that takes as many as the data has."""
 
 
 class SceneDataset(Dataset[Batch]):
     def __init__(
-        self, source: SceneSource, per_talker: bool = False, ambient: bool = False
+        self,
+        source: SceneSource,
+        per_talker: bool = False,
+        ambient: bool = False,
+        microphones: int = 2,
     ) -> None:
         self.source = source
         self.per_talker = per_talker
         self.ambient = ambient
+        self.microphones = microphones
 
     def __getitem__(self, number: int) -> Batch:
         scene = self.source.scene(number)
-        mixture = scene.mixture
+        mixture = scene.heard_by(self.microphones)
         targets = scene.images if self.per_talker else scene.targets
         if self.ambient:
             # Rounding is all that is left where targets sum to a stored mixture, and is no target.
-            is_heard = scene.noise.std() > _ROUNDING * mixture.std()
+            is_heard = scene.noise.std() > _ROUNDING * mixture[:2].std()
             ambient = scene.noise if is_heard else np.zeros_like(scene.noise)
             targets = np.concatenate([targets, ambient[None]])
         fields = {"mixture": mixture, "targets": targets, "known_head": scene.known_head}
@@ -126,6 +133,9 @@ class SceneModule(lightning.LightningDataModule):
     stems: tuple[str, ...]
     layout: Layout | None = None
     """The regions that the stems stand for, which a network that trains on them takes on."""
+    microphones = 2
+    ears: Sequence[int] = (0, 1)
+    """Where the ears lie in the files. In a batch's mixture, they come first."""
 
     def __init__(self, batching: Batching, arguments: Mapping[str, Any] | None = None) -> None:
         """`arguments` are a subclass's `locals()`, which are logged as hyperparameters."""
@@ -197,7 +207,12 @@ class SceneModule(lightning.LightningDataModule):
         if workers is None:
             workers = free_cores(self.trainer.num_devices) if self.trainer and is_on_cuda else 0
         return DataLoader(
-            SceneDataset(self.scenes(split), self.batching.per_talker, AMBIENT in self.stems),
+            SceneDataset(
+                self.scenes(split),
+                self.batching.per_talker,
+                AMBIENT in self.stems,
+                self.microphones,
+            ),
             batch_size=self.batching.batch_size,
             sampler=sampler,
             collate_fn=collated,

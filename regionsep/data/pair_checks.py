@@ -44,7 +44,7 @@ def check_pairs(listed: PairList) -> None:
             break
         mixture, targets = read_pair(listed, pair, _RATE, _EXCERPT_SECONDS, 0.5)
         for file, target in zip(pair.targets, targets, strict=True):
-            if lag := _lag_seconds(mixture, target):
+            if lag := _lag_seconds(mixture[:2], target):
                 way = "late" if lag > 0 else "early"
                 cause = f"{file} is {1000 * abs(lag):.1f} ms {way} against its mixture"
                 raise pair.error(cause, "Align them")

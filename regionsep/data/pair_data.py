@@ -9,7 +9,7 @@ from typing import Any
 from regionsep.data.loading import Batching, NetworkNeeds, SceneModule
 from regionsep.data.pair_checks import check_pairs
 from regionsep.data.pair_list import PairList, read_pairs
-from regionsep.data.pairs import PairScenes
+from regionsep.data.pairs import PairScenes, read_pair
 from regionsep.errors import InputError, warn_of_each
 from regionsep.spatial.head import Head
 from regionsep.spatial.regions import (
@@ -45,6 +45,7 @@ class PairData(SceneModule):
         train_seconds: float = 3.0,
         eval_seconds: float = 4.0,
         seed: int = 0,
+        ears: Sequence[int] | None = None,
         **batching: Any,
     ) -> None:
         super().__init__(Batching(**batching), locals())
@@ -54,7 +55,8 @@ class PairData(SceneModule):
                 "to evaluate."
             )
         given = {"train": train, "validation": validation, "test": test}
-        self._lists = {split: read_pairs(str(x)) for split, x in given.items() if x is not None}
+        self._lists = {key: read_pairs(str(x), ears) for key, x in given.items() if x is not None}
+        self.ears = ears or (0, 1)
         self.sample_rate = sample_rate
         self._boundaries_deg = boundaries_deg
         self._ambient = ambient
@@ -76,12 +78,18 @@ class PairData(SceneModule):
             has_ambient = self._ambient
         self.stems = with_ambient(self._stem_layout.names, has_ambient)
         self.sample_rate = needs.sample_rate or self.sample_rate
+        self.microphones = needs.microphones or self._channels()
         counts = {
             f"{split}_scenes": min(len(x.pairs), getattr(self.batching, f"{split}_scenes"))
             for split, x in self._lists.items()
             if split != "train"
         }
         self.batching = replace(self.batching, per_talker=needs.per_talker, **counts)
+
+    def _channels(self) -> int:
+        """Of the first mixture."""
+        listed = self._lists["train"]
+        return len(read_pair(listed, listed.pairs[0], self.sample_rate, seconds=0.1)[0])
 
     def _regions_for(self, needs: NetworkNeeds) -> Layout | None:
         if needs.per_talker:

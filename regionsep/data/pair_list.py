@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,6 +41,8 @@ class PairList:
     """Of the targets. Whatever else a mixture holds is its `ambient`."""
     pairs: list[Pair]
     lists_noise: bool
+    ears: tuple[int, int] | None = None
+    """The left and right ears' channels, from zero, in the files that have more than two."""
 
     @property
     def are_talkers(self) -> bool:
@@ -59,14 +61,19 @@ def is_pair_folder(folder: Path) -> bool:
     return (folder / "s1").is_dir() and any((folder / name).is_dir() for name in MIXTURE_FOLDERS)
 
 
-def read_pairs(given: str | Path) -> PairList:
+def read_pairs(given: str | Path, ears: Sequence[int] | None = None) -> PairList:
     path = Path(given).expanduser()
     if not path.exists():
         raise InputError(f"{path}: does not exist. Give a CSV list of pairs, or a folder of them.")
     found = _from_folder(path) if path.is_dir() else _from_table(path)
     if not found.pairs:
         raise InputError(f"{path}: lists no mixtures. Add a row or a file for each.")
-    return found
+    if ears is None:
+        return found
+    is_pair = isinstance(ears, Sequence) and len(ears) == 2 and ears[0] != ears[1]
+    if not (is_pair and all(isinstance(x, int) and x >= 0 for x in ears)):
+        raise InputError(f"ears is {ears}. Give two channels, from zero and left first: [0,2].")
+    return replace(found, ears=(ears[0], ears[1]))
 
 
 def _from_folder(folder: Path) -> PairList:

@@ -24,11 +24,11 @@ _SEEKABLE = (".wav", ".flac")
 def read_pair(
     listed: PairList, pair: Pair, sample_rate: int, seconds: float | None = None, place: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The (2, time) mixture and its (target, 2, time) targets: whole, or `seconds` of them.
+    """The (channel, time) mixture and its (target, 2, time) targets: whole, or `seconds` of them.
 
-    `place` goes from 0 for the first such excerpt to 1 for the last.
+    `place` goes from 0 for the first such excerpt to 1 for the last. The mixture's ears come first.
     """
-    sounds = [_Sound(pair, path) for path in listed.paths(pair)]
+    sounds = [_Sound(pair, path, listed.ears) for path in listed.paths(pair)]
     length = sounds[0].seconds
     for sound in sounds[1:]:
         is_exact = sound.is_seekable and sounds[0].is_seekable
@@ -48,13 +48,15 @@ def read_pair(
         for one in sounds
     )
     found = iter(parts)
-    return mixture, np.stack([next(found) if file else 0 * mixture for file in pair.targets])
+    return mixture, np.stack(
+        [next(found)[:2] if file else 0 * mixture[:2] for file in pair.targets]
+    )
 
 
 class _Sound:
     """A plain WAV or FLAC is read only where it is needed, and anything else whole."""
 
-    def __init__(self, pair: Pair, path: str) -> None:
+    def __init__(self, pair: Pair, path: str, ears: tuple[int, int] | None) -> None:
         self.path = path
         self._pair = pair
         self._audio = None
@@ -70,12 +72,26 @@ class _Sound:
         else:
             self._audio, self.rate = self._whole()
             channels, frames = self._audio.shape
-        if channels != 2:
-            kind = "is mono" if channels == 1 else f"has {channels} channels"
-            raise pair.error(f"{path} {kind}", "Give each file both ears, left first")
+        self._order = self._ears_first(channels, ears)
         self.seconds = frames / self.rate
 
     def read(self, start: float, seconds: float) -> np.ndarray:
+        return self._as_stored(start, seconds)[self._order]
+
+    def _ears_first(self, channels: int, ears: tuple[int, int] | None) -> list[int]:
+        """A file with two channels holds the ears, whatever the mixture holds besides."""
+        if channels == 1:
+            raise self._pair.error(f"{self.path} is mono", "Give each file both ears, left first")
+        if channels == 2:
+            return [0, 1]
+        if ears is None or max(ears) >= channels:
+            raise self._pair.error(
+                f"{self.path} has {channels} channels",
+                "Name the ears, from zero: data.ears=[0,1] to train, or ears=[0,1] to evaluate",
+            )
+        return [*ears, *(x for x in range(channels) if x not in ears)]
+
+    def _as_stored(self, start: float, seconds: float) -> np.ndarray:
         first = round(start * self.rate)
         frames = round(seconds * self.rate)
         if self._audio is None:
@@ -139,8 +155,15 @@ class PairScenes:
             region = self.layout.index(lateral_deg(azimuths))
         else:
             region = self.layout.index([_heard_deg(x, self.sample_rate) for x in images[present]])
-        ambient = remainder(mixture, images)
-        return Scene(images[present], region, self.layout, azimuths, ambient=ambient, name=pair.id)
+        return Scene(
+            images[present],
+            region,
+            self.layout,
+            azimuths,
+            ambient=remainder(mixture[:2], images),
+            name=pair.id,
+            others=mixture[2:] if len(mixture) > 2 else None,
+        )
 
 
 def _heard_deg(image: np.ndarray, sample_rate: int) -> float:

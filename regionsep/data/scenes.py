@@ -52,6 +52,8 @@ class Scene:
     """Of its files, for a scene that is on disk."""
     group: np.ndarray | None = None
     """(talker,): which target each image is part of, where that is not its region."""
+    others: np.ndarray | None = None
+    """(microphone, time): the mixture at any microphones besides the two ears."""
 
     @property
     def regions(self) -> int:
@@ -64,6 +66,18 @@ class Scene:
     @property
     def mixture(self) -> np.ndarray:
         return np.asarray(self.images.sum(axis=0) + self.noise)
+
+    def heard_by(self, microphones: int) -> np.ndarray:
+        """The mixture for a network with so many microphones, with the ears first."""
+        count = 2 if self.others is None else 2 + len(self.others)
+        if microphones == 2:
+            return self.mixture
+        if self.others is None or microphones != count:
+            raise InputError(
+                f"{self.name or 'A scene'}: has {count} channels, and the model takes "
+                f"{microphones}. Give it pairs from the device that it trained on."
+            )
+        return np.concatenate([self.mixture, self.others])
 
     @property
     def noise(self) -> np.ndarray:

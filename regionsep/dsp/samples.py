@@ -65,12 +65,12 @@ MAX_RATE = 384_000
 """In Hz. It is the highest that recorders offer."""
 
 
-def as_ears(audio: object) -> np.ndarray:
+def as_ears(audio: object, channels: int = 2) -> np.ndarray:
     array = np.asarray(audio.detach().cpu() if hasattr(audio, "detach") else audio)
-    if array.ndim != 2 or array.shape[0] != 2 or array.dtype.kind not in "fi":
+    if array.ndim != 2 or array.shape[0] != channels or array.dtype.kind not in "fi":
         raise InputError(
             f"The audio has shape {array.shape} and type {array.dtype}. "
-            "Pass real samples of shape (2, time), left ear first."
+            f"Pass real samples of shape ({channels}, time), left ear first."
         )
     return np.ascontiguousarray(array, dtype=np.float32)
 

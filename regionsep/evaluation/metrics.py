@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from regionsep.config.user_code import imported, make_importable
 from regionsep.dsp.resample import resample
+from regionsep.errors import InputError
 from regionsep.evaluation.snr import CAP_DB
 from regionsep.system.optional import require
 
@@ -23,6 +25,7 @@ class Metric:
     score: Callable[[np.ndarray, np.ndarray, int], float]
     """(estimate, target, sample rate) → the score, or NaN where the library cannot give one."""
     worst: float
+    """What a failed output scores."""
 
     def mean(
         self, estimates: np.ndarray, targets: np.ndarray, mixture: np.ndarray, sample_rate: int
@@ -40,6 +43,32 @@ class Metric:
             elif math.isfinite(self.score(mixture, target, sample_rate)):
                 scores.append(self.worst)
         return float(np.mean(scores)) if scores else math.nan
+
+
+@dataclass(frozen=True)
+class OwnMetric(Metric):
+    """A user's function. They need not say what its worst is, unless an output fails."""
+
+    name: str
+
+    @classmethod
+    def named(cls, name: str, target: object) -> "OwnMetric":
+        make_importable()
+        function = imported(str(target), f"metrics.{name}")
+        if not callable(function):
+            raise InputError(f"Config 'metrics.{name}': {target} is no function. Name one.")
+        return cls(function, getattr(function, "worst", math.inf), str(target))
+
+    def mean(
+        self, estimates: np.ndarray, targets: np.ndarray, mixture: np.ndarray, sample_rate: int
+    ) -> float:
+        score = super().mean(estimates, targets, mixture, sample_rate)
+        if math.isinf(score):
+            raise InputError(
+                f"{self.name}: cannot score a failed or silent output, which must still count. "
+                f"Give it a worst value, as in {self.name.rpartition('.')[2]}.worst = 0."
+            )
+        return score
 
 
 def _at_louder_ear(

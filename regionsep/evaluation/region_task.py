@@ -13,7 +13,7 @@ from torch import Tensor
 from regionsep.data.scenes import Scene
 from regionsep.errors import InputError, warn_of_each
 from regionsep.evaluation.exported import export_scenes
-from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric
+from regionsep.evaluation.metrics import PESQ, SI_SDR, STOI, Metric, OwnMetric
 from regionsep.evaluation.oracles import REFERENCES
 from regionsep.evaluation.scene_set import SceneSet
 from regionsep.evaluation.score_page import plots_and_examples
@@ -23,7 +23,7 @@ from regionsep.evaluation.snr import CAP_DB, active_stems, snr_scores, snri_db
 from regionsep.evaluation.stem_folders import stem_folder_system
 from regionsep.evaluation.summary import Row, Summary, summarize
 from regionsep.evaluation.systems import System, as_system, by_talker_system
-from regionsep.evaluation.tables import Table, tables
+from regionsep.evaluation.tables import ALONE, OWN, Table, tables
 from regionsep.grouping.groups import Regions
 from regionsep.grouping.regrouped import can_regroup, regrouped
 from regionsep.separator import Separator
@@ -67,6 +67,10 @@ def _metrics(config: DictConfig) -> dict[str, Metric]:
             metrics["mbstoi"] = listener.mbstoi
         if config.haspi:
             metrics["haspi"] = listener.haspi
+    if not isinstance(config.metrics, Mapping):
+        raise InputError("metrics has a name for each. Write +metrics.NAME=module.function.")
+    for name, target in config.metrics.items():
+        metrics[f"{OWN}{name}"] = OwnMetric.named(str(name), target)
     return metrics
 
 
@@ -89,6 +93,8 @@ class RegionTask(Task[Scene, Tensor]):
     def model_system(self, name: str, model: Separator) -> tuple[str, System]:
         """A model with other boundaries than the scenes is regrouped to theirs, if it can be."""
         scenes = self._scenes
+        if model.microphones > 2:  # a mismatch is the user's to mend, and no failure
+            scenes.source.scene(0).heard_by(model.microphones)
         own = model.layout
         wanted = scenes.layout
         if not scenes.has_regions:
@@ -179,11 +185,19 @@ def _scores(
     active = active_stems(targets)
     heard = estimates[active].numpy(), targets[active].numpy()
     row: Row = snr_scores(estimates, targets, mixture) | cue_errors(*heard, sample_rate)
-    row |= {name: one.mean(*heard, scene.mixture, sample_rate) for name, one in metrics.items()}
+    has_rival = bool(active.sum() > 1) or scene.regions == 1
+    for name, metric in metrics.items():
+        # With one active region, the untouched mixture is perfect, and would swamp a mean.
+        mean = metric.mean(*heard, scene.mixture, sample_rate)
+        row[name] = mean if has_rival else math.nan
+        row[f"{ALONE}{name}"] = math.nan if has_rival else mean
+    if "si_sdr_db" in metrics:
+        untouched = np.broadcast_to(scene.mixture, heard[1].shape)
+        before = SI_SDR.mean(untouched, heard[1], scene.mixture, sample_rate)
+        row["si_sdri_db"] = row["si_sdr_db"] - before
     gains = snri_db(estimates, targets, mixture)
     if scene.regions == 1:  # one target, against everything else in its mixture
         row["snri_db"] = float(gains[0])
-    has_rival = active.sum() > 1 or scene.regions == 1
     per_stem = {"snri_db": torch.where(active & has_rival, gains, math.nan).numpy()}
     if tolerance_deg is not None:
         sirs = sir_scores(estimates, targets, sample_rate, tolerance_deg)

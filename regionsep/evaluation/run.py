@@ -1,9 +1,9 @@
 """One evaluation, from models and Hydra overrides to a folder of results."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf
 
@@ -11,13 +11,15 @@ from regionsep.config.composition import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
 from regionsep.errors import InputError
 from regionsep.evaluation import talks
+from regionsep.evaluation.cost import cost_of
+from regionsep.evaluation.latex import latex_tables
 from regionsep.evaluation.oracles import REFERENCES
 from regionsep.evaluation.region_task import RegionScoring, RegionTask
 from regionsep.evaluation.scene_set import refuse_changes, scene_set_of
 from regionsep.evaluation.scoring import Systems, Task, score_systems
 from regionsep.evaluation.stem_folders import is_stem_folder
 from regionsep.evaluation.summary import Row, Summary
-from regionsep.evaluation.systems import runs_in
+from regionsep.evaluation.sweeps import pooled, rows_of_sweep, spread
 from regionsep.evaluation.tables import format_tables
 from regionsep.evaluation.talker_task import TalkerTask
 from regionsep.migrations.manifests import earlier_scores
@@ -43,6 +45,8 @@ _KEYS = (
     "stoi",
     "si_sdr",
     "pesq",
+    "metrics",
+    "ears",
     "mbstoi",
     "haspi",
     "audiogram",
@@ -53,9 +57,22 @@ _KEYS = (
     "recognizer",
     "language",
 )
-_OUTPUTS = ("report.html", "scenes.csv", "summary.json", "tables.md")
+_OUTPUTS = ("report.html", "scenes.csv", "summary.json", "tables.md", "tables.tex")
 
 Named = tuple[str, Separator | str]
+
+
+class _Entry(NamedTuple):
+    """What a user gave for one row of the tables."""
+
+    name: str
+    runs: dict[str, Separator | Path]
+    """A model for each seed, by its run's name; or one model, or one folder of stems."""
+
+
+class _Contender(NamedTuple):
+    runs: Systems[Any, Any]
+    cost: dict[str, float | None] | None
 
 
 def evaluate(
@@ -71,25 +88,38 @@ def evaluate(
         models = [(DEFAULT_MODEL, DEFAULT_MODEL)]
     if models:
         Manifest(out, SCORES, earlier_scores).claim(_OUTPUTS)
-    runs = [run for name, model in models for run in _runs_of(name, model)]
-    task = _task(config, overrides, device)
-    systems = _systems(task, runs, device)
-
+    entries = [entry for name, model in models for entry in _entries(name, model, device)]
+    task = _task(config, overrides, device, entries)
+    contenders = _contenders(task, entries)
     make_folder(out)
     if config.export:
         task.export(out)
-    if not systems:
+    if not contenders:
         return {}
-    references = task.references() if config.references else {}
-    rows = list(score_systems(task, {**systems, **references}))
-    if not rows:
-        raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
-    summary = task.summarize(rows, list(systems))
-    _write_results(out, task, systems, rows, summary)
+    rows = _rows(task, contenders, task.references() if config.references else {})
+    summary = task.summarize(pooled(rows), list(contenders))
+    for label, contender in contenders.items():
+        if contender.cost:
+            summary[label]["cost"] = contender.cost
+        if len(contender.runs) > 1:
+            summary[label]["seeds"] = spread([row for row in rows if row["system"] == label])
+    _write_results(out, task, contenders, rows, summary)
     return summary
 
 
-def _task(config: DictConfig, overrides: Sequence[str], device: str) -> Task[Any, Any]:
+def _entries(name: str, model: Separator | str, device: str) -> Iterator[_Entry]:
+    """A sweep's folder stands for a row for each of its settings."""
+    path = _path_of(model)
+    if path and (rows := rows_of_sweep(path)):
+        for label, runs in rows.items():
+            yield _Entry(label, {run.name: placed(run, device) for run in runs})
+    else:
+        yield _Entry(name, {"": path if path and is_stem_folder(path) else placed(model, device)})
+
+
+def _task(
+    config: DictConfig, overrides: Sequence[str], device: str, entries: Sequence[_Entry]
+) -> Task[Any, Any]:
     """Conversations are scored by talker, and any other scenes by region."""
     if config.split not in ("validation", "test"):
         raise InputError(f"split is {config.split!r}. Use validation or test.")
@@ -99,7 +129,12 @@ def _task(config: DictConfig, overrides: Sequence[str], device: str) -> Task[Any
     data = None if is_on_disk else build(config, "data")
     conversations = _conversations(config, data)
     if conversations is None:
-        return RegionTask(scene_set_of(config, data), RegionScoring.of(config))
+        models = (model for entry in entries for model in entry.runs.values())
+        arrays = (x.ears for x in models if isinstance(x, Separator) and x.microphones > 2)
+        ears = config.ears or next(arrays, None)
+        return RegionTask(scene_set_of(config, data, ears), RegionScoring.of(config))
+    if config.metrics:
+        raise InputError("A metric of your own scores regions, not conversations. Drop metrics.")
     if config.true_head:
         raise InputError("Conversations cannot give a head. Drop true_head.")
     settings: Any = OmegaConf.to_container(config, resolve=True)
@@ -122,20 +157,47 @@ def _conversations(config: DictConfig, data: Any) -> talks.TalkSet | None:
     return talks.exported(given) if (given / talks.INDEX).exists() else None
 
 
-def _systems(task: Task[Any, Any], models: Sequence[Named], device: str) -> Systems[Any, Any]:
-    systems: dict[str, Any] = {}
-    for name, model in models:
-        path = _path_of(model)
-        if path and is_stem_folder(path):
-            label, system = task.folder_system(name, path)
-        else:
-            label, system = task.model_system(name, placed(model, device))
-        systems[_unused(label, [*systems, *REFERENCES])] = system
-    return systems
+def _contenders(task: Task[Any, Any], entries: Sequence[_Entry]) -> dict[str, _Contender]:
+    """By the label of each one's row."""
+    contenders: dict[str, _Contender] = {}
+    for name, runs in entries:
+        systems = {}
+        for run, model in runs.items():
+            if isinstance(model, Path):
+                label, systems[run] = task.folder_system(name, model)
+            else:
+                label, systems[run] = task.model_system(name, model)
+        cost = None if isinstance(model, Path) else cost_of(model)
+        contenders[_unused(label, [*contenders, *REFERENCES])] = _Contender(systems, cost)
+    return contenders
+
+
+def _rows(
+    task: Task[Any, Any], contenders: Mapping[str, _Contender], references: Systems[Any, Any]
+) -> list[Row]:
+    """For each scene and run. Where a system has several runs, the column `run` says which."""
+    runs = {label: contender.runs for label, contender in contenders.items()}
+    runs |= {label: {"": system} for label, system in references.items()}
+    has_seeds = any(len(own) > 1 for own in runs.values())
+    systems = {}
+    columns = {}
+    for label, own in runs.items():
+        for run, system in own.items():
+            name = f"{label}, run {run}" if len(own) > 1 else label
+            systems[name] = system
+            columns[name] = {"system": label, "run": run} if has_seeds else {"system": label}
+    rows = [row | columns[row["system"]] for row in score_systems(task, systems)]
+    if not rows:
+        raise InputError("No scene has a talker, so there is nothing to score. Raise data.talkers.")
+    return rows
 
 
 def _write_results(
-    out: Path, task: Task[Any, Any], systems: Systems[Any, Any], rows: list[Row], summary: Summary
+    out: Path,
+    task: Task[Any, Any],
+    contenders: Mapping[str, _Contender],
+    rows: list[Row],
+    summary: Summary,
 ) -> None:
     tables = task.tables(summary)
 
@@ -144,21 +206,17 @@ def _write_results(
             yield f"<p>{text(note)}</p>"
         for caption, content in tables.items():
             yield f"<h2>{text(caption)}</h2>{table(*content)}"
-        yield from task.illustrations(rows, systems)
+        # Of a row with several seeds, the first one is heard.
+        first_runs = {label: next(iter(x.runs.values())) for label, x in contenders.items()}
+        yield from task.illustrations(pooled(rows), first_runs)
 
     with Manifest(out, SCORES, earlier_scores).writing(_OUTPUTS) as drafts:
         write_table(drafts["scenes.csv"], list(rows[0]), rows)
         everything = {"config": task.settings, "systems": summary}
         write_text(drafts["summary.json"], json.dumps(everything, indent=1))
         write_text(drafts["tables.md"], "\n\n".join([*task.notes, format_tables(tables)]) + "\n")
+        write_text(drafts["tables.tex"], latex_tables(tables))
         write_page(drafts["report.html"], "Evaluation", page())
-
-
-def _runs_of(name: str, model: Separator | str) -> Sequence[Named]:
-    """A sweep's folder stands for each of its runs."""
-    path = _path_of(model)
-    runs = runs_in(path) if path else []
-    return runs or [(name, model)]
 
 
 def _path_of(model: Separator | str) -> Path | None:

@@ -47,7 +47,7 @@ def refuse_changes(config: DictConfig, overrides: Sequence[str]) -> None:
         )
 
 
-def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
+def scene_set_of(config: DictConfig, data: Any, ears: Sequence[int] | None = None) -> SceneSet:
     """Drawn from `data`, or with None those that `scenes=` or `pairs=` names."""
     settings: Any = OmegaConf.to_container(config, resolve=True)
     if data is not None:
@@ -60,7 +60,7 @@ def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
         notes = _skipped(settings)
         return SceneSet(scenes, count, data.sample_rate, data.recipe.layout, settings, notes=notes)
     if config.pairs:
-        return _of_pairs(config, settings)
+        return _of_pairs(config, settings, ears)
     stored = ExportedScenes(Path(str(config.scenes)).expanduser())
     settings |= {key: stored.settings.get(key) for key in ("data", "split")}
     ids = {f"{number:05}": f"{number:05}" for number in range(stored.count)}
@@ -70,8 +70,8 @@ def scene_set_of(config: DictConfig, data: Any) -> SceneSet:
     )
 
 
-def _of_pairs(config: DictConfig, settings: dict[str, Any]) -> SceneSet:
-    listed = read_pairs(str(config.pairs))
+def _of_pairs(config: DictConfig, settings: dict[str, Any], ears: Sequence[int] | None) -> SceneSet:
+    listed = read_pairs(str(config.pairs), ears)
     check_pairs(listed)
     if config.true_directions and not listed.has_angles:
         raise InputError(

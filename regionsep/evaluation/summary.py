@@ -10,7 +10,7 @@ from scipy import stats
 Row = dict[str, Any]
 """One system on one scene: the scene's facts, and the scores."""
 Summary = dict[str, Any]
-_NOT_SCORES = ("system", "scene", "id", "talkers", "active", "room", "head", "azimuths_deg")
+NOT_SCORES = ("system", "run", "scene", "id", "talkers", "active", "room", "head", "azimuths_deg")
 
 
 def statistic(values: Iterable[float]) -> dict[str, Any] | None:
@@ -39,7 +39,7 @@ def summarize(rows: Sequence[Row], compared: Sequence[str] = ()) -> Summary:
             name, score = ("S-SNR", "s_snr_db") if active == 1 else (f"{active}-SNRi", "snri_db")
             chosen = (row for row in own if (row["talkers"], row["active"]) == (talkers, active))
             cells.setdefault(str(talkers), {})[name] = statistic(row[score] for row in chosen)
-        scores = [key for key in own[0] if key not in _NOT_SCORES]
+        scores = [key for key in own[0] if key not in NOT_SCORES]
         overall = {score: statistic(row[score] for row in own) for score in scores}
         by_room = {
             room: statistic(row["snri_db"] for row in own if row["room"] == room)

@@ -3,17 +3,15 @@
 import copy
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from regionsep.config.yaml_files import read_yaml
 from regionsep.data.scenes import Scene
 from regionsep.diarization.networks import can_track
-from regionsep.errors import InputWarning, warn_of_each
+from regionsep.errors import InputWarning
 from regionsep.evaluation.scoring import Batched
 from regionsep.evaluation.snr import match_outputs, snr_db
 from regionsep.io.recording import ArrayRecording, Recording
@@ -43,6 +41,9 @@ def as_system(
     given = ", ".join(truth for truth, is_given in truths.items() if is_given)
     separator = copy.deepcopy(separator).eval()
 
+    def heard(scene: Scene) -> np.ndarray:
+        return scene.heard_by(separator.microphones)
+
     def in_order(stems: np.ndarray, scene: Scene) -> Tensor:
         if per_talker:
             return in_best_order(torch.from_numpy(stems), scene)
@@ -54,10 +55,10 @@ def as_system(
             separator.adopt_heads([scene.head])
         if aimed and scene.azimuth_deg is not None:
             separator.aim(scene.azimuth_deg.tolist())
-        return in_order(separate_array(separator, scene.mixture, sample_rate), scene)
+        return in_order(separate_array(separator, heard(scene), sample_rate), scene)
 
     def batched(scenes: Sequence[Scene]) -> list[Tensor]:
-        outputs = separate_arrays(separator, [scene.mixture for scene in scenes], sample_rate)
+        outputs = separate_arrays(separator, [*map(heard, scenes)], sample_rate)
         return list(map(in_order, outputs, scenes))
 
     label = f"{name} ({given})" if given else name
@@ -77,7 +78,8 @@ def by_talker_system(
             model = tracked(
                 separator, ArrayRecording.of(scene.mixture, sample_rate), count
             ).separator
-        stems = torch.from_numpy(separate_array(model, scene.mixture, sample_rate))
+        heard = scene.heard_by(model.microphones)
+        stems = torch.from_numpy(separate_array(model, heard, sample_rate))
         return in_best_order(stems[: count_voiced(model.stems)], scene, joins_spares=False)
 
     told = "by talker, told the count, " if is_unordered else "by talker, "
@@ -107,23 +109,3 @@ def in_best_order(outputs: Tensor, scene: Scene, joins_spares: bool = True) -> T
         kept, match = map(torch.from_numpy, linear_sum_assignment(pairs.numpy(), maximize=True))
         outputs = outputs[kept]
     return stems.index_add(0, torch.from_numpy(scene.region)[match], outputs)
-
-
-def runs_in(folder: Path) -> list[tuple[str, str]]:
-    """Each one's name and folder. Empty if this is no sweep."""
-    if (folder / "overrides.yaml").exists():
-        return []
-    runs = [path.parent for path in folder.glob("*/overrides.yaml")]
-    runs.sort(key=lambda run: (len(run.name), run.name))
-    overrides = {run: [str(one) for one in read_yaml(run / "overrides.yaml")[0]] for run in runs}
-    weights = ("model.ckpt", "checkpoints/best.ckpt")
-    unfinished = [run for run in runs if not any((run / x).exists() for x in weights)]
-    warn_of_each(
-        f"{run}: has no weights yet, so it is left out. Let that run finish." for run in unfinished
-    )
-    shared = {x for own in overrides.values() for x in own}.intersection(*overrides.values())
-    return [
-        (" ".join(x for x in own if x not in shared) or str(run), str(run))
-        for run, own in overrides.items()
-        if run not in unfinished
-    ]

@@ -1,6 +1,7 @@
 """A summary as tables, and those as Markdown."""
 
 import html
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -23,10 +24,19 @@ class Column(NamedTuple):
 
 
 Columns = Sequence[Column]
+
+OWN = "metric_"
+"""Begins the key of a user's metric, so that it can have any name."""
+
+ALONE = "s_"
+"""Begins the key of a score in the scenes with one active region, as in the paper's S-SNR."""
+
+_NOT_IN_HEADLINE = ("s_snr_db", "leakage_db", "si_sdr_db")
 _QUALITY = (
     Column("snri_db", "SNRi dB", "mean", 1),
     Column("s_snr_db", "S-SNR dB", "mean", 1),
     Column("leakage_db", "leakage dB", "mean", 1),
+    Column("si_sdri_db", "SI-SDRi dB", "mean", 1),
     Column("si_sdr_db", "SI-SDR dB", "mean", 1),
     Column("stoi", "STOI", "mean", 3),
     Column("pesq", "PESQ", "mean", 2),
@@ -59,10 +69,15 @@ _BANDS = (
 
 def tables(summary: Summary) -> dict[str, Table]:
     """Each table under its caption."""
-    header, rows = _overall_table(summary, _QUALITY)
+    quality = _quality(summary)
+    header, rows = _overall_table(summary, _with_alone(quality))
+    caption = "Scenes with several active regions: mean +- 95% interval over scenes"
+    if any("seeds" in result for result in summary.values()):
+        caption += " (standard deviation over seeds)"
     found = {
+        caption: _headline_table(summary),
         "SNR in dB by number of talkers K: mean +- 95% interval (scenes)": _table_one(summary),
-        "Means over all scenes; a failure counts as the worst score": (
+        "Means; S- marks the scenes with one active region, and a failure counts as the worst": (
             [*header, "failures"],
             [[*row, str(summary[row[0]]["failures"])] for row in rows],
         ),
@@ -109,6 +124,51 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _as_text(cell: str) -> str:
     """A model's or a room's name must not become HTML, a link or another cell."""
     return re.sub(r"[\\|\[\]`*]", r"\\\g<0>", html.escape(" ".join(cell.split()), quote=False))
+
+
+def _quality(summary: Summary) -> Columns:
+    """Ours, and then the user's."""
+    scores = next(iter(summary.values()))["overall"]
+    own = [Column(x, x.removeprefix(OWN), "mean", 3) for x in scores if x.startswith(OWN)]
+    return [*_QUALITY, *own]
+
+
+def _with_alone(columns: Columns) -> Columns:
+    alone = [x._replace(score=f"{ALONE}{x.score}", heading=f"S-{x.heading}") for x in columns]
+    return [*columns, *alone]
+
+
+def _headline_table(summary: Summary) -> Table:
+    """The one for a paper: each system's main scores, and what it costs."""
+    columns = [x for x in _scored(summary, _quality(summary)) if x.score not in _NOT_IN_HEADLINE]
+
+    def cell(result: dict[str, Any], column: Column) -> str:
+        mean = with_interval(result["overall"][column.score], column.decimals)
+        deviation = result.get("seeds", {}).get("deviation", {}).get(column.score)
+        return mean if deviation is None else f"{mean} ({deviation:.{column.decimals + 1}f})"
+
+    rows = [
+        [system, *(cell(result, column) for column in columns), *_cost_cells(result.get("cost"))]
+        for system, result in summary.items()
+    ]
+    return ["system", *(x.heading for x in columns), "parameters", "MAC/s", "latency ms"], rows
+
+
+def _cost_cells(cost: dict[str, float | None] | None) -> list[str]:
+    if cost is None:
+        return ["", "", ""]
+    latency_ms = cost["latency_ms"]
+    latency = "offline" if latency_ms is None else f"{latency_ms:.3g}"
+    return [_with_prefix(cost["parameters"]), _with_prefix(cost["macs_per_second"]), latency]
+
+
+def _with_prefix(count: float | None) -> str:
+    """To three figures, as in 1.09 M."""
+    if count is None:
+        return ""
+    rounded = float(f"{count:.3g}")
+    thousands = min(int(math.log10(max(rounded, 1)) // 3), 4)
+    return f"{rounded / 1000**thousands:g} {' kMGT'[thousands]}".strip()
 
 
 def _table_one(summary: Summary) -> Table:
@@ -170,7 +230,7 @@ def _overall_table(summary: Summary, columns: Columns) -> Table:
 
 
 def _difference_table(summary: Summary) -> Table:
-    columns = _scored(summary, _QUALITY)
+    columns = _scored(summary, _quality(summary))
 
     def cell(found: dict[str, Any] | None, decimals: int) -> str:
         return re.sub(r"^(?=\d)", "+", with_interval(found, decimals))

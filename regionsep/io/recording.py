@@ -43,8 +43,26 @@ class Reading:
     """The right ear's mono file, if the recording itself is only the left ear's."""
     following: Sequence[tuple[Path, "Reading"]] = ()
     """The files in which the same take goes on."""
+    microphones: int = 2
+    """How many channels the model hears. With more than two, it hears all that the file has."""
     leaves_polarity: bool = False
     """Whether an inverted ear is left to a calibration, unless `fix_ears` is True."""
+
+    def for_microphones(self, count: int, ears: Sequence[int]) -> "Reading":
+        """For a model that takes so many, and has its `ears` at these positions among them.
+
+        With more than two, no ear is corrected, since it would no longer fit its neighbours.
+        """
+        if count == 2:
+            return self
+        following = [(path, own.for_microphones(count, ears)) for path, own in self.following]
+        return replace(
+            self,
+            channels=self.channels or ears,
+            fix_ears=False,
+            following=following,
+            microphones=count,
+        )
 
 
 @dataclass(frozen=True)
@@ -59,6 +77,8 @@ class Recording:
     tracks: tuple[int, ...]
     corrections: Faults = Faults()
     right: Path | None = None
+    others: tuple[int, ...] = ()
+    """The positions of further microphones, for a model that takes them."""
 
     @property
     def paths(self) -> list[Path]:
@@ -96,6 +116,10 @@ class Recording:
 
     def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
         """The same, before the ears are corrected."""
+        return (block[:2] for block in self.microphone_blocks(problems))
+
+    def microphone_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        """As they were recorded: the ears, and then any `others`."""
         with ExitStack() as stack:
             files = [
                 stack.enter_context(AudioFile(path, i, warn=False))
@@ -103,7 +127,9 @@ class Recording:
                 for i in self.tracks
             ]
             glitches = GlitchFilter(self.sample_rate)
-            yield from (glitches(block[list(self.ears)]) for block in side_by_side(files))
+            yield from (
+                glitches(block[[*self.ears, *self.others]]) for block in side_by_side(files)
+            )
             if problems is not None:
                 problems += [line for file in files for line in file.problems]
                 problems += glitches.warnings(self.path)
@@ -117,14 +143,16 @@ class ArrayRecording(Recording):
 
     @classmethod
     def of(cls, audio: np.ndarray, sample_rate: int) -> "ArrayRecording":
-        """From (2, time) float32, as it is."""
-        return cls(Path("audio"), sample_rate, audio.shape[1], (0, 1), (), audio=audio)
+        """From (channel, time) float32 with the ears first, as it is."""
+        others = tuple(range(2, len(audio)))
+        frames = audio.shape[1]
+        return cls(Path("audio"), sample_rate, frames, (0, 1), (), others=others, audio=audio)
 
     @property
     def paths(self) -> list[Path]:
         return []
 
-    def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+    def microphone_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
         yield self.audio
 
 
@@ -146,14 +174,22 @@ class JoinedRecording(Recording):
                     f"{part.path}: is at {part.sample_rate} Hz, and {first.path.name} at "
                     f"{first.sample_rate} Hz, so they are not one take. Leave out --join."
                 )
-        return cls(first.path, first.sample_rate, 0, first.ears, first.tracks, parts=parts)
+        return cls(
+            first.path,
+            first.sample_rate,
+            0,
+            first.ears,
+            first.tracks,
+            others=first.others,
+            parts=parts,
+        )
 
     @property
     def paths(self) -> list[Path]:
         return [path for part in self.parts for path in part.paths]
 
-    def recorded_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
-        return (block for part in self.parts for block in part.recorded_blocks(problems))
+    def microphone_blocks(self, problems: list[str] | None = None) -> Iterator[np.ndarray]:
+        return (block for part in self.parts for block in part.microphone_blocks(problems))
 
 
 Reader = Callable[[Recording, list[str]], Iterator[np.ndarray]]
@@ -178,9 +214,13 @@ def open_recording(
     return recording
 
 
-def open_samples(audio: object, sample_rate: int) -> ArrayRecording:
-    """The same checks and corrections for a (2, time) array or tensor in memory."""
-    array = as_ears(audio)
+def open_samples(audio: object, sample_rate: int, reading: Reading | None = None) -> ArrayRecording:
+    """The same checks and corrections for a (channel, time) array or tensor in memory."""
+    reading = reading or Reading()
+    array = as_ears(audio, reading.microphones)
+    ears = reading.channels or (0, 1)
+    if len(array) > 2:
+        array = array[[*ears, *(x for x in range(len(array)) if x not in ears)]]
     check_rate(sample_rate)
     if array.size == 0:
         raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
@@ -189,8 +229,8 @@ def open_samples(audio: object, sample_rate: int) -> ArrayRecording:
     glitches = GlitchFilter(sample_rate)
     array = glitches(array)
     warn_of_each(glitches.warnings(_ARRAY))
-    _, faults = check_ears(lambda: [array], sample_rate, _ARRAY)
-    corrections = faults.corrections()
+    _, faults = check_ears(lambda: [array[:2]], sample_rate, _ARRAY)
+    corrections = faults.corrections(reading.fix_ears)
     fix = "It was left as it is. To correct it, give a file to `open_recording` with fix_ears."
     warn_of_each(replace(faults, silent=False).warnings(_ARRAY, corrections, fix))
     return replace(ArrayRecording.of(array, int(sample_rate)), corrections=corrections)
@@ -244,8 +284,15 @@ def _unchecked(path: Path, tracks: tuple[int, ...], reading: Reading) -> tuple[R
             is_lossy = file.is_lossy
     if len(rates) > 1:
         raise InputError(f"{path}: those tracks differ in sample rate. Give --track another pair.")
+    if reading.microphones not in (2, channels):
+        raise InputError(
+            f"{path}: has {channels} channels, and the model takes {reading.microphones}. Give a "
+            "recording from the device that it trained on, or use another --model."
+        )
     ears = _choose_ears(path, channels, reading.channels)
-    return Recording(path, rates.pop(), 0, ears, tracks, right=reading.right), is_lossy
+    others = tuple(x for x in range(channels) if x not in ears and reading.microphones > 2)
+    recording = Recording(path, rates.pop(), 0, ears, tracks, right=reading.right, others=others)
+    return recording, is_lossy
 
 
 def _check_pair(left: Path, right: Path) -> None:

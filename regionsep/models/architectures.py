@@ -1,14 +1,17 @@
 """The classes that a checkpoint may name. Each is imported only when it is asked for.
 
 A checkpoint holds a name, never an import path. So what it can reach is what ships here, what the
-running program has registered, and what an installed package offers as an entry point.
+running program has registered, what an installed package offers as an entry point, and what the
+configs in the user's `--config-dir` name.
 """
 
 import functools
 import inspect
 import pkgutil
 import re
+from collections.abc import Sequence
 from importlib import metadata
+from pathlib import Path
 from typing import Any, TypeVar
 
 from torch import nn
@@ -20,11 +23,14 @@ BUILT_IN = {
     "tasnet": "regionsep.models.tasnet:TasNet",
     "wiener": "regionsep.models.steered.offline.network:WienerNet",
     "live": "regionsep.models.steered.live.network:LiveNet",
+    "asteroid": "regionsep.models.asteroid_adapter:Asteroid",
     "causal_wiener": "regionsep.models.legacy.causal_wiener:CausalWienerNet",
 }
 NAME = re.compile(r"\w[\w.-]{0,79}", re.ASCII)
 _ARGUMENTS = "_regionsep_arguments"
 _registered: dict[str, type[nn.Module]] = {}
+_offered: list[str] = []
+"""The import paths of the networks in the user's configs."""
 Class = TypeVar("Class", bound=type[nn.Module])
 
 
@@ -48,11 +54,28 @@ def register(name: str, network: Class) -> Class:
     return network
 
 
-def architecture(name: str) -> type[nn.Module] | None:
-    """The class of this name, if there is one."""
+def offer_networks_in(config_dir: Path) -> None:
+    """Let checkpoints have the classes that this folder's configs name."""
+    from regionsep.config.user_code import make_importable, network_targets
+
+    if not config_dir.is_dir():
+        raise InputError(f"{config_dir}: is no folder. Give --config-dir a folder of configs.")
+    make_importable(config_dir)
+    _offered.extend(network_targets(config_dir))
+
+
+def architecture(name: str, trained_as: Sequence[str] = ()) -> type[nn.Module] | None:
+    """The class of this name, if there is one.
+
+    `trained_as` are the import paths in a checkpoint's configs. They are never imported for their
+    own sake, and only choose among the offered ones, since two files may each have a `Net`.
+    """
     if name in BUILT_IN:
         built_in: type[nn.Module] = pkgutil.resolve_name(BUILT_IN[name])
         return built_in
+    chosen = [target for target in trained_as if target in _offered]
+    if kind := _first_offered(name, chosen):
+        return kind
     if name in _registered:
         return _registered[name]
     points = metadata.entry_points(group=ENTRY_POINTS)
@@ -67,6 +90,18 @@ def architecture(name: str) -> type[nn.Module] | None:
                 f"The package that provides the architecture {name!r} does not load "
                 f"({first_line(error)}). Install it again."
             ) from error
+    return _first_offered(name, [target for target in _offered if target.endswith(f".{name}")])
+
+
+def _first_offered(name: str, targets: Sequence[str]) -> type[nn.Module] | None:
+    for target in targets:
+        from regionsep.config.user_code import imported  # Hydra loads only if it is needed
+
+        kind = imported(target, "model")
+        if not isinstance(kind, type):  # a function that makes a network registers its class
+            return _registered.get(name)
+        if name in (kind.__name__, name_of(kind)):
+            return register(name, kind)
     return None
 
 

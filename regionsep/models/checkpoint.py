@@ -21,6 +21,7 @@ from regionsep.models.architectures import (
 )
 from regionsep.models.network import Network, restoring
 from regionsep.models.plain import Plain, as_network
+from regionsep.models.published import read_published
 from regionsep.spatial.calibration import Calibration
 from regionsep.spatial.regions import Layout
 from regionsep.system.files import PathLike, require_file, starts_with, write_bytes
@@ -56,6 +57,7 @@ def pack(network: Network) -> dict[str, Any]:
         "sample_rate": network.sample_rate,
         "stems": list(network.stems),
         "boundaries_deg": network.layout and list(network.layout.edges_deg),
+        "ears": list(network.ears),
         "weights": {name: value.cpu() for name, value in network.core.state_dict().items()},
         "talker_weights": {
             part: {name: value.cpu() for name, value in weights.items()}
@@ -73,7 +75,7 @@ def save_network(network: Network, path: PathLike) -> None:
 
 
 def load_network(path: PathLike) -> Network:
-    """Open one of our checkpoints, or a Lightning checkpoint from one of our runs."""
+    """Open a checkpoint of ours, a Lightning one from our runs, or a published model's weights."""
     path = require_file(path, "a regionsep checkpoint", MAX_FILE_BYTES)
     content = _read(path)
     if content["format_version"] > FORMAT_VERSION:
@@ -81,7 +83,7 @@ def load_network(path: PathLike) -> Network:
             f"{path}: has checkpoint format {content['format_version']}, and this regionsep reads "
             f"up to {FORMAT_VERSION}. Upgrade regionsep."
         )
-    kind = architecture(str(content.get("architecture")))
+    kind = architecture(str(content.get("architecture")), _trained_as(content.get("training")))
     if kind is None:
         raise InputError(f"{path}: {_not_installed(content)}")
     try:
@@ -92,6 +94,7 @@ def load_network(path: PathLike) -> Network:
         network.core.load_state_dict(upgraded_weights(content["weights"], content["architecture"]))
         if boundaries_deg := content.get("boundaries_deg"):
             network.set_layout(Layout.between(boundaries_deg))
+        network.set_ears(content.get("ears", network.ears))
         network.calibrate(Calibration(**content.get("calibration", {})))
         network.talker_weights = {k: dict(x) for k, x in content.get("talker_weights", {}).items()}
         parts = network.state_dict(), *network.talker_weights.values()
@@ -121,7 +124,23 @@ def is_damaged(path: Path) -> bool:
         return True
 
 
+def _trained_as(training: Any) -> list[str]:
+    """The `model._target_` of the stage that made the network, which is the last with no `init`."""
+    while isinstance(training, dict) and isinstance(config := training.get("config"), dict):
+        if config.get("init") is None and isinstance(config.get("model"), dict):
+            return [str(config["model"].get("_target_"))]
+        training = training.get("base")
+    return []
+
+
 def _read(path: Path) -> dict[str, Any]:
+    content = read_published(path) if path.suffix == ".safetensors" else _unpickled(path)
+    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+        raise InputError(f"{path}: is not a regionsep checkpoint. Use one from `regionsep train`.")
+    return content
+
+
+def _unpickled(path: Path) -> Any:
     if starts_with(path, b"PK") and is_damaged(path):
         raise InputError(f"{path}: is damaged or cut off. Copy or download it again.")
     try:
@@ -132,11 +151,7 @@ def _read(path: Path) -> dict[str, Any]:
             f"{path}: is damaged, or holds more than weights and plain data. "
             "Use a checkpoint from `regionsep train`."
         ) from error
-    if isinstance(content, dict):
-        content = content.get(LIGHTNING_KEY, content)
-    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
-        raise InputError(f"{path}: is not a regionsep checkpoint. Use one from `regionsep train`.")
-    return content
+    return content.get(LIGHTNING_KEY, content) if isinstance(content, dict) else content
 
 
 def _not_installed(content: dict[str, Any]) -> str:
@@ -146,7 +161,8 @@ def _not_installed(content: dict[str, Any]) -> str:
         fix = f"Install the package {package}, which it says provides it."
     else:
         fix = (
-            f"Install the package that lists it under the entry points {ENTRY_POINTS}, or call "
-            "regionsep.register first. If it is one of regionsep's own, upgrade regionsep."
+            "Give --config-dir the folder whose model config names its class, install a package "
+            f"that lists it under the entry points {ENTRY_POINTS}, or call regionsep.register "
+            "first. If it is one of regionsep's own, upgrade regionsep."
         )
     return f"its architecture {name} is not installed. {fix}"

@@ -62,6 +62,11 @@ class Network(Separator):
             raise ValueError(f"its stems are not {', '.join(layout.names)}")
         self.layout = layout
 
+    def set_ears(self, ears: Sequence[int]) -> None:
+        """Remember which two of a file's channels were the ears, for a network that takes more."""
+        left, right = map(int, ears)
+        self.ears = (left, right)
+
     def require_trainable(self) -> None:
         """Raises for an architecture that is kept only so that its checkpoints open."""
 

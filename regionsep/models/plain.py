@@ -1,5 +1,6 @@
 """A researcher's own `nn.Module`, with what the rest of regionsep expects of a network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -15,6 +16,7 @@ from regionsep.spatial.regions import Layout
 
 _DEVICE = "_regionsep_device"
 _LAYOUT = "_regionsep_layout"
+_EARS = "_regionsep_ears"
 
 
 @dataclass
@@ -48,6 +50,8 @@ class Plain(Network):
         self.arguments = arguments_of(module) or {}
         self.calibration = vars(module).get(_DEVICE, _Device()).calibration
         self.layout = vars(module).get(_LAYOUT, self.layout)
+        self.microphones = int(getattr(module, "microphones", self.arguments.get("microphones", 2)))
+        self.ears = vars(module).get(_EARS, self.ears)
 
     @property
     def core(self) -> nn.Module:
@@ -56,6 +60,10 @@ class Plain(Network):
     def set_layout(self, layout: Layout) -> None:
         super().set_layout(layout)
         vars(self.module)[_LAYOUT] = layout
+
+    def set_ears(self, ears: Sequence[int]) -> None:
+        super().set_ears(ears)
+        vars(self.module)[_EARS] = self.ears
 
     def calibrate(self, calibration: Calibration) -> None:
         super().calibrate(calibration)
@@ -67,9 +75,9 @@ class Plain(Network):
             self.module.register_forward_hook(device.after)
 
     def forward(self, mixture: Tensor) -> Tensor:
-        check_mixture(mixture)
+        check_mixture(mixture, self.microphones)
         stems = self.module(mixture)
-        wanted = (len(mixture), len(self.stems), *mixture.shape[1:])
+        wanted = (len(mixture), len(self.stems), 2, mixture.shape[2])
         found = tuple(stems.shape) if isinstance(stems, Tensor) else f"a {type(stems).__name__}"
         if found != wanted:
             raise InputError(

@@ -58,7 +58,10 @@ def _without_own_stems(paths: Sequence[Path]) -> list[Path]:
 
 
 def read_with_progress(recording: Recording, doing: str = "") -> Iterator[np.ndarray]:
-    """The recording's blocks, with a bar if it is a file and the output is a terminal."""
+    """The recording's blocks, with a bar if it is a file and the output is a terminal.
+
+    They have all the microphones that it was opened with.
+    """
     with tqdm(
         total=recording.seconds,
         desc=doing + ascii(recording.path.name)[1:-1][:30],
@@ -67,7 +70,7 @@ def read_with_progress(recording: Recording, doing: str = "") -> Iterator[np.nda
         leave=False,
     ) as bar:
         done = 0
-        for block in recording.blocks():
+        for block in recording.microphone_blocks() if recording.others else recording.blocks():
             yield block
             done += block.shape[-1]
             bar.n = done / recording.sample_rate

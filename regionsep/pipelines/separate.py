@@ -52,13 +52,15 @@ def separate_files(
     options.talkers.require_one_recording([*inputs])
     models = Models(options)
     separator = models.separator
+    array = (separator.microphones, separator.ears)
+    inputs = {path: reading.for_microphones(*array) for path, reading in inputs.items()}
     starts_ahead = goes_to_workers(separator) and not (options.is_by_talker or options.dry)
 
     def start(recording: Recording, folder: Path) -> Started[Separated]:
         finish = partial(separate_into, recording, folder, options, form, models, [*inputs])
         pieces = math.ceil(recording.seconds / separator.piece_seconds)
         load = pieces / (_PIECES_PER_WORKER * worker_count())
-        if starts_ahead and load < 1:
+        if starts_ahead and load < 1 and not recording.others:
             stems = split_recording(recording, options, models).blocks([*recording.blocks()])
             return Started(partial(finish, stems), load)
         return Started(finish)

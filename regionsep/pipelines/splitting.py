@@ -119,6 +119,12 @@ def split_recording(
     """
     models = models or Models(options)
     separator = registry.after_corrections(models.separator, recording.corrections)
+    if separator.microphones != 2 + len(recording.others):
+        raise InputError(
+            f"{recording.name}: was opened with {2 + len(recording.others)} channels, and the "
+            f"model takes {separator.microphones}. Give `separate` the file itself, and then "
+            "`remix` its stems."
+        )
     if not options.is_by_talker:
         return Split(recording, separator, is_dry=options.dry)
 

@@ -38,12 +38,13 @@ def separate_blocks(
 ) -> Iterator[np.ndarray]:
     """(2, time) blocks → (stem, 2, time) blocks, or what `finish` makes of each piece's stems.
 
+    For a separator with more microphones, blocks have those after the two ears.
     Where the workers take the pieces, they start on the first ones before anything is asked for.
     """
     overlap = round(OVERLAP_SECONDS * sample_rate)
 
     def separated(job: tuple[np.ndarray, Forward]) -> tuple[np.ndarray, np.ndarray]:
-        return job[0], separate_piece(separator, job[0], sample_rate, job[1])
+        return job[0][:2], separate_piece(separator, job[0], sample_rate, job[1])
 
     pairs: Iterable[tuple[np.ndarray, np.ndarray]]
     if separator.is_causal:
@@ -111,7 +112,7 @@ def _in_batches(
 
     def restored(pair: tuple[_Piece, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         piece, stems = pair
-        return piece.audio, _at_own_rate(separator, piece, stems, sample_rate)
+        return piece.audio[:2], _at_own_rate(separator, piece, stems, sample_rate)
 
     return InOrder(restored, separated())
 
@@ -164,13 +165,13 @@ def _at_own_rate(
 ) -> np.ndarray:
     """The stems of what the separator heard, brought back to the rate of the piece's audio."""
     rate = separator.sample_rate
-    audio = piece.audio
+    audio = piece.audio[:2]
     length = audio.shape[-1]
     if sample_rate == rate:
         return stems
     # Most of a table's tracks are silent in any one piece, and those need no work.
     sounding = np.r_[np.flatnonzero(stems[:-1].any((1, 2))), len(stems) - 1]
-    both = np.concatenate([piece.heard[None], stems[sounding]])
+    both = np.concatenate([piece.heard[None, :2], stems[sounding]])
     restored = fit_length(resample(both, rate, sample_rate), length)
     unheard = torch.from_numpy(audio - restored[0])
     has_ambient = separator.stems[-1] == AMBIENT

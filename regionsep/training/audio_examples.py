@@ -35,7 +35,7 @@ class AudioExamples(lightning.Callback):
         if not boards or not trainer.is_global_zero or trainer.sanity_checking:
             return
         network = pl_module.network
-        scenes = list(zip(as_batch(batch)["mixture"], outputs, strict=True))
+        scenes = list(zip(as_batch(batch)["mixture"][:, :2], outputs, strict=True))
         for mixture, stems in scenes[: self.scenes - self._logged]:
             stems = stems.nan_to_num(0.0, 0.0, 0.0)
             gain = 0.9 / max(mixture.abs().max(), stems.abs().max(), 1e-9)

@@ -13,6 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, read_write
 
 from regionsep.config.composition import Refusal, compose, quoted, with_path_quoted
+from regionsep.config.user_code import make_importable
 from regionsep.config.user_configs import SCHEME, search_path_override
 from regionsep.errors import InputError
 from regionsep.training.run_folder import refuse_foreign_files, with_earlier_overrides
@@ -40,6 +41,7 @@ def app_arguments(overrides: Sequence[str], out: Path | None, config_dir: Path |
 
 def train_job(config: DictConfig) -> float:
     """One job of the Hydra app, in the folder that Hydra chose. Returns its validation loss."""
+    from regionsep.models.architectures import offer_networks_in
     from regionsep.system.cpu import tune_process
     from regionsep.training.run import train
 
@@ -47,9 +49,9 @@ def train_job(config: DictConfig) -> float:
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     config_dirs = [Path(x.path) for x in hydra.runtime.config_sources if x.schema == SCHEME]
-    # The modules that a user's configs name tend to lie here, or in or beside their folder.
-    nearby = [Path.cwd(), *config_dirs, *(one.parent for one in config_dirs)]
-    sys.path += [str(one) for one in nearby if str(one) not in sys.path]
+    make_importable()
+    for config_dir in config_dirs:
+        offer_networks_in(config_dir)
     overrides = [*hydra.overrides.task, *(f"{_CONFIG_DIR}{one}" for one in config_dirs)]
     is_sweep = hydra.mode == RunMode.MULTIRUN
     try:

@@ -18,13 +18,15 @@ class Means:
             if not math.isnan(value):
                 self._values[name].append(value)
 
-    def log(self, module: lightning.LightningModule, prefix: str) -> None:
-        """Pool every rank's scenes, log the means and start again."""
+    def log(self, module: lightning.LightningModule, prefix: str) -> dict[str, float]:
+        """Pool every rank's scenes, log the means and start again. Returns those means."""
         shards = [dict(self._values)] * module.trainer.world_size
         if module.trainer.world_size > 1:
             distributed.all_gather_object(shards, dict(self._values))
+        means = {}
         for name in sorted({name for shard in shards for name in shard}):
             values = [value for shard in shards for value in shard.get(name, [])]
-            mean = math.fsum(values) / len(values)
-            module.log(f"{prefix}/{name}", mean, prog_bar=name == "snri_db", sync_dist=True)
+            means[name] = math.fsum(values) / len(values)
+            module.log(f"{prefix}/{name}", means[name], prog_bar=name == "snri_db", sync_dist=True)
         self._values.clear()
+        return means

@@ -18,7 +18,6 @@ from torch import nn
 from regionsep.config.composition import build, require_known_keys
 from regionsep.data.loading import SceneModule
 from regionsep.errors import InputError
-from regionsep.models.architectures import ENTRY_POINTS
 from regionsep.models.checkpoint import load_network, pack, save_network
 from regionsep.models.network import Network
 from regionsep.system.device import lightning_accelerator
@@ -112,11 +111,14 @@ def train(
             say(f"Saved {folder / 'model.ckpt'}")
             if not is_known:
                 say(
-                    f"To open it, first call regionsep.register with {config.model._target_}, or "
-                    f"install a package that lists it under the entry points {ENTRY_POINTS}."
+                    f"It holds no code. To open it, give --config-dir the folder whose model "
+                    f"config names {config.model._target_}, or call regionsep.register."
                 )
         if config.test:
             trainer.test(task, data, ckpt_path=kept if kept.exists() else None, weights_only=True)
+            if trainer.is_global_zero:
+                final.provenance.setdefault("scores", {})["test"] = task.scores["test"]
+                save_network(final, folder / "model.ckpt")
     return float("nan") if best.best_model_score is None else float(best.best_model_score)
 
 

@@ -1,6 +1,6 @@
 """The network that a run starts from: a new one, a trained one, or its own so far."""
 
-from collections.abc import Sequence
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,9 @@ import hydra
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config.composition import build
+from regionsep.config.user_code import imported
 from regionsep.data.loading import NetworkNeeds, SceneModule
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError
 from regionsep.migrations.run_folders import warm_start_of
 from regionsep.models.architectures import BUILT_IN, name_of, package_of, register
 from regionsep.models.checkpoint import load_network, pack
@@ -20,15 +21,7 @@ from regionsep.registry import load
 
 def make_known(config: DictConfig) -> bool:
     """Register the class that `model` names, and say whether other programs know it already."""
-    target = str(config.model.get("_target_"))
-    try:
-        kind = hydra.utils.get_object(target)
-    except (ImportError, ValueError) as error:
-        cause = first_line(error.__cause__ or error)
-        raise InputError(
-            f"Config 'model': {target} does not load ({cause}). Correct _target_, and put its "
-            "module in the working folder or beside the configs."
-        ) from error
+    kind = imported(str(config.model.get("_target_")), "model")
     if not isinstance(kind, type):  # a function that makes a network must register its class
         return True
     name = name_of(kind)
@@ -45,13 +38,28 @@ def needs_of(config: DictConfig, trained: Network | None, per_talker: bool) -> N
             trained.layout,
             per_talker,
             trained.layout is not None,
+            trained.microphones,
         )
     kind = hydra.utils.get_object(str(config.model._target_))
-    return NetworkNeeds(per_talker=per_talker, needs_regions=getattr(kind, "uses_head", False))
+    return NetworkNeeds(
+        per_talker=per_talker,
+        needs_regions=getattr(kind, "uses_head", False),
+        microphones=config.model.get("microphones") if _takes_microphones(config) else 2,
+    )
 
 
-def _new_network(config: DictConfig, sample_rate: int, stems: Sequence[str]) -> Network:
-    return as_network(build(config, "model", sample_rate=sample_rate, stems=stems))
+def _takes_microphones(config: DictConfig) -> bool:
+    """A network asks for all of the data's channels by having that argument."""
+    kind = hydra.utils.get_object(str(config.model._target_))
+    return "microphones" in inspect.signature(kind).parameters
+
+
+def _new_network(config: DictConfig, like: Any) -> Network:
+    """`like` is a data module or a network, whose rate, stems and microphones it gets."""
+    given = {"sample_rate": like.sample_rate, "stems": tuple(like.stems)}
+    if _takes_microphones(config):
+        given["microphones"] = config.model.get("microphones") or getattr(like, "microphones", 2)
+    return as_network(build(config, "model", **given))
 
 
 def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
@@ -65,7 +73,7 @@ def resumed_network(config: DictConfig, last: Path | None) -> Network | None:
     if (earlier.get("init"), warm_start_of(earlier)) != (settings["init"], settings["warm_start"]):
         return None
     if config.init is None:
-        require_same_network(last, _new_network(config, network.sample_rate, network.stems))
+        require_same_network(last, _new_network(config, network))
     network.provenance["config"] = settings
     return network.train()
 
@@ -77,7 +85,7 @@ def first_network(config: DictConfig, data: Any, trained: Network | None) -> Net
             f"{type(data).__name__} does not say what it holds. Give it the attributes "
             "sample_rate, in Hz, and stems, a tuple of names."
         )
-    network = trained or _new_network(config, data.sample_rate, tuple(data.stems))
+    network = trained or _new_network(config, data)
     if trained is None and config.warm_start is not None:
         _warm_start(network, config.warm_start)
     if isinstance(data, SceneModule):

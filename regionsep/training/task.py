@@ -62,6 +62,9 @@ class SeparationTask(lightning.LightningModule):
         self._make_optimizer = optimizer
         self._make_scheduler = scheduler
         self._means = Means()
+        self.scores: dict[str, dict[str, float]] = {}
+        """The latest means, by split."""
+        self._scored_step = -1
         self._priors: dict[int, tuple[Tensor, ...]] = {}
         self.own_loss_weight = own_loss_weight
         settings = {
@@ -83,6 +86,8 @@ class SeparationTask(lightning.LightningModule):
         layout = getattr(data, "layout", None)
         if stage == "fit" and layout and {*layout.names} <= {*self.network.stems}:
             self.network.set_layout(layout)
+        if stage == "fit" and self.network.microphones > 2:
+            self.network.set_ears(getattr(data, "ears", self.network.ears))
 
     def on_fit_start(self) -> None:
         data = self.trainer.datamodule  # type: ignore[attr-defined]
@@ -143,7 +148,7 @@ class SeparationTask(lightning.LightningModule):
         """The mean of `loss`, and the network's own loss."""
         estimates, own_loss = self.network.training_forward(mixtures, targets, priors, is_grouped)
         self._require_same_stems(estimates, targets)
-        return self.loss(estimates.float(), targets, mixtures).mean(), own_loss
+        return self.loss(estimates.float(), targets, mixtures[:, :2]).mean(), own_loss
 
     def compile_losses(self, **options: Any) -> None:
         """Compile the network and its loss together, with these options of `torch.compile`."""
@@ -157,9 +162,9 @@ class SeparationTask(lightning.LightningModule):
     def validation_step(self, batch: Batch, batch_idx: int) -> Tensor:
         """Score a batch. Callbacks get the estimates, in the order of the targets."""
         batch = as_batch(batch)
-        mixtures = batch["mixture"]
+        mixtures = batch["mixture"][:, :2]  # the ears, where there are more microphones
         targets = batch["targets"]
-        estimates: Tensor = self.network(mixtures).float()
+        estimates: Tensor = self.network(batch["mixture"]).float()
         self._require_same_stems(estimates, targets)
         losses = self.loss(estimates, targets, mixtures).expand(len(mixtures))
         if self.per_talker:
@@ -181,13 +186,16 @@ class SeparationTask(lightning.LightningModule):
         return self.validation_step(batch, batch_idx)
 
     def on_validation_epoch_end(self) -> None:
-        self._means.log(self, "val")
+        self.scores["validation"] = self._means.log(self, "val")
+        self._scored_step = self.global_step
 
     def on_test_epoch_end(self) -> None:
-        self._means.log(self, "test")
+        self.scores["test"] = self._means.log(self, "test")
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.network.provenance["steps"] = self.global_step
+        is_scored = self._scored_step == self.global_step
+        self.network.provenance["scores"] = dict(self.scores) if is_scored else {}
         try:
             checkpoint[LIGHTNING_KEY] = pack(self.network)
         except InputError as error:  # Lightning can still resume from it

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from regionsep.errors import InputError, first_line
-from regionsep.system.optional import require
 
 _WEIGHTS = "model.safetensors"
 _SHARD_INDEX = "model.safetensors.index.json"
@@ -22,7 +21,8 @@ def model_folder(name: str, say: Callable[[str], object]) -> Path:
     """
     if Path(name).is_dir():
         return Path(name)
-    hub = require("huggingface_hub", "Transcribing")
+    import huggingface_hub as hub
+
     try:
         if folder := _cached_folder(hub, name):
             return folder

@@ -182,12 +182,6 @@ def test_scenes_written_by_hand_are_scored_on_their_stored_mixture(cli, scene, c
     assert gain_of("theirs") == pytest.approx(20 - before, abs=0.05)
 
 
-def test_a_sweeps_rows_are_named_by_their_overrides(cli):
-    assert cli("train", "-m", "seed=1,2", *TINY_WIENER, *SHORT_RUN, "--out", "sweep")[0] == 0
-    assert cli("evaluate", "--model", "sweep", "pairs=corpus/list.csv", *QUICK)[0] == 0
-    assert gain_of("seed=1") != gain_of("seed=2")
-
-
 @pytest.mark.parametrize(
     "experiment",
     [

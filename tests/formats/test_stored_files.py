@@ -9,8 +9,11 @@ import pytest
 import torch
 
 import regionsep
+from regionsep.data.clips import ClipCache
+from regionsep.io.write import write_wav
 from regionsep.personal.bank import Bank
 from regionsep.spatial.calibration import Calibration
+from regionsep.system.files import write_bytes
 from tests.helpers import snr
 
 HERE = Path(__file__).parent
@@ -26,6 +29,20 @@ def test_a_checkpoint_gives_what_it_gave_when_it_was_saved(path):
     with torch.no_grad():
         stems = regionsep.load(path)(torch.from_numpy(stored["mixture"])[None])[0]
     assert snr(stored[path.stem], stems) > 60
+
+
+def test_a_version_1_published_model_gives_what_its_checkpoint_gave():
+    stored = np.load(HERE / "checkpoint-5/outputs.npz")
+    with torch.no_grad():
+        stems = regionsep.load(HERE / "published-1")(torch.from_numpy(stored["mixture"])[None])[0]
+    assert snr(stored["live"], stems) > 60
+
+
+def test_a_version_1_prepared_clip_is_taken_as_it_is():
+    write_wav(path := Path("voice.wav"), np.full((1, 8000), 0.05, "f"), 16_000)
+    cache = ClipCache(16_000)
+    write_bytes(cache._facts_file(path), (HERE / "clips-1/facts.json").read_bytes())
+    np.testing.assert_allclose(cache.excerpt(path, 10, 20), [0.5] * 10)
 
 
 def test_a_version_1_bank_opens_whole():

@@ -142,7 +142,10 @@ def test_help_loads_no_heavy_library():
     assert "argparse" in modules and not modules & {"torch", "numpy", "hydra", "scipy"}
 
 
-def test_separating_works_beside_a_broken_torchaudio_and_the_rest_says_why(clip, tmp_path):
+def test_separating_works_beside_a_broken_torchaudio_and_the_rest_says_why(
+    clip, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # a prepared corpus needs no torchaudio
     (tmp_path / "torchaudio.py").write_text("raise OSError('libcudart.so: cannot open')")
     result = run_python(
         "from regionsep.cli.main import main;"
