@@ -49,9 +49,8 @@ def run(options: argparse.Namespace) -> None:
     print("\n2. Scoring it beside the shipped model", flush=True)
     models = [(name, name) for name in (str(out / "run" / "model.ckpt"), DEFAULT_MODEL)]
     settings = ["data=embedded", "data.talkers=[2,3]", "data.test_scenes=12"]
-    for line in format_summary(
-        evaluate(models, out / "scores", settings, str(device))
-    ).splitlines():
+    summary = evaluate(models, out / "scores", settings, str(device))
+    for line in format_summary(summary).splitlines():
         print(printable(line))
 
     print("\n3. Separating three talkers with the shipped model", flush=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 
 def resample(audio: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
+    """(..., time) at the new rate. Both rates are in Hz, and need not be whole."""
     if rate == new_rate:
         return audio
     import soxr  # which the browser's page lacks, and does not need

@@ -10,10 +10,13 @@ from regionsep.data.catalog import Catalog
 from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.io.write import pcm16_bytes
 from regionsep.personal.module import BankData
-from regionsep.system.files import write_bytes
+from regionsep.system.files import files_facts, write_bytes
 
 RECORDING_SECONDS = 6.0
 """Of each simulated recording, which makes two clips."""
+
+_PEAK = 0.7
+"""Of a recording, as a share of full scale."""
 
 
 def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:
@@ -23,7 +26,7 @@ def record(scenes: HeadScenes, folder: Path, minutes: float) -> list[Path]:
     for number, path in enumerate(paths):
         if not path.exists():
             mixture = scenes.scene(number).mixture
-            audio = 0.7 * mixture / np.abs(mixture).max()
+            audio = _PEAK * mixture / np.abs(mixture).max()
             write_bytes(path, pcm16_bytes(audio, scenes.heads[0].sample_rate, "FLAC"))
     return paths
 
@@ -40,9 +43,10 @@ def simulated_wearer(
     catalog = Catalog(root, listener=listener)
     recipe = SceneRecipe(RECORDING_SECONDS, recorded_talkers)
     scenes = HeadScenes(catalog.voices("train"), catalog.heads("test")[:1], recipe, (0, 3))
-    # Other settings get another folder, so that no recording is reused by mistake.
+    # Other settings or speech get another folder, so that no recording is reused by mistake.
     talkers = "".join(map(str, recorded_talkers))
-    place = Path(folder, f"{scenes.heads[0].name}-{talkers}-{minutes:g}min")
+    speech = files_facts(scenes.voices.paths)["checksum"]
+    place = Path(folder, f"{scenes.heads[0].name}-{talkers}-{minutes:g}min-{speech}")
     record(scenes, place / "recordings", minutes)
     bank = "bank-paper" if bank_data.get("preset") == "paper" else "bank"
     return BankData(str(place / bank), str(place / "recordings"), **bank_data)

@@ -4,17 +4,15 @@ import json
 import subprocess
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
-import regionsep
-
-_CHECKOUT = Path(regionsep.__file__).parents[1]
+_CHECKOUT = Path(__file__).parents[2]
 """The repository's root, if the package runs from one."""
 
 
 def code_origin() -> dict[str, str | None]:
-    return {"version": regionsep.__version__, "commit": _commit()}
+    return {"version": import_module("regionsep").__version__, "commit": _commit()}
 
 
 @cache

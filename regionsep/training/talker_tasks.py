@@ -17,6 +17,12 @@ from regionsep.training.task import SeparationTask
 
 _DRYNESS_WEIGHT = 0.3
 """Of the detector's error in dryness, beside its loss for presence."""
+_DRYNESS_KNEE = 0.2
+"""In the detector's units of dryness. Larger errors count linearly, and smaller ones squared."""
+
+_CENTROID_FRAMES = 500
+"""Of a person's clean speech, from which their centroid starts. That is 12 s."""
+
 _MARGIN = 0.15
 """Of the additive-margin softmax: what is taken off the true speaker's cosine."""
 _SCALE = 24.0
@@ -26,7 +32,10 @@ _SHRINKAGE = 0.2
 
 
 class CompanionTask(SeparationTask):
+    """Trains `part`, a small network that works beside the frozen separator."""
+
     name: str
+    """Under which a checkpoint holds that part."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -55,7 +64,8 @@ class CompanionTask(SeparationTask):
         return loss
 
     def validation_step(self, batch: Any, batch_idx: int) -> Tensor:
-        self._means.add({"loss": float(loss := self.batch_loss(batch))})
+        loss = self.batch_loss(batch)
+        self._means.add({"loss": float(loss)})
         return loss
 
     def batch_loss(self, batch: Any) -> Tensor:
@@ -66,9 +76,10 @@ class DetectorTask(CompanionTask):
     name = "detector"
 
     def batch_loss(self, batch: Any) -> Tensor:
+        """The batch is (example, channel, step, cell), and its last two channels are the truth."""
         logits, dryness = self.part(batch[:, :-2]).float().unbind(1)
         presence, truth = batch[:, -2:].unbind(1)
-        errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=0.2)
+        errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=_DRYNESS_KNEE)
         detection = nn.functional.binary_cross_entropy_with_logits(logits, presence)
         return detection + _DRYNESS_WEIGHT * (presence * errors).mean()
 
@@ -84,7 +95,9 @@ class VoiceTask(CompanionTask):
             return
         with torch.no_grad():  # a start at each person's mean keeps what the encoder knows
             self.part.eval()
-            means = [self.part(power[None, :, :500].float())[0] for power in data.clean]
+            means = [
+                self.part(power[None, :, :_CENTROID_FRAMES].float())[0] for power in data.clean
+            ]
         self.part.train()
         self.centroids = nn.Embedding(len(means), EMBEDDING_SIZE, _weight=torch.stack(means))
 
@@ -107,8 +120,10 @@ class VoiceTask(CompanionTask):
         voices = self.part(batch[0]).float()
         people = batch[1]
         first, second = torch.triu_indices(len(people), len(people), 1, device=people.device)
-        same = (people[first] == people[second])[(voices @ voices.T)[first, second].argsort()]
-        missed, refused = (x.cumsum(0) / x.sum().clamp_min(1) for x in (same, ~same))
+        likeness = (voices @ voices.T)[first, second]
+        is_same = (people[first] == people[second])[likeness.argsort()]
+        # With a threshold at each pair in turn, the shares of both kinds that fall below it.
+        missed, refused = (x.cumsum(0) / x.sum().clamp_min(1) for x in (is_same, ~is_same))
         rate = torch.maximum(missed, 1 - refused).min()
         self._means.add({"loss": float(rate)})
         return rate
