@@ -139,6 +139,7 @@ def talkers(
     names: Mapping[str, str] | None = None,
     turns: PathLike | None = None,
     voices: PathLike | None = None,
+    present: Sequence[str] | None = None,
     dry: bool = False,
     model: Model | None = None,
     device: str = "auto",
@@ -152,6 +153,7 @@ def talkers(
         names: for the tracks, as in `{"talker-1": "Host"}`.
         turns: a file that says who speaks when, for all of the audio or for a part.
         voices: a folder from `regionsep voices add`. Those people's tracks take their names.
+        present: the names of those of them who came. Nobody else is looked for.
         dry: as for `separate`.
         model: `general`, which is the default, or a model trained or personalized from it.
         out: as for `separate`, like `files`. The files of turns are written too.
@@ -159,7 +161,7 @@ def talkers(
     options = SplitOptions(
         model=ModelOptions(model=model, device=device),
         by="talker",
-        talkers=_talker_options(count, names, turns, voices),
+        talkers=_talker_options(count, names, turns, voices, present),
         dry=dry,
     )
     tracks, diarization = _separated(options, _recording(audio, sample_rate), out, files)
@@ -182,6 +184,7 @@ def remix(
     names: Mapping[str, str] | None = None,
     turns: PathLike | None = None,
     voices: PathLike | None = None,
+    present: Sequence[str] | None = None,
     dry: bool = False,
     mono: bool = False,
     even: bool = False,
@@ -200,7 +203,8 @@ def remix(
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
         regions: as for `separate`, like `focus_deg`, `width_deg` and `dry`.
         mono: give (1, time) audio, with the ears of each voice aligned before they are summed.
-        by: `region` or `talker`. `count`, `names`, `turns` and `voices` are as for `talkers`.
+        by: `region` or `talker`. `count`, `names`, `turns`, `voices` and `present` are as for
+            `talkers`.
         even: bring the talkers to one loudness. Unless told otherwise, it then goes by talker.
         loudness_lufs: of the whole, such as -16, with true peaks limited to -1 dB.
         stems: a folder that `separate` wrote, to use in place of separating.
@@ -214,7 +218,7 @@ def remix(
         model=ModelOptions(model=model, hrtf=hrtf, device=device),
         grouping=grouping_of(regions, focus_deg, width_deg),
         by=by,
-        talkers=_talker_options(count, names, turns, voices),
+        talkers=_talker_options(count, names, turns, voices, present),
         dry=dry,
     )
     mix = MixOptions(
@@ -241,6 +245,7 @@ def transcribe(
     names: Mapping[str, str] | None = None,
     turns: PathLike | None = None,
     voices: PathLike | None = None,
+    present: Sequence[str] | None = None,
     recognizer: PathLike | None = None,
     language: str | None = None,
     model: Model | None = None,
@@ -250,7 +255,7 @@ def transcribe(
     """Who said what, with a time for each word. It needs the extra `transcribe`.
 
     Args:
-        count: as for `talkers`, like `names`, `turns`, `voices` and `model`.
+        count: as for `talkers`, like `names`, `turns`, `voices`, `present` and `model`.
         recognizer: a Whisper model on the Hugging Face hub, or a folder with one.
         language: such as `en` or `de`. By default each talker's own is detected.
         out: also write the transcript's files into `out/<the input's name>` as the command does.
@@ -259,7 +264,7 @@ def transcribe(
     options = SplitOptions(
         model=ModelOptions(model=model, device=device),
         by="talker",
-        talkers=_talker_options(count, names, turns, voices),
+        talkers=_talker_options(count, names, turns, voices, present),
     )
     transcriber = Transcriber(options, os.fspath(recognizer or "") or None, language)
     recording = _recording(audio, sample_rate)
@@ -382,8 +387,11 @@ def _talker_options(
     names: Mapping[str, str] | None,
     turns: PathLike | None,
     voices: PathLike | None,
+    present: Sequence[str] | None,
 ) -> TalkerOptions:
-    return TalkerOptions(count=count, names=names or {}, turns=_path(turns), voices=_path(voices))
+    return TalkerOptions(
+        count=count, names=names or {}, turns=_path(turns), voices=_path(voices), present=present
+    )
 
 
 def _folder(recording: Recording, out: PathLike) -> Path:

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
+import csv
 import math
 import os
 import re
@@ -193,6 +194,9 @@ def add_talkers(parser: argparse.ArgumentParser) -> None:
         help="who speaks when, for all or a part: RTTM, Audacity labels or talkers.json",
     )
     add_voices(parser)
+    parser.add_argument(
+        "--present", type=_names, metavar="A,B,C", help="look only for these of the known people"
+    )
 
 
 def add_voices(parser: argparse.ArgumentParser) -> None:
@@ -224,6 +228,7 @@ def split_options(options: argparse.Namespace) -> "SplitOptions":
         turns=options.turns,
         voices=options.voices,
         usual_voices=voices_folder(options),
+        present=options.present,
     )
     return SplitOptions(
         model=model, grouping=grouping(options), by=options.by, talkers=talkers, dry=options.dry
@@ -241,6 +246,11 @@ def _new_names(texts: list[str]) -> dict[str, str]:
             )
         names[track] = name
     return names
+
+
+def _names(text: str) -> list[str]:
+    """As a line of CSV, so that a name in double quotes may have a comma."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name]
 
 
 def _stem_value(text: str) -> tuple[str, float]:

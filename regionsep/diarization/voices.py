@@ -6,7 +6,7 @@ any voice encoder, and one that was retrained too.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -132,8 +132,13 @@ class Voices:
         return replace(profile, paths=[path])
 
 
-def known_people(folder: Path, encode: Encode, space: VoiceSpace) -> Known:
-    known = {profile.name: mean_embedding(profile.sources, encode) for profile in Voices(folder)}
+def known_people(
+    folder: Path, encode: Encode, space: VoiceSpace, present: Sequence[str] | None = None
+) -> Known:
+    """Everyone in the folder, or only those who are `present`."""
+    voices = Voices(folder)
+    profiles = voices if present is None else map(voices.require, present)
+    known = {profile.name: mean_embedding(profile.sources, encode) for profile in profiles}
     return Known([*known], np.array([*known.values()]), space)
 
 

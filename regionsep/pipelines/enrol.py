@@ -69,9 +69,11 @@ def add_track(voices: Voices, name: str, folder: Path, track: str) -> Profile:
     return _add(voices, name, {path: speech}, listener)
 
 
-def known_voices(folder: Path, network: WienerNet) -> naming.Known:
+def known_voices(
+    folder: Path, network: WienerNet, present: Sequence[str] | None = None
+) -> naming.Known:
     encoder = voice_encoder_of(network)
-    return known_people(folder, partial(voice_of, encoder), encoder.space)
+    return known_people(folder, partial(voice_of, encoder), encoder.space, present)
 
 
 class Listener:

@@ -45,8 +45,14 @@ class TalkerOptions:
     """A folder of known people."""
     usual_voices: Path | None = None
     """It stands in for `voices`, but does not make a job go by talker."""
+    present: Sequence[str] | None = None
+    """Those of the known people who came. Nobody else's name is given."""
 
     def __post_init__(self) -> None:
+        if self.present is not None and (isinstance(self.present, str) or not self.present):
+            raise InputError(f"present is {self.present!r}. Give a list of names, or none.")
+        if self.present and not (self.voices or self.usual_voices):
+            raise InputError("--present picks among known people. Give --voices too.")
         count = self.count
         if isinstance(count, nn.Module | str | os.PathLike):
             shown = "a module" if isinstance(count, nn.Module) else repr(count)
@@ -91,7 +97,9 @@ class SplitOptions:
         if self.by not in (None, "region", "talker"):
             raise InputError(f"There is no separating by {self.by!r}. Use region or talker.")
         if self.by == "region" and self.is_by_talker:
-            raise InputError("--turns and --voices give a track per talker. Leave out --by.")
+            raise InputError(
+                "--turns, --voices and --present give a track per talker. Leave out --by."
+            )
         if self.is_by_talker and self.grouping:
             raise InputError(
                 "--by talker finds the directions itself. Leave out --regions and --focus."
@@ -99,7 +107,9 @@ class SplitOptions:
 
     @property
     def is_by_talker(self) -> bool:
-        return self.by == "talker" or bool(self.talkers.turns or self.talkers.voices)
+        return self.by == "talker" or bool(
+            self.talkers.turns or self.talkers.voices or self.talkers.present
+        )
 
     @property
     def voices_folder(self) -> Path | None:
@@ -127,6 +137,7 @@ class SplitOptions:
             "--name": self.talkers.names or None,
             "--turns": self.talkers.turns,
             "--voices": self.talkers.voices,
+            "--present": self.talkers.present,
             "--dry": self.dry or None,
         }
         return [flag for flag, choice in choices.items() if choice is not None]

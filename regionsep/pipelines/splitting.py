@@ -160,9 +160,10 @@ def load_known_people(options: SplitOptions, separator: Separator) -> Known | No
     folder = options.voices_folder
     if folder is None:
         return None
-    is_asked_for = options.talkers.voices is not None
+    present = options.talkers.present
+    is_asked_for = options.talkers.voices is not None or present is not None
     if is_asked_for or folder.is_dir():
-        known = known_voices(folder, tracking_network(separator))
+        known = known_voices(folder, tracking_network(separator), present)
         if known.names:
             return known
     problem = f"{folder}: holds no voices, so nobody can be named. Run `regionsep voices add`."

@@ -53,6 +53,15 @@ def test_known_people_are_named_in_another_week_and_strangers_are_not(cli, speec
     labels = Path("out/two/turns.txt").read_text().splitlines()
     assert [*dict.fromkeys(x.split("\t")[2] for x in labels)] == ["Tom", "Mara B.", "talker-1"]
     assert not any(b"Absent" in x.read_bytes() for x in Path("out/two").iterdir())
+    assert cli("separate", "two.wav", "--out=few", "--present", "tom, Absent")[0] == 0
+    assert {x.stem for x in Path("few/two").glob("*.wav")} == {
+        "Tom",
+        "talker-1",
+        "talker-2",
+        "ambient",
+    }
+    code, _, (line,) = cli("separate", "two.wav", "--out=few", "--present=Tom,Tim")
+    assert code == 1 and "family: has no Tim" in line
     assert cli("separate", "one.wav", "--out=regions", "--model=duet")[0] == 0
 
 
