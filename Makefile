@@ -1,5 +1,6 @@
 # Each target first makes .venv and installs the project into it.
 PYTHON ?= python3
+PYTHON_FOR_WHEEL ?= $(PYTHON)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
@@ -19,7 +20,7 @@ test: $(VENV)/.installed-dev
 
 # Under any Python: make test-wheel PYTHON=python3.13
 test-wheel:
-	PYTHON=$(PYTHON) scripts/test_wheel.sh
+	PYTHON=$(PYTHON_FOR_WHEEL) scripts/test_wheel.sh
 
 test-light:
 	PYTHON=$(PYTHON) scripts/test_light.sh

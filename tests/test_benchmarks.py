@@ -62,7 +62,7 @@ SMALL_DATA = {
     "LibriSpeech/train-clean-100/*": 8,
     "LibriSpeech/dev-clean/*": 15,
     "voices/*/*": 3,
-    "rooms/*": 99,
+    **{f"rooms/{name}": 1 for name in ("*Room_A*", "IEM", "glasses")},
     "sounds/*/*": 99,
     "worn/*/s*": 99,
     "turns/*/*": 999,

@@ -9,7 +9,7 @@ import hydra
 from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config.yaml_files import read_yaml
-from regionsep.errors import InputError, first_line
+from regionsep.errors import InputError, first_line, warn_of_each
 
 
 def make_importable(*config_dirs: Path) -> None:
@@ -35,7 +35,11 @@ def network_targets(config_dir: Path) -> Iterator[str]:
     """The `_target_` of each file in its group `model`, and of `model` in each experiment."""
     for group, key in (("model", "_target_"), ("experiment", "model._target_")):
         for path in sorted(config_dir.glob(f"{group}/**/[!.]*.yaml")):
-            content = read_yaml(path)[0]
+            try:
+                content = read_yaml(path)[0]
+            except InputError as error:  # it may be a draft that this job does not need
+                warn_of_each([str(error)])
+                continue
             if isinstance(content, DictConfig):
                 target = OmegaConf.select(content, key, throw_on_resolution_failure=False)
                 if isinstance(target, str):

@@ -1,5 +1,8 @@
 """Random curves over time and frequency, from which made-up sounds are built."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -35,8 +38,8 @@ def equalized(
 ) -> np.ndarray:
     """(..., time) through one random filter: a band with sloping skirts, and bumps of this RMS."""
     size = fft.next_fast_len(audio.shape[-1], real=True)
-    hertz = np.maximum(fft.rfftfreq(size, 1 / rate).astype(np.float32), _LOWEST_HZ)
-    places = np.log2(hertz / _LOWEST_HZ) * bumps_per_octave + rng.random()
+    hertz, octaves = _frequencies(size, rate)
+    places = octaves * bumps_per_octave + rng.random()
     knots = int(places[-1]) + 2
     below = np.square(np.square(np.float32(low_hz) / hertz))
     above = np.square(np.square(hertz / np.float32(high_hz)))
@@ -46,10 +49,17 @@ def equalized(
     return np.asarray(fft.irfft(fft.rfft(audio, size) * gains, size)[..., : audio.shape[-1]])
 
 
+@lru_cache(maxsize=8)
+def _frequencies(size: int, rate: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of an FFT's bins, in Hz and in octaves above the lowest."""
+    hertz = np.maximum(fft.rfftfreq(size, 1 / rate).astype(np.float32), _LOWEST_HZ)
+    return hertz, np.log2(hertz / _LOWEST_HZ)
+
+
 def white(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return rng.standard_normal(shape, dtype=np.float32)
 
 
 def unit_rms(audio: np.ndarray) -> np.ndarray:
-    rms = np.sqrt(np.mean(np.square(audio, dtype=np.float64)))
+    rms = math.sqrt(np.mean(np.square(audio, dtype=np.float64)))
     return np.asarray(audio / max(rms, 1e-20), dtype=np.float32)

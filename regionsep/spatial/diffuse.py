@@ -1,5 +1,7 @@
 """Sound that arrives from everywhere at once, as a given head hears it."""
 
+from functools import cache
+
 import numpy as np
 from scipy import fft
 
@@ -25,14 +27,11 @@ class DiffuseField:
         shared = cross / np.sqrt(left_power)
         own = np.sqrt(np.maximum(right_power - np.abs(shared) ** 2, 0))
         self._factor = np.sqrt(left_power), shared, own
+        self._latest: list[np.ndarray] = []
 
     def spectra(self, independent: np.ndarray) -> np.ndarray:
         """Two independent (..., 2, frequency) spectra from 0 Hz to Nyquist → the two ears'."""
-        positions = np.linspace(0, 1, independent.shape[-1])
-        left, shared, own = (
-            np.interp(positions, np.linspace(0, 1, len(part)), part).astype(np.complex64)
-            for part in self._factor
-        )
+        left, shared, own = self._factor_at(independent.shape[-1])
         first = independent[..., 0, :]
         second = independent[..., 1, :]
         return np.stack([left * first, shared * first + own * second], axis=-2)
@@ -43,7 +42,19 @@ class DiffuseField:
         ears = fft.irfft(self.spectra(fft.rfft(independent, size)), size)
         return np.asarray(ears[..., : independent.shape[-1]], dtype=np.float32)
 
+    def _factor_at(self, bins: int) -> list[np.ndarray]:
+        """It is kept, since all the sources of a scene ask for the same."""
+        factor = self._latest
+        if not factor or len(factor[0]) != bins:
+            positions = np.linspace(0, 1, bins)
+            factor = self._latest = [
+                np.interp(positions, np.linspace(0, 1, len(part)), part).astype(np.complex64)
+                for part in self._factor
+            ]
+        return factor
 
+
+@cache
 def _even_directions() -> np.ndarray:
     """A Fibonacci spiral about the interaural axis."""
     index = np.arange(_DIRECTIONS) + 0.5

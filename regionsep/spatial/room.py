@@ -5,7 +5,7 @@ they fade into a diffuse tail, whose level follows from the room's volume.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -130,17 +130,12 @@ class Room:
         fade: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """(2, length) for a source at 1 m: image sources bring 4 pi c / V of energy a second."""
-        hertz = fft.rfftfreq(length, 1 / rate)
-        seconds = np.arange(length, dtype=np.float32) / rate
+        """(2, length) for a source at 1 m."""
         spectra = field.spectra(fft.rfft(rng.standard_normal((2, length), dtype=np.float32)))
-        treble = 1 / (1 + np.square(np.square(_TREBLE_HZ / np.maximum(hertz, 1))))
-        weights = (np.stack([1 - treble, treble]) * self._room_gain(hertz)).astype(np.float32)
-        t60s = self.t60_seconds * np.array([1, self.treble_decay], dtype=np.float32)
-        decays = np.exp(np.float32(-_LOG_60_DB / 2) * seconds / t60s[:, None])
-        tail = (fft.irfft(spectra * weights[:, None], length) * decays[:, None]).sum(0)
-        density = 4 * np.pi * SPEED_OF_SOUND / np.prod(self.size_m) / rate
-        return np.asarray(tail * np.sqrt(density * np.interp(seconds, fade, [0, 1])))
+        weights, envelopes = _tail_bands(self, length, rate, *fade)
+        return np.asarray(
+            (fft.irfft(spectra * weights[:, None], length) * envelopes[:, None]).sum(0)
+        )
 
     def _room_gain(self, hertz: np.ndarray) -> np.ndarray:
         decibels = -self.directivity_db * np.sqrt(np.sqrt(hertz / 1000))
@@ -150,6 +145,23 @@ class Room:
         size = fft.next_fast_len(echoes.shape[-1] + 128, real=True)
         spectra = fft.rfft(echoes, size) * self._room_gain(fft.rfftfreq(size, 1 / rate))
         return np.asarray(fft.irfft(spectra, size)[:, : echoes.shape[-1]])
+
+
+@lru_cache(maxsize=4)
+def _tail_bands(room: Room, length: int, rate: int, *fade: float) -> tuple[np.ndarray, np.ndarray]:
+    """The (2, frequency) gains and (2, length) envelopes of the bass and the treble of a tail.
+
+    They serve every source in the room. Image sources bring 4 pi c / V of energy a second.
+    """
+    hertz = fft.rfftfreq(length, 1 / rate)
+    seconds = np.arange(length, dtype=np.float32) / rate
+    treble = 1 / (1 + np.square(np.square(_TREBLE_HZ / np.maximum(hertz, 1))))
+    weights = np.stack([1 - treble, treble]) * room._room_gain(hertz)
+    t60s = room.t60_seconds * np.array([1, room.treble_decay], dtype=np.float32)
+    decays = np.exp(np.float32(-_LOG_60_DB / 2) * seconds / t60s[:, None])
+    density = 4 * np.pi * SPEED_OF_SOUND / np.prod(room.size_m) / rate
+    envelopes = decays * np.sqrt(density * np.interp(seconds, fade, [0, 1]))
+    return weights.astype(np.float32), envelopes.astype(np.float32)
 
 
 def random_room(rng: np.random.Generator, t60_seconds: float) -> Room:
