@@ -55,6 +55,7 @@ TINY = {
     "transcripts": f"--files 1 --recognizer {WHISPER} --reference {WHISPER} {VALIDATION}"
     " --overrides data.seconds=6",
     "tune_methods": "--scenes 1 --methods duet-plain",
+    "walkers": "--cases at_once swap --files 1 --seconds 6",
 }
 SMALL_DATA = {
     **{f"cipic/subject_{x}.sofa": 1 for x in "003 012 020 021 061 135 153 165".split()},
@@ -68,6 +69,7 @@ SMALL_DATA = {
     "turns/*/*": 999,
     "noise/*": 99,
     "easycom/*": 99,
+    "walkers/*/0.flac": 3,
 }
 """How many of the files or folders that match each pattern are taken."""
 
