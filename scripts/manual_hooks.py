@@ -1,6 +1,7 @@
 """MkDocs hooks that let the manual's pages stay plain Markdown within the repository."""
 
 import re
+from itertools import cycle
 from pathlib import Path
 
 from mkdocs.exceptions import PluginError
@@ -14,6 +15,8 @@ BORROWED = {
     "CHANGELOG.md": "upgrading.md",
 }
 LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((?!https?:)([^)#]+)(#[^)]*)?\)")
+TABLE = re.compile(r"<table>.*?</table>", re.S)
+SOUND = re.compile(r'<a href="([^"]+\.mp3)">([^<]*)</a>')
 
 
 def on_config(config):
@@ -49,6 +52,24 @@ def on_page_markdown(markdown, page, **_):
         )
 
     return LINK.sub(relinked, markdown).replace("<!-- conf -->", "\n".join(config_files()))
+
+
+def on_page_content(html, **_):
+    """A link to a sound becomes a player. In the repository's own view, it stays a link."""
+    html = SOUND.sub(r'<audio controls preload="none" src="\1" aria-label="\2"></audio>', html)
+    return TABLE.sub(lambda table: with_headings(table[0]), html)
+
+
+def with_headings(table):
+    """Each cell gets its column's heading, which manual.css shows on a phone."""
+    headings = [re.sub("<.*?>", "", x) for x in re.findall(r"<th\b[^>]*>(.*?)</th>", table, re.S)]
+    in_turn = cycle(heading.replace('"', "&quot;") for heading in headings)
+
+    def cell(_):
+        heading = next(in_turn)
+        return f'<td data-heading="{heading}"' if heading else "<td"
+
+    return re.sub(r"<td\b", cell, table)
 
 
 def config_files():

@@ -29,3 +29,13 @@ def test_code_stays_whole_on_a_phone_and_the_api_shows_its_types(visit):
     page.locator(".md-search__input").press_sequentially("regionsep.separate")
     page.wait_for_selector(".md-search-result a[href$='#regionsep.separate']", state="attached")
     assert not (SITE / "docs/404.html").exists()
+
+
+def test_a_wide_table_fits_a_phone_and_a_sample_plays(visit):
+    page = visit(path="docs/results/talkers.html", viewport={"width": 340, "height": 700})
+    cells = page.locator("article td")
+    assert max(cells.evaluate_all("all => all.map(x => x.getBoundingClientRect().right)")) <= 340
+    assert cells.nth(1).evaluate("x => getComputedStyle(x, '::before').content") == '"files: "'
+    page.goto(page.url.replace("results/talkers", "dry"))
+    page.locator("audio").first.evaluate("x => { x.muted = true; return x.play(); }")
+    page.wait_for_function("document.querySelector('audio').currentTime > 0")
