@@ -16,7 +16,7 @@ _FIXES = {
     "torchaudio": _MATCHING,
     "clarity": "Run `pip install 'regionsep[hearing]'`, which adds pyclarity.",
     **dict.fromkeys(
-        ("transformers", "pysubs2", "webvtt"),
+        ("transformers", "budoux", "pysubs2", "webvtt"),
         "Install the extra regionsep[transcribe]: in a clone, `pip install '.[transcribe]'`.",
     ),
     **dict.fromkeys(

@@ -6,7 +6,11 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import accumulate, pairwise
+from typing import Any
+
+import regex
 
 from regionsep.system.optional import require
 from regionsep.transcription.words import SENTENCE_END, Line, Word
@@ -30,6 +34,16 @@ _SPACE_COST = 5
 """Of a break between any two words."""
 _UNSPACED_COST = 7
 """Of a break where there is no space."""
+
+_INSIDE_PHRASE_COST = 30
+"""Of a break within a word or a phrase of a script without spaces. Nearly any other is better."""
+
+_PHRASE_MODELS = {
+    r"\p{Thai}": "thai",
+    r"\p{Hiragana}|\p{Katakana}": "japanese",
+    r"\p{Han}": "simplified_chinese",
+}
+"""BudouX's model for the first of these scripts that a line has."""
 _CUE_COST = 2
 """Of one more cue."""
 _LOOKALIKES = str.maketrans({"<": "‹", ">": "›", "{": "(", "}": ")", "\\": "∖"})
@@ -46,7 +60,7 @@ class Cue:
 
 
 def require_subtitle_writers() -> None:
-    for library in ("pysubs2", "webvtt"):
+    for library in ("budoux", "pysubs2", "webvtt"):
         require(library, "Transcribing")
 
 
@@ -65,7 +79,8 @@ def _cues(line: Line) -> Iterator[Cue]:
     words = line.words
     label = f"{line.speaker}: "
     edges = [0, *accumulate(_columns(word.text) for word in words)]
-    costs = [0, *(_break_cost(*pair) for pair in pairwise(words)), 0]
+    breaks = zip(pairwise(words), _phrase_ends(line), strict=False)
+    costs = [0, *(_break_cost(*pair, is_phrase_end) for pair, is_phrase_end in breaks), 0]
 
     def row_end(first: int, room: int) -> int:
         return bisect_right(edges, edges[first] + room + words[first].text.startswith(" ")) - 1
@@ -105,12 +120,30 @@ def _rows(label: str, words: Sequence[Word], costs: Sequence[int]) -> list[str]:
     return split(min(range(len(words) + 1), key=cost))
 
 
-def _break_cost(word: Word, following: Word) -> int:
+def _phrase_ends(line: Line) -> list[bool]:
+    """For each word, whether a row may end after it. BudouX knows that for three scripts."""
+    text = "".join(word.text for word in line.words)
+    models = (name for script, name in _PHRASE_MODELS.items() if regex.search(script, text))
+    model = "japanese" if line.language == "ja" else next(models, None)
+    if model is None:
+        return [True] * len(line.words)
+    ends = set(accumulate(map(len, _phrase_parser(model).parse(text))))
+    return [end in ends for end in accumulate(len(word.text) for word in line.words)]
+
+
+@cache
+def _phrase_parser(model: str) -> Any:
+    return getattr(require("budoux", "Transcribing"), f"load_default_{model}_parser")()
+
+
+def _break_cost(word: Word, following: Word, is_phrase_end: bool) -> int:
     if SENTENCE_END.search(word.text):
         return _SENTENCE_COST
     if word.text.endswith(_CLAUSE_ENDS) or following.start - word.end > _BREATH_SECONDS:
         return _CLAUSE_COST
-    return _SPACE_COST if following.text.startswith(" ") else _UNSPACED_COST
+    if following.text.startswith(" "):
+        return _SPACE_COST
+    return _UNSPACED_COST if is_phrase_end else _INSIDE_PHRASE_COST
 
 
 def _columns(text: str) -> int:

@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import accumulate
 from pathlib import Path
 
 import av
@@ -57,6 +58,23 @@ def test_a_cue_shows_while_its_words_are_spoken():
 def test_a_script_without_spaces_is_broken_too():
     cues = cues_of([line("李", "今天的天气很好，我们一起去公园散步吧。" * 4, 0, 14)])
     assert max(len(row) for cue in cues for row in cue.rows) <= 22 and len(cues) > 1
+
+
+@pytest.mark.parametrize(
+    "phrases",
+    [
+        "私は 昨日 図書館で 面白い 小説を 借りて 電車の 中で 最後まで 読みました",
+        "วัน นี้ อากาศ ดี มาก เรา จะ ไป เที่ยว ทะเล กับ ครอบครัว",
+    ],
+    ids=["Japanese", "Thai"],
+)
+@pytest.mark.parametrize("speaker", ["A", "Anna", "Annabel"])
+def test_no_row_ends_within_a_word_of_a_script_without_spaces(phrases, speaker):
+    """Chinese is left out, since its rows may end between any two characters."""
+    phrases = phrases.split() * 3
+    cues = cues_of([line(speaker, "".join(phrases), 0, 14)])
+    rows = [row.removeprefix(f"{speaker}:").strip() for cue in cues for row in cue.rows]
+    assert len(rows) > 2 and {*accumulate(map(len, rows))} <= {0, *accumulate(map(len, phrases))}
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
