@@ -17,6 +17,7 @@ from regionsep.data.scenes import HeadScenes, SceneRecipe
 from regionsep.diarization import stored_pass
 from regionsep.dsp.resample import resample
 from regionsep.io.write import write_wav
+from regionsep.models import architectures
 from regionsep.personal.harvest import harvest
 from regionsep.personal.simulation import record
 from tests.helpers import CHILD, TURNS
@@ -68,6 +69,7 @@ def isolated(monkeypatch, tmp_path, tmp_path_factory):
     monkeypatch.chdir(tmp_path)
     passes = tmp_path_factory.mktemp("cache")
     monkeypatch.setattr(stored_pass, "cache_folder", lambda: passes)
+    monkeypatch.setattr(architectures, "_offered", [])
     torch.manual_seed(0)
 
 

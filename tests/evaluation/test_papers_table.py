@@ -28,7 +28,6 @@ QUICK = ["data.test_scenes=6", "data.eval_seconds=1", "stoi=false", "tolerance_d
 def own_code(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.setattr(architectures, "_registered", {})
-    monkeypatch.setattr(architectures, "_offered", [])
     Path("conf/model").mkdir(parents=True)
     yield
     for name in ("first_net", "second_net", "my_scores"):

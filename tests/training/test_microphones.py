@@ -36,7 +36,6 @@ PAIRS = ["data=pairs", "data.train=list.csv", "data.validation=list.csv", *SHORT
 def device(scene, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.setattr(architectures, "_registered", {})
-    monkeypatch.setattr(architectures, "_offered", [])
     left, _, right = scene.targets
     ears = left + right
     soundfile.write("mix.wav", np.stack([left[0], ears[1], left[1], ears[0]], 1), 16_000, "FLOAT")

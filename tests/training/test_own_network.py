@@ -60,9 +60,11 @@ def test_a_plain_module_trains_resumes_and_reloads(cli, settings, bank):
     code, out, errors = cli(*TRAIN, *(one.format(bank=bank) for one in settings))
     assert code == 0 and "regionsep.register" in out, errors
     architectures._registered.clear()
+    architectures._offered.clear()
     code, out, errors = cli("train", "trainer.max_steps=4", "--out", "run")
     assert code == 0 and "Resuming" in out, errors
     architectures._registered.clear()
+    architectures._offered.clear()
     with pytest.raises(regionsep.InputError, match="'Net' is not installed.*regionsep.register"):
         regionsep.load("run")
     regionsep.register("mine", Net)
