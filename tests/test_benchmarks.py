@@ -63,7 +63,7 @@ SMALL_DATA = {
     "LibriSpeech/train-clean-100/*": 8,
     "LibriSpeech/dev-clean/*": 15,
     "voices/*/*": 3,
-    **{f"rooms/{name}": 1 for name in ("*Room_A*", "IEM", "glasses")},
+    "rooms/*": 99,
     "sounds/*/*": 99,
     "worn/*/s*": 99,
     "turns/*/*": 999,
@@ -110,6 +110,9 @@ def test_a_benchmark_runs(name, small_data, cli, monkeypatch, capsys):
         talks = ["data=conversations", "split=validation", "data.validation_scenes=1"]
         cli("evaluate", "--out", "talks", "export=true", *talks, "data.seconds=12")
         save_segmentation("stand-in.onnx")
+    if name == "ears":  # which goes through every room that there is
+        for room in ("BBC", "IEM_taped", "Room_C"):
+            (small_data / "rooms" / room).unlink()
     if name == "browser" and not (FOLDER.parent / "site/index.html").exists():
         pytest.skip("needs `make site`")
     if name == "high_band" and not Path("/usr/share/sounds/alsa").is_dir():

@@ -36,7 +36,6 @@ def macs_per_second(network: Network) -> float | None:
     That counter does not see into fused kernels, so those of LSTMs and attention are turned off.
     None if the network fails, which its scores then show.
     """
-    network = copy.deepcopy(network).cpu().eval()
     shape = (1, network.microphones, round(_SECONDS * network.sample_rate))
     mixture = torch.randn(shape, generator=torch.Generator().manual_seed(0))
     counter = FlopCounterMode(display=False, custom_mapping={torch.ops.aten.addmm_: _addmm_flops})
@@ -45,8 +44,9 @@ def macs_per_second(network: Network) -> float | None:
     torch.backends.mha.set_fastpath_enabled(False)
     torch.backends.mkldnn.enabled = False  # type: ignore[assignment]
     try:
+        network = copy.deepcopy(network).cpu().eval().requires_grad_(False)
         with torch.no_grad(), sdpa_kernel(SDPBackend.MATH), counter:
-            network.requires_grad_(False)(mixture)
+            network(mixture)
     except (ArithmeticError, ValueError, RuntimeError):
         return None
     finally:

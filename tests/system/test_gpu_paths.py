@@ -62,7 +62,7 @@ def test_scenes_in_batches_get_the_same_scores(request):
     alone = scores("alone")
     sizes = request.getfixturevalue("batches")
     np.testing.assert_allclose(scores("batched").tolist(), alone.tolist(), atol=0.01)
-    assert sizes[0] == 5
+    assert max(sizes) == 5
 
 
 def test_the_wide_norm_is_group_norm():
