@@ -193,8 +193,12 @@ class Folder:
             self.manifest.checksums |= {name: checksum(self.path / name) for name in unchanged}
             return Contents(None, tracks)
         with stored_json(self.path / INDEX, None, FIX) as index:
-            return Contents(
+            contents = Contents(
                 recording=dict(index["recording"]),
                 tracks=[str(name) for name in index["tracks"]],
                 corrected=[str(name) for name in index["corrected"]],
             )
+            # Other jobs have subfolders. This one removes what it lists, and has none.
+            if any(Path(x).name != x for x in (*contents.tracks, *self.manifest.checksums)):
+                raise ValueError("it lists a file outside its folder")
+            return contents
