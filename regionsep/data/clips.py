@@ -29,7 +29,7 @@ from regionsep.system.text import stored_json
 
 FORMAT_VERSION = 1
 
-_SLICEABLE = (".wav", ".flac")
+SLICEABLE = (".wav", ".flac")
 """In these, a seek lands on the very sample that was asked for."""
 
 _LOCK = threading.Lock()
@@ -149,5 +149,5 @@ def _sliced(file: Path, start: int = 0, stop: int | None = None) -> np.ndarray:
 def _slices_as(path: Path, clip: np.ndarray) -> bool:
     """Whether reading the file directly gives the clip, with nothing resampled or repaired."""
     with suppress(soundfile.SoundFileError, UnicodeError):
-        return path.suffix.lower() in _SLICEABLE and np.array_equal(_sliced(path), clip)
+        return path.suffix.lower() in SLICEABLE and np.array_equal(_sliced(path), clip)
     return False

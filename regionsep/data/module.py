@@ -124,11 +124,10 @@ class SupervisedData(SceneModule):
     def training_facts(self) -> dict[str, Any]:
         """The speakers are only counted, since a folder's name may be a person's."""
         scenes = self.scenes("train")
-        noises = scenes.noises
         return {
             "speakers": len(scenes.voices.speakers),
             "speech": files_facts(scenes.voices.paths),
-            "noise": files_facts([*noises.files, *noises.sounds.files, *noises.two_ear_files]),
+            "noise": files_facts(scenes.noises.paths),
             "heads": sorted({head.name for head in scenes.heads}),
         }
 

@@ -40,6 +40,11 @@ class Noises:
         self.sounds = Sounds(sound_files, cache, generate)
         self.two_ear_files = two_ear_files
 
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that it may read."""
+        return [*self.files, *self.sounds.files, *self.two_ear_files]
+
     def draw(self, rng: np.random.Generator, samples: int, voices: Voices) -> np.ndarray:
         """(2, samples): two unrelated segments of one kind of noise, at one level."""
         if self._cache and self.files and (not self._generate or rng.random() < _RECORDED_SHARE):

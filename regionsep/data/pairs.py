@@ -5,9 +5,11 @@ from functools import lru_cache
 import numpy as np
 import soundfile
 
+from regionsep.data.clips import SLICEABLE
 from regionsep.data.pair_list import Pair, PairList
 from regionsep.data.scenes import Scene, remainder
 from regionsep.dsp.resample import fit_length, resample
+from regionsep.dsp.samples import ears_first
 from regionsep.errors import InputError
 from regionsep.io.read import read_audio
 from regionsep.spatial.cues import itd_seconds
@@ -18,7 +20,6 @@ _SLACK_SECONDS = 0.002
 """How much shorter than its mixture a target may be, as resampling can leave it."""
 _LOSSY_SLACK_SECONDS = 0.06
 """The same for a lossy file, whose length is known only to a frame or two."""
-_SEEKABLE = (".wav", ".flac")
 
 
 def read_pair(
@@ -61,7 +62,7 @@ class _Sound:
         self._pair = pair
         self._audio = None
         try:
-            info = soundfile.info(path) if path.lower().endswith(_SEEKABLE) else None
+            info = soundfile.info(path) if path.lower().endswith(SLICEABLE) else None
         except soundfile.SoundFileError:
             info = None
         self.is_seekable = bool(info and 0 < info.frames < 1 << 40)
@@ -72,13 +73,13 @@ class _Sound:
         else:
             self._audio, self.rate = self._whole()
             channels, frames = self._audio.shape
-        self._order = self._ears_first(channels, ears)
+        self._order = self._channel_order(channels, ears)
         self.seconds = frames / self.rate
 
     def read(self, start: float, seconds: float) -> np.ndarray:
         return self._as_stored(start, seconds)[self._order]
 
-    def _ears_first(self, channels: int, ears: tuple[int, int] | None) -> list[int]:
+    def _channel_order(self, channels: int, ears: tuple[int, int] | None) -> list[int]:
         """A file with two channels holds the ears, whatever the mixture holds besides."""
         if channels == 1:
             raise self._pair.error(f"{self.path} is mono", "Give each file both ears, left first")
@@ -89,7 +90,7 @@ class _Sound:
                 f"{self.path} has {channels} channels",
                 "Name the ears, from zero: data.ears=[0,1] to train, or ears=[0,1] to evaluate",
             )
-        return [*ears, *(x for x in range(channels) if x not in ears)]
+        return ears_first(ears, channels)
 
     def _as_stored(self, start: float, seconds: float) -> np.ndarray:
         first = round(start * self.rate)

@@ -5,6 +5,8 @@ A single huge sample outweighs minutes of sound in every mean. Size alone does n
 since audio may come on the scale of 16-bit or 32-bit integers. But real sound stays large.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from regionsep.errors import InputError
@@ -73,6 +75,11 @@ def as_ears(audio: object, channels: int = 2) -> np.ndarray:
             f"Pass real samples of shape ({channels}, time), left ear first."
         )
     return np.ascontiguousarray(array, dtype=np.float32)
+
+
+def ears_first(ears: Sequence[int], channels: int) -> list[int]:
+    """The order in which a network takes the channels: left ear, right ear, then the others."""
+    return [*ears, *(x for x in range(channels) if x not in ears)]
 
 
 def check_rate(sample_rate: float) -> int:

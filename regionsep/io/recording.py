@@ -15,7 +15,7 @@ import numpy as np
 from regionsep.dsp.ears import Faults, check_ears
 from regionsep.dsp.pieces import regroup
 from regionsep.dsp.resample import fit_length, resampled_blocks
-from regionsep.dsp.samples import GlitchFilter, as_ears, check_rate
+from regionsep.dsp.samples import GlitchFilter, as_ears, check_rate, ears_first
 from regionsep.errors import InputError, warn_of_each
 from regionsep.io.decoders import BLOCK_FRAMES, Track
 from regionsep.io.metadata import Metadata, read_metadata
@@ -220,7 +220,7 @@ def open_samples(audio: object, sample_rate: int, reading: Reading | None = None
     array = as_ears(audio, reading.microphones)
     ears = reading.channels or (0, 1)
     if len(array) > 2:
-        array = array[[*ears, *(x for x in range(len(array)) if x not in ears)]]
+        array = array[ears_first(ears, len(array))]
     check_rate(sample_rate)
     if array.size == 0:
         raise InputError("The audio is empty. Pass samples of shape (2, time), left ear first.")
@@ -290,7 +290,7 @@ def _unchecked(path: Path, tracks: tuple[int, ...], reading: Reading) -> tuple[R
             "recording from the device that it trained on, or use another --model."
         )
     ears = _choose_ears(path, channels, reading.channels)
-    others = tuple(x for x in range(channels) if x not in ears and reading.microphones > 2)
+    others = tuple(ears_first(ears, channels)[2:]) if reading.microphones > 2 else ()
     recording = Recording(path, rates.pop(), 0, ears, tracks, right=reading.right, others=others)
     return recording, is_lossy
 

@@ -156,11 +156,10 @@ class TalkerData(lightning.LightningDataModule):
     def _checksum(self, split: str) -> str:
         """Of all that a split's examples are made from, so that no other run's are taken."""
         source = self.source.scenes(split)
-        noises = source.noises
         meetings = self._meetings(split)
         files = [*self.cast(split).paths, *source.voices.paths]
         files += meetings.files if meetings else []
-        files += [*noises.files, *noises.sounds.files, *noises.two_ear_files]
+        files += source.noises.paths
         states = [(str(x.absolute()), x.stat().st_size, x.stat().st_mtime_ns) for x in files]
         made_by = (_EXAMPLES_VERSION, type(self).example_of.__qualname__)
         digest = hashlib.sha256(ascii((made_by, self._settings, states)).encode())
