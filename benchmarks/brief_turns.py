@@ -13,9 +13,10 @@ from pathlib import Path
 import common
 import numpy as np
 import torch
-from scipy.signal import fftconvolve, lfilter
+from scipy.signal import fftconvolve
 
 from regionsep.data.disturbances import handling
+from regionsep.data.synthesis import cough
 from regionsep.dsp.turns import runs
 from regionsep.io.read import audio_files_under
 from regionsep.spatial.room import head_in_room, random_room
@@ -35,21 +36,6 @@ def lone_words(speech):
     for first, after in runs(power > loud / 300, longest_gap=15):
         if 20 <= after - first <= 60 and power[first:after].max() > loud:
             yield speech[first * FRAME : after * FRAME]
-
-
-def cough(rng):
-    """A burst of breath that ends in a brief voiced grunt, through three formants."""
-    time = np.arange(round(rng.uniform(0.25, 0.55) * RATE)) / RATE
-    breath = rng.normal(size=len(time)) * np.exp(-time / rng.uniform(0.04, 0.15))
-    pitch_hz = rng.uniform(110, 320) * np.exp(-time) * (1 + 0.1 * rng.normal(size=len(time)))
-    pulses = np.diff(np.floor(pitch_hz.cumsum() / RATE), prepend=0)
-    grunt = pulses * np.exp(-(((time - 0.7 * time[-1]) / 0.05) ** 2))
-    source = breath + rng.uniform(0, 6) * grunt
-    sound = np.zeros(len(time))
-    for hertz in rng.uniform([350, 1100, 2300], [800, 1900, 3400]):
-        pole = np.exp((2j * hertz - rng.uniform(100, 350)) * np.pi / RATE)
-        sound += lfilter([1 - abs(pole)], np.poly([pole, pole.conj()]).real, source)
-    return sound
 
 
 def burst(rng, sound):
@@ -85,7 +71,7 @@ def turns():
         yield "word", in_a_room(rng, words[number])
     for number in range(options.turns):
         if number % 2:
-            yield "cough", in_a_room(rng, cough(rng))
+            yield "cough", in_a_room(rng, cough(rng, RATE))
         elif number % 8:
             path = rng.choice(sounds[rng.integers(len(sounds))])
             yield "sound", in_a_room(rng, burst(rng, catalog.cache.get(path, False)))

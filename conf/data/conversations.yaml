@@ -23,10 +23,12 @@ lean_deg: 0.0           # standard deviations: of a talker's angle around their 
 level_db: 0.0           # of their level from turn to turn,
 mood_semitones: 0.0     # and of their pitch, with which their pace and level rise
 seat_change_share: 0.0  # halfway through, one guest moves to a free seat
+walk_share: 0.0         # of guests, who walk round the wearer with stops and changes of mind
 own_voice_share: 0.0    # one talker is the wearer, and a guest sits straight ahead
 chorus_share: 0.0       # everyone speaks at once, throughout
 snr_db: 12.0            # all talkers over the noise, or [least, most]; null for none
 music_share: 0.0        # a loudspeaker plays 8 to 20 dB under the talkers
+cough_share: 0.0        # someone who never speaks coughs now and then
 
 eval_seed: 0
 validation_scenes: 36

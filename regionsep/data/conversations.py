@@ -14,11 +14,12 @@ import numpy as np
 
 from regionsep.data.curves import amplitude, equalized, log_uniform, wander
 from regionsep.data.delivery import spoken
-from regionsep.data.head_motion import STEP_SECONDS, jumping_yaw_deg, looking_yaw_deg
+from regionsep.data.head_motion import STEP_SECONDS, jumping_yaw_deg, looking_yaw_deg, walk_deg
 from regionsep.data.noise import Noises
 from regionsep.data.routes import Route, heard_along
 from regionsep.data.scenes import Scene
 from regionsep.data.staging import Stage, ambient_of, below
+from regionsep.data.synthesis import cough
 from regionsep.data.turn_taking import Meetings, made_up_turns
 from regionsep.data.voices import Voices
 from regionsep.data.world import happens
@@ -45,6 +46,14 @@ _MUSIC_BELOW_DB = (8.0, 20.0)
 """The range of the music's level, below that of the speech."""
 _MUSIC_PIECE_SECONDS = 20
 """After this, another piece of music starts."""
+_WALKING_DB = 3.0
+"""The standard deviation of a walker's level, as they come nearer and turn away."""
+_WALKING_LEVEL_HZ = 0.3
+"""How quickly that level changes."""
+_SECONDS_PER_COUGH = 12.0
+"""The mean time between coughs, in a conversation that has them."""
+_COUGH_GAIN_DB = (-8.0, 8.0)
+"""The range of a cough's level, beside that of the speech."""
 _MEASURED_SEATS_DEG = {"left": 35.0, "front": 0.0, "right": -35.0}
 """The azimuth of each file in a worn room's folder."""
 
@@ -59,6 +68,7 @@ class ConversationRecipe:
     widest_deg: float = 65.0
     turn_deg: float = 0.0
     seat_change_share: float = 0.0
+    walk_share: float = 0.0
     own_voice_share: float = 0.0
     chorus_share: float = 0.0
     follow: Sequence[float] | None = None
@@ -68,6 +78,7 @@ class ConversationRecipe:
     grid_deg: float | None = None
     snr_db: float | Sequence[float] | None = 12.0
     music_share: float = 0.0
+    cough_share: float = 0.0
     t60_seconds: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
@@ -161,7 +172,8 @@ class Conversations:
         if recipe.t60_seconds and not head.has_room:
             room = random_room(rng, rng.uniform(min(recipe.t60_seconds), max(recipe.t60_seconds)))
             front = head.azimuth_deg[np.cos(np.radians(head.azimuth_deg)) > -1e-6]
-            head = head_in_room(head, front, room, rng.uniform(0.8, 3), number)
+            places = head.azimuth_deg if recipe.walk_share else front
+            head = head_in_room(head, places, room, rng.uniform(0.8, 3), number)
         has_wearer = happens(rng, recipe.own_voice_share)
         is_chorus = happens(rng, recipe.chorus_share)
         planned = (
@@ -181,6 +193,10 @@ class Conversations:
         times = np.arange(0, recipe.seconds + STEP_SECONDS, STEP_SECONDS)
         guests_turns = planned[1:] if has_wearer else planned
         seats = self._seats(rng, head, len(guests_turns), times, has_wearer)
+        for seat, voice in zip(seats, dry[int(has_wearer) :], strict=True):
+            if happens(rng, recipe.walk_share):
+                seat[:] = _within_reach(head, seat + walk_deg(rng, len(times)))
+                voice *= amplitude(_WALKING_DB * wander(rng, samples, rate, _WALKING_LEVEL_HZ))
         yaw_deg = jumping_yaw_deg(rng, times, recipe.turn_deg)
         if recipe.follow and len(seats):
             follow = rng.uniform(min(recipe.follow), max(recipe.follow))
@@ -197,6 +213,8 @@ class Conversations:
         noise = self._noise(rng, free_head, speech)
         if recipe.music_share and happens(rng, recipe.music_share):
             noise += self._music(rng, head, yaw_deg, speech)
+        if happens(rng, recipe.cough_share):
+            noise += _coughs(rng, head, yaw_deg, speech)
         return Conversation(
             speech,
             THREE_REGIONS.index(starts),
@@ -267,6 +285,30 @@ class Conversations:
         path = head.nearest(rng.uniform(-90, 90) - yaw_deg)
         heard = heard_along(dry[:samples], Route(head.hrirs, path, STEP_SECONDS * rate))
         return below(heard, speech.sum(0).std(), rng.uniform(*_MUSIC_BELOW_DB))
+
+
+def _within_reach(head: Head, azimuths_deg: np.ndarray) -> np.ndarray:
+    """A room that was measured only in front hears someone behind from their mirror image."""
+    if np.cos(np.radians(head.azimuth_deg)).min() < -0.5:
+        return azimuths_deg
+    return np.asarray(np.degrees(np.arcsin(np.sin(np.radians(azimuths_deg)))))
+
+
+def _coughs(
+    rng: np.random.Generator, head: Head, yaw_deg: np.ndarray, speech: np.ndarray
+) -> np.ndarray:
+    """(2, time): someone who never speaks coughs now and then."""
+    rate = head.sample_rate
+    samples = speech.shape[-1]
+    dry = np.zeros(samples, np.float32)
+    for _ in range(1 + rng.poisson(samples / rate / _SECONDS_PER_COUGH)):
+        one = cough(rng, rate)
+        start = rng.integers(samples - len(one))
+        dry[start : start + len(one)] += one
+    path = head.nearest(rng.uniform(-90, 90) - yaw_deg)
+    heard = heard_along(dry, Route(head.hrirs, path, STEP_SECONDS * rate))
+    gain = amplitude(rng.uniform(*_COUGH_GAIN_DB)) * speech.sum(0).std() / heard[:, dry != 0].std()
+    return np.asarray(gain * heard)
 
 
 def _made_up_mouth(rng: np.random.Generator, head: Head) -> np.ndarray:

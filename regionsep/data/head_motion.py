@@ -1,4 +1,4 @@
-"""The wearer's yaw during a conversation, in degrees at even times, where + is to the left."""
+"""How the wearer turns and guests walk, in degrees at even times, where + is to the left."""
 
 from collections.abc import Sequence
 
@@ -33,6 +33,14 @@ _SWAY_DEG = 2.8
 """The standard deviation of the motion that never stops."""
 _SWAY_HZ = 0.4
 """How quick that motion is."""
+_WALKING_DEG_PER_SECOND = (8.0, 45.0)
+"""The range of a walker's pace round the head. At 1.5 m, that is up to 1.2 m/s."""
+_LEG_SECONDS = (1.5, 10.0)
+"""The range of the time for which a walker keeps one pace, or stands."""
+_MOST_STANDING_SHARE = 0.7
+"""Of those stretches. Each walker has a share of their own, up to this."""
+_CHANGE_OF_PACE_SECONDS = 0.4
+"""The standard deviation of the Gaussian that smooths a walker's pace."""
 
 
 def jumping_yaw_deg(rng: np.random.Generator, times: np.ndarray, most_deg: float) -> np.ndarray:
@@ -70,3 +78,13 @@ def looking_yaw_deg(
         target.clip(-_WIDEST_DEG, _WIDEST_DEG), _EASING_SECONDS / STEP_SECONDS
     )
     return np.asarray(eased + _SWAY_DEG * wander(rng, steps, round(1 / STEP_SECONDS), _SWAY_HZ))
+
+
+def walk_deg(rng: np.random.Generator, steps: int) -> np.ndarray:
+    """How far round the head a walker has come from their seat, at each step."""
+    legs = int(steps * STEP_SECONDS / _LEG_SECONDS[0]) + 1
+    paces = rng.uniform(*_WALKING_DEG_PER_SECOND, legs) * rng.choice([-1, 1], legs)
+    paces[rng.random(legs) < _MOST_STANDING_SHARE * rng.random() ** 2] = 0
+    lengths = np.ceil(rng.uniform(*_LEG_SECONDS, legs) / STEP_SECONDS).astype(int)
+    pace = gaussian_filter1d(paces.repeat(lengths)[:steps], _CHANGE_OF_PACE_SECONDS / STEP_SECONDS)
+    return np.asarray(STEP_SECONDS * (pace.cumsum() - pace[0]))

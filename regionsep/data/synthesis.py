@@ -1,7 +1,7 @@
 """Made-up sounds that are not voices. Each maker gives (samples,) of one kind, at any level."""
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, lfilter
 
 from regionsep.data.curves import amplitude, equalized, log_uniform, unit_rms, wander, white
 
@@ -39,6 +39,27 @@ def knock(rng: np.random.Generator, rate: int, center_hz: float, ring_seconds: f
         bumps_per_octave=rng.uniform(2, 12),
     )
     return unit_rms(noise * np.exp(-seconds / ring_seconds))
+
+
+def cough(rng: np.random.Generator, rate: int) -> np.ndarray:
+    """One to three bursts of breath, each ending in a brief grunt, through three formants."""
+    source = np.concatenate([_burst_of_breath(rng, rate) for _ in range(rng.choice([1, 1, 2, 3]))])
+    sound = np.zeros(len(source))
+    for hertz in rng.uniform([350, 1100, 2300], [800, 1900, 3400]):
+        bandwidth_hz = rng.uniform(100, 350)
+        pole = np.exp((2j * hertz - bandwidth_hz) * np.pi / rate)
+        sound += lfilter([1 - abs(pole)], np.poly([pole, pole.conj()]).real, source)
+    return unit_rms(sound)
+
+
+def _burst_of_breath(rng: np.random.Generator, rate: int) -> np.ndarray:
+    seconds = np.arange(round(rng.uniform(0.25, 0.55) * rate)) / rate
+    breath = rng.normal(size=len(seconds)) * np.exp(-seconds / rng.uniform(0.04, 0.15))
+    jitter = 1 + 0.1 * rng.normal(size=len(seconds))
+    pitch_hz = rng.uniform(110, 320) * np.exp(-seconds) * jitter
+    pulses = np.diff(np.floor(pitch_hz.cumsum() / rate), prepend=0)
+    grunt = pulses * np.exp(-(((seconds - 0.7 * seconds[-1]) / 0.05) ** 2))
+    return np.asarray(breath + rng.uniform(0, 6) * grunt)
 
 
 def strikes(rng: np.random.Generator, samples: int, rate: int, per_second: float) -> np.ndarray:

@@ -36,7 +36,7 @@ _MOST_SESSIONS = 2400
 _COHORT_SECONDS = 30
 """Of each speaker in the cohort, which is as much as users are asked to give for a profile."""
 
-_EXAMPLES_VERSION = 1
+_EXAMPLES_VERSION = 2
 """Raise this when the code makes other examples, so that the stored ones are not taken."""
 
 _NOT_IN_EXAMPLES = ("seed", "workers", "cache_megabytes")
@@ -93,11 +93,15 @@ class TalkerData(lightning.LightningDataModule):
             source = self.source.scenes(split)
             cast = self.cast(split)
             meetings = self._meetings(split) if missing else None
+            plan = self.plan()
             for number, path in tqdm(missing, f"Analysing ({split})", disable=None, leave=False):
-                talk = talker_examples.training_conversation(source, cast, meetings, number)
+                talk = talker_examples.training_conversation(source, cast, meetings, number, plan)
                 example = self.example_of(self._analyser, talk, cast.people, split, number)
                 with atomic(path) as draft, draft.open("wb") as file:
                     torch.save(example, file)
+
+    def plan(self) -> talker_examples.Plan:
+        return talker_examples.short_talk
 
     def example_of(
         self, network: WienerNet, talk: Conversation, people: Sequence[int], split: str, number: int

@@ -1,9 +1,9 @@
 """Short conversations as the separator analyses them, with the truth that tracking learns from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -53,6 +53,9 @@ _SPEECH_HZ = slice(200, 3000)
 _CELL_SHARPNESS = 60
 """Scales the likenesses before a softmax, so that a direction can fall between two cells."""
 
+Plan = Callable[[np.random.Generator, Head, int], tuple[Head, ConversationRecipe]]
+"""For a conversation's number: the head with the directions that talkers may take, and their ways."""
+
 
 class Example(NamedTuple):
     grid: Tensor
@@ -83,32 +86,35 @@ class Cast(Corpus):
 
 
 def training_conversation(
-    source: HeadScenes, cast: Cast, meetings: Meetings | None, number: int
+    source: HeadScenes, cast: Cast, meetings: Meetings | None, number: int, plan: Plan
 ) -> Conversation:
     """In a simulated room, with the heads and the everyday noise of one split's `source`."""
     rng = np.random.default_rng(number)
     head = source.heads[rng.integers(len(source.heads))].within_elevation()
     head = with_odd_microphone(head, *rng.normal(0, (0.8, 12e-6, 0.2)))
-    seats, recipe = _table(rng, head, number)
+    seats, recipe = plan(rng, head, number)
     real_turns = meetings if rng.random() < 0.6 else None
     talks = Conversations(cast, [seats], recipe, [7], source.noises, meetings=real_turns)
     talk = talks.scene(number)
     world = replace(source.recipe.world, low_rate_share=0, silence_share=0)
-    alone = SceneRecipe(SECONDS, [0], world=world)
+    alone = SceneRecipe(recipe.seconds, [0], world=world)
     noise = HeadScenes(source.voices, [head], alone, [8], source.noises).scene(number).noise
     noise = below(noise, talk.mixture.std(), rng.uniform(-4, 22))
     if rng.random() < 0.05:
         talk = replace(talk, images=0 * talk.images, turns=[[] for _ in talk.turns])
     elif rng.random() < 0.1:
         noise = 0 * noise
+    noise = noise + talk.noise
     if rng.random() < 0.15:
         images, noise = (at_low_rate(x, SAMPLE_RATE) for x in (talk.images, noise))
         return replace(talk, images=images, ambient=noise)
     return replace(talk, ambient=noise)
 
 
-def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, ConversationRecipe]:
-    """The head with the directions that talkers may take, and how they talk."""
+def short_talk(
+    rng: np.random.Generator, head: Head, number: int
+) -> tuple[Head, ConversationRecipe]:
+    """The plan of one window, for the detector and the voice encoder."""
     recipe = ConversationRecipe(
         SECONDS,
         [int(rng.choice([1, 2, 2, 3, 3, 4]))],
@@ -120,6 +126,7 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
         mood_semitones=2.0,
         own_voice_share=0.2,
         chorus_share=0.15,
+        cough_share=0.3,
         snr_db=None,
         t60_seconds=(0.12, 1.1) if rng.random() < 0.85 else None,
     )
@@ -149,9 +156,43 @@ def _table(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, Con
             head = spherical_head(SAMPLE_RATE, round(rng.uniform(0.07, 0.095), 3))
         room = replace(random_room(rng, rng.uniform(0.35, 0.9)), directivity_db=rng.uniform(0, 3))
         head = head_in_room(head, np.arange(-90, 91, 10), room, rng.uniform(1.8, 4), number)
+    elif number % 10 < 6:
+        recipe = replace(recipe, walk_share=0.8)
     elif rng.random() < 0.15:  # the talkers are behind
         head = replace(head, azimuth_deg=(180 - head.azimuth_deg) % 360)
     return head, recipe
+
+
+def long_talk(rng: np.random.Generator, head: Head, number: int) -> tuple[Head, ConversationRecipe]:
+    """The plan of up to a minute and a half, for the linker."""
+    recipe = ConversationRecipe(
+        float(rng.choice([30, 60, 60, 90])),
+        [int(rng.choice([1, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6]))],
+        apart_deg=rng.choice([10, 20, 25]),
+        widest_deg=rng.choice([65, 65, 90]),
+        lean_deg=rng.uniform(0, 3),
+        level_db=rng.uniform(0, 3),
+        mood_semitones=rng.uniform(0, 2),
+        own_voice_share=0.2,
+        cough_share=0.15,
+        snr_db=None,
+        t60_seconds=(0.15, 0.9) if rng.random() < 0.92 else None,
+    )
+    if rng.random() < 0.12:
+        recipe = replace(recipe, seconds=15.0, talkers=[int(rng.choice([2, 2, 3]))], chorus_share=1)
+    looking = {"follow": (0, 0.8)}
+    motions: list[dict[str, Any]] = [
+        {},
+        {},
+        looking,
+        looking,
+        looking,
+        {"turn_deg": 30.0},
+        {"walk_share": 1.0},
+        {"walk_share": 1.0},
+        {"walk_share": 0.5} | looking,
+    ]
+    return head, replace(recipe, **motions[number % len(motions)])
 
 
 def in_a_room(dry: np.ndarray, scenes: HeadScenes, rng: np.random.Generator) -> np.ndarray:
