@@ -13,6 +13,24 @@ from tests.web.pages import SITE
 class Handler(SimpleHTTPRequestHandler):
     """Serves the test's own folder, and stores there what a page posts."""
 
+    def do_GET(self):
+        """A file `NAME.cut` drops the connection, and `NAME.portal` answers with a login page."""
+        name = Path(self.path).name
+        if Path(self.directory, f"{name}.cut").exists():
+            self.close_connection = True
+        elif Path(self.directory, f"{name}.portal").exists():
+            self.send_response(200)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+            self.wfile.write(b"<p>")
+        else:
+            super().do_GET()
+
+    def end_headers(self):
+        """Without this, the browser would not ask again for a file that it has had."""
+        self.send_header("Cache-Control", "no-cache")
+        super().end_headers()
+
     def do_POST(self):
         draft = Path(self.directory, f"posting-{threading.get_ident()}")
         draft.write_bytes(self.rfile.read(int(self.headers["Content-Length"])))

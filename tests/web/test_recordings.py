@@ -234,14 +234,12 @@ def test_a_result_outlives_refusals_and_the_manual(quick, clip):
 
 
 def test_a_lost_connection_is_not_blamed_on_the_model(quick, clip):
-    quick.context.route("**/ort.wasm", lambda route: route.abort())
+    Path("ort.wasm.cut").touch()
     assert separate(quick, clip) == "ort.wasm: did not load. Check the connection, and try again."
-    quick.context.unroute("**/ort.wasm")
-    quick.context.route(
-        "**/numpy.whl", lambda route: route.fulfill(content_type="text/html", body="<p>")
-    )
+    Path("ort.wasm.cut").unlink()
+    Path("numpy.whl.portal").touch()
     assert separate(quick, clip).startswith("python/numpy.whl: did not load")
-    quick.context.unroute("**/numpy.whl")
+    Path("numpy.whl.portal").unlink()
     assert not separate(quick, clip)
 
 
