@@ -1,10 +1,15 @@
+import hashlib
+import json
 import os
 import shutil
 import subprocess
 import sys
+import threading
 from collections import Counter
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import huggingface_hub
 import numpy as np
 import pytest
 import torch
@@ -20,6 +25,7 @@ from regionsep.io.write import write_wav
 from regionsep.models import architectures
 from regionsep.personal.harvest import harvest
 from regionsep.personal.simulation import record
+from regionsep.system import hub
 from tests.helpers import CHILD, TURNS
 
 torch.set_num_threads(1)
@@ -177,3 +183,49 @@ def new_page():
     with sync_playwright() as playwright:
         yield open_page
     assert not faults
+
+
+@pytest.fixture
+def hub_server(monkeypatch, tmp_path):
+    """It serves `published` as me/net, at the revisions main and v1."""
+    commit = "a" * 40
+
+    class Hub(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.server.asked.append(self.path)
+            place, _, name = self.path.rpartition("/")
+            is_known = place in [f"/me/net/resolve/{x}" for x in ("main", "v1", commit)]
+            content = (tmp_path / "published" / name).read_bytes() if is_known else b""
+            self.send_response(200 if is_known else 404)
+            self.send_header("X-Repo-Commit", commit)
+            self.send_header("ETag", f'"{hashlib.sha1(content).hexdigest()}"')
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            return content
+
+        def do_GET(self):
+            if not self.path.startswith("/api/models/me/net/tree/"):
+                self.wfile.write(self.do_HEAD())
+                return
+            paths = (tmp_path / "published").iterdir()
+            files = [{"type": "file", "path": x.name, "size": 1, "oid": commit} for x in paths]
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps(files).encode())
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.asked = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}"
+        template = address + "/{repo_id}/resolve/{revision}/{filename}"
+        monkeypatch.setattr(huggingface_hub.constants, "ENDPOINT", address)
+        monkeypatch.setattr(huggingface_hub.constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+        monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setattr(huggingface_hub.hf_api.api, "endpoint", address)
+        yield server
+        server.shutdown()
+    hub.downloaded.cache_clear()
+    hub.downloaded_file.cache_clear()

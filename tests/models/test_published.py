@@ -1,8 +1,5 @@
 """`export --hub`, and loading what it wrote from a folder or from a stand-in for the hub."""
 
-import hashlib
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import huggingface_hub
@@ -17,7 +14,6 @@ from regionsep.system import hub
 from tests.helpers import SHORT_RUN, TINY_WIENER, logged, weights
 
 EXPORT = ["export", "--hub", "--out", "published", "--model"]
-COMMIT = "a" * 40
 
 
 def test_the_card_has_the_recipe_scores_and_licence_and_no_path(cli, tmp_path):
@@ -70,40 +66,9 @@ def test_a_cut_off_file_is_named(cli, name):
 
 
 @pytest.fixture
-def server(cli, monkeypatch, tmp_path):
-    """It serves `published` as me/net, at the revisions main and v1."""
+def server(cli, hub_server):
     cli(*EXPORT, "anechoic")
-
-    class Hub(BaseHTTPRequestHandler):
-        def do_HEAD(self):
-            self.server.asked.append(self.path)
-            place, _, name = self.path.rpartition("/")
-            is_known = place in [f"/me/net/resolve/{x}" for x in ("main", "v1", COMMIT)]
-            content = (tmp_path / "published" / name).read_bytes() if is_known else b""
-            self.send_response(200 if is_known else 404)
-            self.send_header("X-Repo-Commit", COMMIT)
-            self.send_header("ETag", f'"{hashlib.sha1(content).hexdigest()}"')
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            return content
-
-        def do_GET(self):
-            self.wfile.write(self.do_HEAD())
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
-        server.asked = []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}"
-        template = address + "/{repo_id}/resolve/{revision}/{filename}"
-        monkeypatch.setattr(huggingface_hub.constants, "ENDPOINT", address)
-        monkeypatch.setattr(huggingface_hub.constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
-        monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
-        yield server
-        server.shutdown()
-    hub.downloaded.cache_clear()
+    return hub_server
 
 
 def test_a_hub_model_is_fetched_once_and_then_works_offline(server, cli, clip):
