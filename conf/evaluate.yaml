@@ -1,6 +1,7 @@
 defaults:
   - _self_
   - data: librispeech
+  - tracking: default
 
 split: test             # or validation
 references: true        # add the mixture, equal shares of it, and the two oracles
@@ -14,6 +15,7 @@ ears: null              # for pairs with more than two channels: the ears' two, 
 collar_seconds: 0.0     # for conversations: the DER leaves out this much around each true boundary
 recognizer: null        # and the cpWER takes these two, as `transcribe` does
 language: null
+voice_encoder: null     # as --voice-encoder
 
 tolerance_deg: 10.0     # for the SIR theory's columns; null leaves them out
 stoi: true

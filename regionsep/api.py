@@ -20,7 +20,13 @@ from regionsep.live.stream import Stream as Stream
 from regionsep.models.architectures import register as register
 from regionsep.models.plain import Plain
 from regionsep.pipelines.batch import output_folders
-from regionsep.pipelines.options import MixOptions, ModelOptions, SplitOptions, TalkerOptions
+from regionsep.pipelines.options import (
+    MixOptions,
+    ModelOptions,
+    SplitOptions,
+    TalkerOptions,
+    read_tracking,
+)
 from regionsep.pipelines.remix import remix_array, remix_file
 from regionsep.pipelines.separate import Separated, separate_into
 from regionsep.pipelines.splitting import Models, split_recording
@@ -140,6 +146,8 @@ def talkers(
     turns: PathLike | None = None,
     voices: PathLike | None = None,
     present: Sequence[str] | None = None,
+    voice_encoder: PathLike | None = None,
+    tracking: PathLike | None = None,
     dry: bool = False,
     model: Model | None = None,
     device: str = "auto",
@@ -154,6 +162,8 @@ def talkers(
         turns: a file that says who speaks when, for all of the audio or for a part.
         voices: a folder from `regionsep voices add`. Those people's tracks take their names.
         present: the names of those of them who came. Nobody else is looked for.
+        voice_encoder: a speaker model in ONNX, as a file or `hf://owner/name`, in place of ours.
+        tracking: a YAML file with other thresholds for clustering.
         dry: as for `separate`.
         model: `general`, which is the default, or a model trained or personalized from it.
         out: as for `separate`, like `files`. The files of turns are written too.
@@ -161,7 +171,7 @@ def talkers(
     options = SplitOptions(
         model=ModelOptions(model=model, device=device),
         by="talker",
-        talkers=_talker_options(count, names, turns, voices, present),
+        talkers=_talker_options(count, names, turns, voices, present, voice_encoder, tracking),
         dry=dry,
     )
     tracks, diarization = _separated(options, _recording(audio, sample_rate), out, files)
@@ -185,6 +195,8 @@ def remix(
     turns: PathLike | None = None,
     voices: PathLike | None = None,
     present: Sequence[str] | None = None,
+    voice_encoder: PathLike | None = None,
+    tracking: PathLike | None = None,
     dry: bool = False,
     mono: bool = False,
     even: bool = False,
@@ -203,8 +215,8 @@ def remix(
         moves_deg: by stem, the azimuth at which to render it; +90 is left.
         regions: as for `separate`, like `focus_deg`, `width_deg` and `dry`.
         mono: give (1, time) audio, with the ears of each voice aligned before they are summed.
-        by: `region` or `talker`. `count`, `names`, `turns`, `voices` and `present` are as for
-            `talkers`.
+        by: `region` or `talker`. `count`, `names`, `turns`, `voices`, `present`, `voice_encoder`
+            and `tracking` are as for `talkers`.
         even: bring the talkers to one loudness. Unless told otherwise, it then goes by talker.
         loudness_lufs: of the whole, such as -16, with true peaks limited to -1 dB.
         stems: a folder that `separate` wrote, to use in place of separating.
@@ -218,7 +230,7 @@ def remix(
         model=ModelOptions(model=model, hrtf=hrtf, device=device),
         grouping=grouping_of(regions, focus_deg, width_deg),
         by=by,
-        talkers=_talker_options(count, names, turns, voices, present),
+        talkers=_talker_options(count, names, turns, voices, present, voice_encoder, tracking),
         dry=dry,
     )
     mix = MixOptions(
@@ -246,6 +258,8 @@ def transcribe(
     turns: PathLike | None = None,
     voices: PathLike | None = None,
     present: Sequence[str] | None = None,
+    voice_encoder: PathLike | None = None,
+    tracking: PathLike | None = None,
     recognizer: PathLike | None = None,
     language: str | None = None,
     model: Model | None = None,
@@ -255,7 +269,8 @@ def transcribe(
     """Who said what, with a time for each word. It needs the extra `transcribe`.
 
     Args:
-        count: as for `talkers`, like `names`, `turns`, `voices`, `present` and `model`.
+        count: as for `talkers`, like `names`, `turns`, `voices`, `present`, `voice_encoder`,
+            `tracking` and `model`.
         recognizer: a Whisper model on the Hugging Face hub, or a folder with one.
         language: such as `en` or `de`. By default each talker's own is detected.
         out: also write the transcript's files into `out/<the input's name>` as the command does.
@@ -264,7 +279,7 @@ def transcribe(
     options = SplitOptions(
         model=ModelOptions(model=model, device=device),
         by="talker",
-        talkers=_talker_options(count, names, turns, voices, present),
+        talkers=_talker_options(count, names, turns, voices, present, voice_encoder, tracking),
     )
     transcriber = Transcriber(options, os.fspath(recognizer or "") or None, language)
     recording = _recording(audio, sample_rate)
@@ -388,9 +403,17 @@ def _talker_options(
     turns: PathLike | None,
     voices: PathLike | None,
     present: Sequence[str] | None,
+    voice_encoder: PathLike | None,
+    tracking: PathLike | None,
 ) -> TalkerOptions:
     return TalkerOptions(
-        count=count, names=names or {}, turns=_path(turns), voices=_path(voices), present=present
+        count=count,
+        names=names or {},
+        turns=_path(turns),
+        voices=_path(voices),
+        present=present,
+        voice_encoder=voice_encoder,
+        tracking=read_tracking(tracking),
     )
 
 

@@ -16,9 +16,10 @@ NUMPY = [
 ]
 MODULES = """
     errors dsp/ears dsp/lag dsp/pieces dsp/resample dsp/survey dsp/turns spatial/regions
-    spatial/slots system/names diarization/clustering diarization/grid diarization/linking
-    diarization/local diarization/naming diarization/online diarization/owners diarization/people
-    diarization/result diarization/table
+    spatial/slots system/names diarization/agglomeration diarization/clustering
+    diarization/excerpts diarization/grid diarization/links diarization/live_segments
+    diarization/local diarization/naming diarization/online diarization/owners diarization/result
+    diarization/settings
 """
 
 

@@ -1,7 +1,7 @@
 """The ONNX files from which the browser's page makes a track per talker.
 
 `detect` is the first pass over a piece and `render` the second. Both start with the same analysis,
-so they are traced once, as one graph, and then cut apart. `voice` is the shipped voice encoder.
+so they are traced once, as one graph, and then cut apart. The others are shipped as they are.
 """
 
 import json
@@ -57,6 +57,7 @@ def export_tracking(folder: Path) -> None:
         "detect": cutter.extract_model(["mixture"], found),
         "render": cutter.extract_model([*inputs], ["stems"]),
         "voice": onnx.load(shipped_onnx("voice-encoder")),
+        "linker": onnx.load(shipped_onnx("linker")),
     }
     for name, part in parts.items():
         onnx.helper.set_model_props(part, {key: json.dumps(x) for key, x in facts.items()})

@@ -10,11 +10,10 @@ import onnx
 import pytest
 from onnx import helper, numpy_helper
 
-from regionsep.diarization import linking, naming
 from regionsep.transcription import recognizer
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
-SHARED = {"common", "first_passes", "profiles", "wearers"}
+SHARED = {"common", "first_passes", "moving", "profiles", "wearers"}
 WHISPER = "openai/whisper-tiny"
 VALIDATION = "--split validation"
 TINY = {
@@ -23,7 +22,7 @@ TINY = {
     "browser": "--minutes 1 --live_seconds 1",
     "c_library": "--models streaming --seconds 1 --cflags=-O0 --silent_minutes 0",
     "calibration": "--heads 003 --minutes 1 --cases odd:everyday:left",
-    "clustering": "--kinds short --most_files 1 --fit 1",
+    "clustering": "--kinds short --most_files 1 --fit best.yaml",
     "conversations": "--parts easycom",
     "dry": f"--files 1 {VALIDATION}",
     "ears": "--scenes 2",
@@ -34,7 +33,7 @@ TINY = {
     "harvest": f"--clips 2 {VALIDATION}",
     "high_band": f"--scenes 1 {VALIDATION}",
     "keeping": f"--files 1 --ways fixed {VALIDATION} --overrides data.seconds=60 data.talkers=[2]",
-    "known_voices": f"--files 1 --seconds 30 --stored 3 {VALIDATION}",
+    "known_voices": f"--files 1 --seconds 30 --stored 3 --fit 1 {VALIDATION}",
     "live": "--models streaming --seconds 1",
     "locate": f"--scenes 2 {VALIDATION}",
     "long_file": "--minutes 1 --by region --report 0 --model anechoic",
@@ -55,7 +54,7 @@ TINY = {
     "transcripts": f"--files 1 --recognizer {WHISPER} --reference {WHISPER} {VALIDATION}"
     " --overrides data.seconds=6",
     "tune_methods": "--scenes 1 --methods duet-plain",
-    "walkers": "--cases at_once swap --files 1 --seconds 6",
+    "walkers": "--cases at_once swap --files 1 --seconds 6 --split validation",
 }
 SMALL_DATA = {
     **{f"cipic/subject_{x}.sofa": 1 for x in "003 012 020 021 061 135 153 165".split()},
@@ -74,7 +73,7 @@ SMALL_DATA = {
 """How many of the files or folders that match each pattern are taken."""
 
 
-FITTED = [(linking, "WEIGHTS"), (naming, "LEAST_LOGIT"), (recognizer, "BRIEF_LIMITS")]
+FITTED = [(recognizer, "BRIEF_LIMITS")]
 """What a benchmark may change, and the next test must find as it was."""
 
 

@@ -197,11 +197,19 @@ def add_talkers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--present", type=_names, metavar="A,B,C", help="look only for these of the known people"
     )
+    parser.add_argument(
+        "--tracking", type=Path, metavar="FILE", help="other thresholds for clustering, as YAML"
+    )
 
 
 def add_voices(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--voices", type=Path, metavar="DIR", help="known people (default: REGIONSEP_VOICES)"
+    )
+    parser.add_argument(
+        "--voice-encoder",
+        metavar="FILE",
+        help="a speaker model in ONNX, or hf://owner/name (default: REGIONSEP_VOICE_ENCODER)",
     )
 
 
@@ -210,9 +218,14 @@ def voices_folder(options: argparse.Namespace) -> Path | None:
     return Path(named).expanduser() if named else None
 
 
+def voice_encoder(options: argparse.Namespace) -> str | None:
+    named = options.voice_encoder or os.environ.get("REGIONSEP_VOICE_ENCODER")
+    return os.path.expanduser(named) if named else None  # noqa: PTH111 (it may be a hub address)
+
+
 def split_options(options: argparse.Namespace) -> "SplitOptions":
     """From the flags of `add_model` and `add_by`. It also readies this process for separating."""
-    from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
+    from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions, read_tracking
     from regionsep.system.cpu import tune_process
 
     tune_process()
@@ -228,6 +241,9 @@ def split_options(options: argparse.Namespace) -> "SplitOptions":
         turns=options.turns,
         voices=options.voices,
         usual_voices=voices_folder(options),
+        voice_encoder=options.voice_encoder,
+        usual_voice_encoder=voice_encoder(options),
+        tracking=read_tracking(options.tracking),
         present=options.present,
     )
     return SplitOptions(

@@ -42,6 +42,11 @@ def run(options: argparse.Namespace) -> int:
 
 def _line(outcome: Any) -> str:
     talkers = outcome.result.diarization.talkers if outcome.result.diarization else []
-    spoken = ", ".join(f"{x.name} {x.speaking_seconds:.0f} s" for x in talkers)
+    spoken = ", ".join(map(_about, talkers))
     line = f"{outcome.path} -> {outcome.folder}"
     return f"{line} ({spoken})" if talkers else line
+
+
+def _about(talker: Any) -> str:
+    guess = f" [maybe {' or '.join(talker.likely_names)}]" if talker.likely_names else ""
+    return f"{talker.name} {talker.speaking_seconds:.0f} s{guess}"

@@ -28,6 +28,7 @@ from regionsep.cli.options import (
     add_voices,
     grouping,
     reading,
+    voice_encoder,
     voices_folder,
 )
 from regionsep.errors import InputError
@@ -78,6 +79,8 @@ def run(options: argparse.Namespace) -> None:
     from regionsep.live.mix import play_live
     from regionsep.live.sound_devices import choose_devices, list_devices
 
+    if options.voice_encoder and options.focus is None and not options.follow:
+        raise InputError("--voice-encoder serves a lock on one person. Add --focus or --follow.")
     if options.follow and options.focus is None:
         options.focus = 0.0
     if (options.voices and not options.follow) or (options.follow and not voices_folder(options)):
@@ -174,7 +177,8 @@ def _mix(
     ceiling_db = ceiling_db if options.ceiling is None else options.ceiling
 
     def mix_of(source: Any) -> LiveMix:
-        stream = Stream(source, rate, **(wanted.arguments if wanted else {}))
+        encoder = voice_encoder(options) if options.focus is not None else None
+        stream = Stream(source, rate, voice_encoder=encoder, **(wanted.arguments if wanted else {}))
         if options.follow:
             stream.lock(options.follow, voices_folder(options))
         gains_db = default_gains_db(stream.grouping, stream.stems) | dict(options.gain)

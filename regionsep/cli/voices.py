@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from regionsep.cli.console import printable
-from regionsep.cli.options import add_voices, voices_folder
+from regionsep.cli.options import add_voices, voice_encoder, voices_folder
 from regionsep.errors import InputError
 
 _ACTIONS = {
@@ -49,9 +49,9 @@ def run(options: argparse.Namespace) -> None:
         from regionsep.pipelines.enrol import add_clips, add_track
 
         if options.clips and not (options.folder or options.track):
-            add_clips(voices, options.name, options.clips)
+            add_clips(voices, options.name, options.clips, voice_encoder(options))
         elif options.folder and options.track and not options.clips:
-            add_track(voices, options.name, options.folder, options.track)
+            add_track(voices, options.name, options.folder, options.track, voice_encoder(options))
         else:
             raise InputError("voices add needs one source. Give clips, or --from with --track.")
     lines = [f"{one.name}: {one.seconds:.0f} s of speech" for one in voices]

@@ -1,19 +1,18 @@
-"""From local talkers to a diarization: cluster the segments, and then resegment and merge in turn.
+"""From links to a diarization: who the people are, which segments are theirs, and their names.
 
-It starts from too many clusters. Each round, the model of the table moves segments among them, and
-the two that are likeliest to be one person are merged. It ends when no two are likely to be.
+`cluster` takes the steps in order. A label is a person's number, or -1 for nobody's segment.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count as counting
-from typing import NamedTuple
 
 import numpy as np
 
 from regionsep.diarization import naming
-from regionsep.diarization.linking import Clusters, first_clusters, likeliest_pair
-from regionsep.diarization.local import LocalTalkers, Segment
+from regionsep.diarization.agglomeration import Clusters, Graph, first_clusters
+from regionsep.diarization.links import Links, facts_of, goes_on, neighbours
+from regionsep.diarization.local import Segment
 from regionsep.diarization.result import (
     MOST_TALKERS,
     WEARER,
@@ -22,15 +21,24 @@ from regionsep.diarization.result import (
     Talker,
     is_automatic,
 )
-from regionsep.diarization.table import Fit, Table
+from regionsep.diarization.settings import Tracking
 from regionsep.dsp.turns import Turn, joined_turns, seconds_within
 from regionsep.spatial.regions import AMBIENT
 
-# Chosen on validation conversations. The last four are log odds that two clusters are one person.
-_FIRST_CLUSTERS, _LEAST_SPEECH_SECONDS, _TOUCHED_SHARE = 16, 0.6, 0.3
-_SURE_UNDER_ANOTHER = 0.72
-_SAME, _SURE = -0.4, 3.5
-_CLOSE_CALL = 1.0
+_SURE = 0.85
+"""To meet a count, no two clusters stay apart whose chance of being one person is above this."""
+_STEPS_TO_SURE = 5
+"""How many thresholds are tried on the way there."""
+_SURELY_NOT = 0.1
+"""A count is doubted if it joins two clusters whose chance is below this."""
+_CLOSE_CALL = 0.5
+"""Two people are doubted if their chance reaches this share of what would have joined them."""
+_BRIEF_SHARE = 0.06
+"""In a short recording, nobody's speech counts as brief if it is more than this share of all."""
+_ROUNDS = 2
+"""Of giving each segment to the likeliest person."""
+_TOUCHED_SHARE = 0.3
+"""A user's turn decides whose a segment is, if it covers this much of it."""
 _SLACK_SECONDS = 0.3
 """Of the turns that a user gives."""
 _NO_SPEECH = "has no speech, so all of it is in ambient. Check that it is the right recording."
@@ -44,137 +52,198 @@ class Hints:
     turns: NamedTurns = field(default_factory=dict)
     """They stay as they are. Speech outside them is clustered, and these people are its first."""
     voices: naming.Known | None = None
+    settings: Tracking = Tracking()
 
 
-class _Found(NamedTuple):
-    posteriors: np.ndarray
-    yaws_deg: np.ndarray
-    logits: np.ndarray
-    heard_count: int
-    """What the sound suggests, where that is clearly not the count that was given."""
+@dataclass(frozen=True)
+class _People:
+    labels: np.ndarray
+    count: int
+    """It includes those whom a user's turns name, even if they have no segment."""
+    heard_count: int = 0
+    """What the sound suggests, where that is clearly more than the count that was given."""
 
 
-def cluster(local: LocalTalkers, hints: Hints | None = None) -> Diarization:
+def cluster(links: Links, seconds: float, hints: Hints | None = None) -> Diarization:
+    """Who speaks when, in a recording that lasts so many seconds."""
     hints = hints or Hints()
-    segments = sorted(local.segments, key=lambda one: one.start_seconds + one.stop_seconds)
-    table = Table(segments) if segments else None
-    if table is None or table.seconds.sum() < _LEAST_SPEECH_SECONDS / 2:
-        return _diarization(
-            [Talker(name, own, []) for name, own in hints.turns.items()], [_NO_SPEECH], hints
-        )
-    spans = np.array([(one.start_seconds, one.stop_seconds) for one in segments])
-    shares = [seconds_within(own, spans) / np.diff(spans)[:, 0] for own in hints.turns.values()]
-    covered = np.reshape(shares, (len(shares), len(spans))).T
-    covered *= covered.max(1, initial=0, keepdims=True) > _TOUCHED_SHARE
-    found = _search(table, covered, hints)
-    labels, given = found.posteriors.argmax(1), [*hints.turns.values()]
-    clusters = [*range(len(given)), *dict.fromkeys(labels[labels >= len(given)].tolist())]
-    wearer = table.wearer(found.posteriors)
-    names, is_echo = _names(clusters, wearer, table, found, hints), table.echoes(labels)
+    given = {name: turns for name, turns in hints.turns.items() if name != AMBIENT}
+    nobody = Talker(AMBIENT, hints.turns.get(AMBIENT, []), [])
+    spans = facts_of(links.segments)[:, :2]
+    covered = _covered(spans, [*given.values(), nobody.turns])
+    is_free = ~covered.any(1) & (links.nobody < hints.settings.no_speech)
+    slack = _SLACK_SECONDS * bool(hints.turns)
+    if not (is_free.any() or covered.any()):
+        talkers = [Talker(name, turns, []) for name, turns in given.items()]
+        return Diarization(talkers, [_NO_SPEECH], nobody, slack)
+
+    graph = Graph(links)
+    people = _find_people(graph, covered, is_free, hints)
+    labels = _reassigned(graph, people, covered, is_free)
+    order = [*range(len(given)), *dict.fromkeys(labels[labels >= len(given)].tolist())]
+    wearer = _wearer(links, labels, graph.weights, hints.settings)
+    known = _known(links, labels, [*given], hints.voices)
+    names = _names(order, [*given], known, wearer)
+
+    is_direct = ~_echoes(links, labels)
     talkers = []
-    for k in clusters:
-        added = spans[(labels == k) & (covered.sum(1) == 0)].clip(max=local.seconds).round(3)
-        turns = _with_added(given[k] if k < len(given) else [], added)
-        heard = [segments[i] for i in np.flatnonzero((labels == k) & ~is_echo)]
-        talkers.append(
-            Talker(names[k], turns, _directions(heard), k == wearer or names[k] == WEARER)
+    for person in order:
+        added = spans[(labels == person) & is_free].clip(max=seconds).round(3)
+        own = [*given.values()][person] if person < len(given) else []
+        talker = Talker(
+            names[person],
+            _with_added(own, added),
+            _directions(links, (labels == person) & is_direct),
+            is_wearer=person == wearer or names[person] == WEARER,
+            likely_names=known[person].likely_names if person in known else (),
         )
-    made = sum(one.name != AMBIENT for one in talkers)
-    return _diarization(talkers, [*_doubts(found, names, made, hints.count)], hints)
+        talkers.append(talker)
+    nobody = Talker(AMBIENT, nobody.turns, _directions(links, (labels < 0) & covered.any(1)))
+    closest = Clusters.of(graph, labels, len(given)).closest(_brief_seconds(graph, hints.settings))
+    doubts = _doubts(people, closest, names, hints) if talkers else [_NO_SPEECH]
+    return Diarization(talkers, [*doubts], nobody, slack)
 
 
-def _diarization(talkers: list[Talker], doubts: list[str], hints: Hints) -> Diarization:
-    nobody = next((one for one in talkers if one.name == AMBIENT), Talker(AMBIENT, [], []))
-    people = [one for one in talkers if one is not nobody]
-    return Diarization(people, doubts, nobody, _SLACK_SECONDS * bool(hints.turns))
+def _covered(spans: np.ndarray, people: Sequence[list[Turn]]) -> np.ndarray:
+    """(segment, person): its share within each one's turns, or zeros if none has much of it."""
+    shares = np.array([seconds_within(turns, spans) for turns in people]).T / np.diff(spans)
+    return np.where(shares.max(1, keepdims=True) > _TOUCHED_SHARE, shares, 0)
 
 
-def regroup(table: Table, labels: np.ndarray, most: int) -> tuple[Fit, np.ndarray]:
-    """From earlier labels, with the log odds that any two of the new clusters are one person."""
-    labels = first_clusters(table, np.unique(labels, return_inverse=True)[1], most)
-    found = _search(table, np.zeros((len(labels), 0)), Hints(), labels)
-    return Fit(found.posteriors, found.yaws_deg), found.logits
+def _find_people(graph: Graph, covered: np.ndarray, is_free: np.ndarray, hints: Hints) -> _People:
+    """Merge the likeliest clusters until those that are left are people, as many as were wanted."""
+    fixed = covered.shape[1] - 1
+    free = first_clusters(graph, is_free)
+    is_given = covered[:, :-1].max(1, initial=0) > covered[:, -1]
+    labels = np.where(is_given, covered.argmax(1), np.where(is_free, fixed + free, -1))
+    settings = hints.settings
+    most = hints.count or MOST_TALKERS
+    people = _people_of(graph, labels, fixed, settings)
+    for threshold in np.linspace(settings.same_person, _SURE, _STEPS_TO_SURE).tolist():
+        if hints.count and people.count < hints.count:
+            stricter = replace(settings, same_person=threshold, brief_seconds=0)
+            people = max(people, _people_of(graph, labels, fixed, stricter), key=lambda x: x.count)
+    if people.count <= most:
+        return people
+    clusters = Clusters.of(graph, people.labels, fixed)
+    clusters.merge_while(lambda chance, count: count > most and chance > _SURELY_NOT)
+    heard_count = len(clusters) if len(clusters) > most else 0
+    labels = clusters.merge_while(lambda _, count: count > most)
+    return _People(labels, len(clusters), heard_count)
 
 
-def _search(
-    table: Table, covered: np.ndarray, hints: Hints, labels: np.ndarray | None = None
-) -> _Found:
-    """`covered` is the share of each segment in each given person's turns. They come first."""
-    fixed, is_free = covered.shape[1], np.asarray(~covered.any(1))
-    is_person = np.array([name != AMBIENT for name in hints.turns], bool)
-    most = fixed - is_person.sum() + (hints.count or MOST_TALKERS)
-    if labels is None:
-        labels = np.where(is_free, fixed + is_free.cumsum() - 1, np.c_[covered, is_free].argmax(1))
-        labels = first_clusters(
-            table, labels, fixed + max(_FIRST_CLUSTERS, (hints.count or 0) + 3), fixed
-        )
-    fit, heard_count = Fit(np.eye(max(labels.max() + 1, fixed))[labels], np.zeros(len(labels))), 0
-    # A reflection has a direction too, but it is doubtful, and never heard without its talker.
-    is_echo = table.echoes(0 * labels) & (table.confidence < _SURE_UNDER_ANOTHER)
-    own_seconds = table.seconds * table.novelty * ~is_echo
-    while True:
-        priors = is_free[:, None] * np.ones(fit.posteriors.shape[1])
-        priors[:, :fixed] = np.where(is_free[:, None], is_person, covered**4)
-        fit = table.refit(fit, priors + 1e-30)
-        used, labels = np.unique(np.r_[:fixed, fit.posteriors.argmax(1)], return_inverse=True)
-        posteriors, labels = fit.posteriors[:, used], labels[fixed:]
-        logits = Clusters(table, labels, fit.yaws_deg, fixed).logits()
-        logits[:fixed][~is_person] = logits.T[:fixed][~is_person] = -np.inf
-        spoken = own_seconds @ posteriors
-        spoken[:fixed], (kept, gone) = np.inf, likeliest_pair(logits)
-        is_crowded = len(used) > most
-        if logits.max() == -np.inf:
-            return _Found(posteriors, fit.yaws_deg, logits, heard_count)
-        if logits.max() <= (_SURE if hints.count and not is_crowded else _SAME):
-            if spoken.min() < _LEAST_SPEECH_SECONDS and (is_crowded or not hints.count):
-                kept, gone = int(logits[spoken.argmin()].argmax()), int(spoken.argmin())
-            elif not is_crowded:
-                return _Found(posteriors, fit.yaws_deg, logits, heard_count)
-            elif logits.max() < -_SURE:
-                heard_count = heard_count or len(used)
-        posteriors[:, kept] += posteriors[:, gone]
-        fit = fit._replace(posteriors=np.delete(posteriors, gone, 1))
+def _people_of(graph: Graph, labels: np.ndarray, fixed: int, settings: Tracking) -> _People:
+    """Clusters with too little speech are no people, unless nobody has more."""
+
+    def is_one_person(chance: float, _count: int) -> bool:
+        return chance > settings.same_person
+
+    clusters = Clusters.of(graph, labels, fixed)
+    clusters.merge_while(is_one_person)
+    labels = clusters.merge_while(is_one_person, _brief_seconds(graph, settings))
+    spoken = clusters.speech_seconds
+    spoken[:fixed] = np.inf
+    least = settings.least_speech_seconds
+    is_person = spoken >= np.clip(spoken.max(initial=0), least / 3, least)
+    numbers = np.r_[np.where(is_person, is_person.cumsum() - 1, -1), -1]
+    return _People(numbers[labels], int(is_person.sum()))
 
 
-def _name_logits(table: Table, posteriors: np.ndarray, hints: Hints) -> np.ndarray:
-    voices = table.means(table.embeddings.T, posteriors).T
-    return naming.name_logits(voices, hints.voices)
+def _brief_seconds(graph: Graph, settings: Tracking) -> float:
+    return float(min(settings.brief_seconds, _BRIEF_SHARE * graph.speech_seconds.sum()))
+
+
+def _reassigned(
+    graph: Graph, people: _People, covered: np.ndarray, is_free: np.ndarray
+) -> np.ndarray:
+    """Each segment goes to its likeliest person. Under a user's turns, only those people count."""
+    labels = people.labels
+    if not people.count:
+        return labels
+    allowed = np.zeros((len(labels), people.count))
+    allowed[:, : covered.shape[1] - 1] = covered[:, :-1] ** 4
+    allowed[is_free] = 1
+    for _ in range(_ROUNDS):
+        odds = (graph.affinities(labels, people.count) + 1e-3) * allowed
+        labels = np.where(is_free | (people.labels >= 0), odds.argmax(1), -1)
+    return labels
+
+
+def _wearer(
+    links: Links, labels: np.ndarray, weights: np.ndarray, settings: Tracking
+) -> int | None:
+    """Someone who speaks alone has nobody to be drier and louder than, and so is a guest."""
+    people = np.unique(labels[labels >= 0]).tolist()
+    chances = [np.average(links.wearer, weights=weights * (labels == one)) for one in people]
+    is_found = len(people) > 1 and max(chances) > settings.wearer
+    return int(people[np.argmax(chances)]) if is_found else None
+
+
+def _known(
+    links: Links, labels: np.ndarray, given: Sequence[str], known: naming.Known | None
+) -> dict[int, naming.Match]:
+    """For each person who is heard, and whom the user has not named."""
+    named = [person for person, name in enumerate(given) if not is_automatic(name)]
+    people = np.setdiff1d(labels, [-1, *named]).tolist()
+    if not (known and known.names and people):
+        return {}
+    voices = [naming.mean_voice(_chosen(links, labels == person)) for person in people]
+    return dict(zip(people, naming.matches(np.array(voices), known, given), strict=True))
 
 
 def _names(
-    clusters: Sequence[int], wearer: int | None, table: Table, found: _Found, hints: Hints
+    order: Sequence[int], given: Sequence[str], known: dict[int, naming.Match], wearer: int | None
 ) -> dict[int, str]:
     """A user's name comes first, then a known person's, and then `wearer` or a number."""
-    names, people = dict(enumerate(hints.turns)), hints.voices.names if hints.voices else []
-    taken = {name.casefold() for name in names.values()}
-    logits = _name_logits(table, found.posteriors, hints)
-    logits[[k for k, name in names.items() if not is_automatic(name)]] = -np.inf
-    logits[:, [i for i, name in enumerate(people) if name.casefold() in taken]] = -np.inf
-    names |= {k: people[i] for k, i in naming.sure_pairs(logits).items()}
+    names = dict(enumerate(given))
+    names |= {person: match.name for person, match in known.items() if match.name}
+    taken = {name.casefold() for name in given}
     unused = (name for i in counting(1) if (name := f"talker-{i}") not in taken)
-    for k in (k for k in clusters if k not in names):
-        names[k] = WEARER if k == wearer and WEARER not in taken else next(unused)
+    for person in order:
+        if person not in names:
+            names[person] = WEARER if person == wearer and WEARER not in taken else next(unused)
     return names
+
+
+def _chosen(links: Links, is_chosen: np.ndarray) -> list[Segment]:
+    return [links.segments[i] for i in np.flatnonzero(is_chosen)]
+
+
+def _echoes(links: Links, labels: np.ndarray) -> np.ndarray:
+    """Whether each segment is a reflection: it lies under a surer one of the same person."""
+    facts = facts_of(links.segments)
+    confidence = np.array([one.confidence for one in links.segments])
+    pairs = np.array(neighbours(len(labels)))
+    first, second = pairs
+    overlap = (facts[pairs, 1].min(0) - facts[pairs, 0].max(0)).clip(0)
+    elsewhere = overlap * (1 - goes_on(facts[first], facts[second]))
+    fainter = np.where(confidence[first] < confidence[second], first, second)
+    under = np.bincount(fainter, elsewhere * (labels[first] == labels[second]), len(labels))
+    return np.asarray(under > (facts[:, 1] - facts[:, 0]) / 2)
 
 
 def _with_added(given: list[Turn], spans: np.ndarray) -> list[Turn]:
     return joined_turns([*given, *joined_turns((a, b) for a, b in spans.tolist() if a < b)], 1e-3)
 
 
-def _directions(segments: Sequence[Segment]) -> list[tuple[float, float]]:
-    middles = (round((x.start_seconds + x.stop_seconds) / 2, 2) for x in segments)
-    return [(time, round(x.angle_deg, 1)) for time, x in zip(middles, segments, strict=True)]
+def _directions(links: Links, is_chosen: np.ndarray) -> list[tuple[float, float]]:
+    chosen = _chosen(links, is_chosen)
+    return [(round(one.middle_seconds, 2), round(one.angle_deg, 1)) for one in chosen]
 
 
-def _doubts(found: _Found, names: Mapping[int, str], made: int, count: int | None) -> Iterator[str]:
-    if count and (found.heard_count or made != count):
-        result = f"there are {made} track(s)" if made != count else "some share a track"
+def _doubts(
+    people: _People, closest: tuple[float, int, int], names: dict[int, str], hints: Hints
+) -> Iterator[str]:
+    chance, *pair = closest
+    made = len(names)
+    if hints.count and (people.heard_count or made != hints.count):
+        result = f"there are {made} track(s)" if made != hints.count else "some share a track"
         yield (
-            f"the sound suggests {found.heard_count or made} talker(s) and not {count}, so "
+            f"the sound suggests {people.heard_count or made} talker(s) and not {hints.count}, so "
             f"{result}. Check the count, which includes the wearer and only those who speak."
         )
-    elif found.logits.max() > _SAME - _CLOSE_CALL:
-        first, second = sorted(names[k] for k in likeliest_pair(found.logits))
+    elif chance > _CLOSE_CALL * hints.settings.same_person:
+        first, second = sorted(names[person] for person in pair)
         yield (
             f"{first} and {second} are hard to tell apart by voice and direction, so they may be "
             "mixed up, or be one person. Listen to both, and set the count with --talkers."

@@ -37,7 +37,8 @@ def read_turns(path: Path, recording: str | None, seconds: float) -> NamedTurns:
         rows = _rttm_rows(path, recording)
     else:
         rows = [*_label_rows(path, text)]
-    spellings, turns = {AMBIENT: AMBIENT}, defaultdict(list)
+    spellings = {AMBIENT: AMBIENT}
+    turns = defaultdict(list)
     for place, name, (start, end) in rows:
         if start >= seconds or end > seconds + _SLACK_SECONDS:
             raise InputError(

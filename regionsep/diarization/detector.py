@@ -11,8 +11,10 @@ from torch import Tensor, nn
 from regionsep.diarization.angular import CHANNELS
 
 DRYNESS_UNIT_DB = 10.0
-_WIDTH, _DILATIONS = 24, ((1, 1), (2, 2), (4, 1), (8, 2), (1, 1))
-"""Over steps, and over cells."""
+"""What an output of one stands for."""
+_WIDTH = 24
+_DILATIONS = ((1, 1), (2, 2), (4, 1), (8, 2), (1, 1))
+"""Of each block: over steps, and over cells."""
 
 
 class _Block(nn.Module):

@@ -13,7 +13,10 @@ from regionsep.spatial.regions import AMBIENT
 from regionsep.system.text import seconds_of, stored_json
 
 FORMAT_VERSION = 2
-INDEX, RTTM, LABELS = NAMES = "talkers.json", "turns.rttm", "turns.txt"
+INDEX = "talkers.json"
+RTTM = "turns.rttm"
+LABELS = "turns.txt"
+NAMES = (INDEX, RTTM, LABELS)
 _FIX = "Correct it, or delete it and separate the recording again."
 
 

@@ -1,6 +1,8 @@
 """The talkers within one window, as short segments of speech from one direction.
 
-This module and those that cluster need only numpy, so the browser's page runs them too.
+The detector's output is a picture over time and angle. Its peaks are followed from step to step
+into ridges, and each ridge is cut into segments. The thresholds here were chosen on validation
+conversations. This module needs only numpy, so the browser's page runs it too.
 """
 
 from collections.abc import Sequence
@@ -10,13 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regionsep.diarization.excerpts import EXCERPT_FRAMES, Excerpt
 from regionsep.diarization.grid import CELL_DEG, CELLS, FRAMES_PER_STEP, SPREAD_CELLS, STEP_SECONDS
 from regionsep.diarization.owners import Path, share_slots
 
-# Chosen on validation conversations. Lengths are in steps, and angles in cells.
-_SPEAKING, _SURE, _SHOULDER, _LEAST_APART = 0.46, 0.6, 0.2, 1.4
-_LONGEST_GAP, _LARGEST_JUMP, _SHORTEST_RIDGE, _LONGEST_SEGMENT = 6, 2.5, 3, 24
-_SHORTEST_PART, _DRYNESS_STEP_DB = 6, 2.5
+_SPEAKING = 0.46
+"""The detector's least chance at a peak."""
+_SURE = 0.6
+"""A ridge must reach this chance somewhere."""
+_SHOULDER = 0.2
+"""How far a second talker's chance must stand above the first one's bump."""
+_LEAST_APART_CELLS = 1.4
+"""Between two peaks of one step."""
+_LONGEST_GAP_STEPS = 6
+"""Within a ridge. That is 0.3 s."""
+_LARGEST_JUMP_CELLS = 2.5
+"""From one peak of a ridge to the next."""
+_SHORTEST_RIDGE_STEPS = 3
+_LONGEST_SEGMENT_STEPS = EXCERPT_FRAMES // FRAMES_PER_STEP
+_DRYNESS_STEP_DB = 2.5
+"""A ridge is cut where the mean dryness before and after differs by this much."""
+_SHORTEST_PART_STEPS = 6
+"""On either side of such a cut."""
 
 
 class Detections(NamedTuple):
@@ -25,11 +42,13 @@ class Detections(NamedTuple):
     odds: np.ndarray
     """(step, cell): the chance that someone is speaking there."""
     dryness_db: np.ndarray
+    """(step, cell): their direct-to-reverberant ratio."""
     slot_cells: np.ndarray
     """(step, slot, cell): where the speech in each slot comes from, as a distribution."""
     slot_power: np.ndarray
     """(band, frame, slot): each slot's speech in the voice encoder's bands, at unit level."""
     gain: np.ndarray
+    """(1,): what brings that back to the level of the recording."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +65,15 @@ class Segment:
     level_db: float
     dryness_db: float
     voice: np.ndarray
+    """A speaker embedding of unit length."""
 
     @property
     def seconds(self) -> float:
         return self.stop_seconds - self.start_seconds
+
+    @property
+    def middle_seconds(self) -> float:
+        return (self.start_seconds + self.stop_seconds) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,35 +100,46 @@ class LocalTalkers:
         return [one for window in self.windows for one in window.segments]
 
 
-def cut_window(found: Detections, start_seconds: float) -> tuple[Window, list[np.ndarray]]:
-    """Its segments have no voices yet. Each one's (band, frame) power is for the voice encoder."""
-    odds, dryness_db = found.odds, found.dryness_db
-    parts = [part for ridge in _ridges(odds) for part in _parts(ridge, dryness_db)]
+def cut_window(
+    found: Detections, start_seconds: float, spectra: np.ndarray | None = None
+) -> tuple[Window, list[Excerpt]]:
+    """The window, whose segments have no voices yet, and each one's excerpt for a voice encoder.
+
+    `spectra` are the window's, as (ear, frame, bin) at the level of `found.slot_power`. Only an
+    encoder that takes sound needs them.
+    """
+    parts = [part for ridge in _ridges(found.odds) for part in _parts(ridge, found.dryness_db)]
     slot_cells = found.slot_cells.argmax(-1).astype(np.uint8)
     owners = share_slots(parts, slot_cells).repeat(FRAMES_PER_STEP, 0)
     owners = owners[: found.slot_power.shape[1]]
-    segments, powers = [], []
-    for number, (steps, cells) in enumerate(parts):
-        frames = slice(FRAMES_PER_STEP * steps[0], FRAMES_PER_STEP * (steps[-1] + 1))
-        powers.append((found.slot_power[:, frames] * (owners[frames] == number)).sum(-1))
-        level = float(np.quantile(powers[-1].sum(0), 0.75)) * found.gain.item() ** 2
-        on_ridge = steps, np.rint(cells).astype(int)
-        # A step's two frames are centred on its start and its middle.
-        start, stop = (start_seconds + STEP_SECONDS * (x - 0.25) for x in (steps[0], steps[-1] + 1))
-        angles_deg = np.interp(cells, range(CELLS), CELL_DEG)
-        slope = np.polyfit(steps, angles_deg, 1, w=odds[on_ridge])[0] if len(steps) > 1 else 0
-        segment = Segment(
-            start_seconds=max(float(start), 0.0),
-            stop_seconds=float(stop),
-            angle_deg=float(np.average(angles_deg, weights=odds[on_ridge])),
-            turn_deg=float(slope * (steps[-1] - steps[0])),
-            confidence=float(odds[on_ridge].mean()),
-            level_db=float(10 * np.log10(level + 1e-60)),
-            dryness_db=float(np.average(dryness_db[on_ridge], weights=odds[on_ridge])),
-            voice=np.zeros(0),
-        )
-        segments.append(segment)
-    return Window(start_seconds, segments, slot_cells), powers
+    segments = []
+    excerpts = []
+    for number, part in enumerate(parts):
+        frames = slice(FRAMES_PER_STEP * part.steps[0], FRAMES_PER_STEP * (part.steps[-1] + 1))
+        power = (found.slot_power[:, frames] * (owners[frames] == number)).sum(-1)
+        segments.append(_segment(part, found, power, start_seconds))
+        excerpts.append(Excerpt(power, None if spectra is None else spectra[:, frames]))
+    return Window(start_seconds, segments, slot_cells), excerpts
+
+
+def _segment(part: Path, found: Detections, power: np.ndarray, start_seconds: float) -> Segment:
+    steps = part.steps
+    odds = part.along(found.odds)
+    angles_deg = np.interp(part.cells, range(CELLS), CELL_DEG)
+    slope = np.polyfit(steps, angles_deg, 1, w=odds)[0] if len(steps) > 1 else 0
+    level = float(np.quantile(power.sum(0), 0.75)) * found.gain.item() ** 2
+    # A step's two frames are centred on its start and its middle.
+    origin = start_seconds - STEP_SECONDS / 4
+    return Segment(
+        start_seconds=max(float(origin + STEP_SECONDS * steps[0]), 0.0),
+        stop_seconds=float(origin + STEP_SECONDS * (steps[-1] + 1)),
+        angle_deg=float(np.average(angles_deg, weights=odds)),
+        turn_deg=float(slope * (steps[-1] - steps[0])),
+        confidence=float(odds.mean()),
+        level_db=float(10 * np.log10(level + 1e-60)),
+        dryness_db=float(np.average(part.along(found.dryness_db), weights=odds)),
+        voice=np.zeros(0),
+    )
 
 
 def _peaks(odds: np.ndarray) -> list[float]:
@@ -114,56 +149,55 @@ def _peaks(odds: np.ndarray) -> list[float]:
     peak of their own. So a talker is any cell that stands above the bumps found so far.
     """
     padded = np.r_[0, odds, 0]
-    before, after = padded[:-2], padded[2:]
+    before = padded[:-2]
+    after = padded[2:]
     centroids = np.arange(CELLS) + (after - before) / (before + odds + after + 1e-9)
-    peaks: dict[float, float] = {}
-    for top in sorted(np.flatnonzero(odds > _SPEAKING), key=lambda cell: -odds[cell]):
-        if all(
-            abs(top - cell) > _LEAST_APART
-            and odds[top] > _SHOULDER + height * np.exp(-0.5 * ((top - cell) / SPREAD_CELLS) ** 2)
-            for cell, height in peaks.items()
-        ):
-            peaks[float(centroids[top])] = odds[top]
-    return list(peaks)
+    heights: dict[float, float] = {}
+
+    def stands_out(cell: int, peak: float) -> bool:
+        bump = heights[peak] * np.exp(-0.5 * ((cell - peak) / SPREAD_CELLS) ** 2)
+        return bool(abs(cell - peak) > _LEAST_APART_CELLS and odds[cell] > bump + _SHOULDER)
+
+    for cell in sorted(np.flatnonzero(odds > _SPEAKING).tolist(), key=lambda cell: -odds[cell]):
+        if all(stands_out(cell, peak) for peak in heights):
+            heights[float(centroids[cell])] = odds[cell]
+    return list(heights)
 
 
 def _ridges(odds: np.ndarray) -> list[Path]:
-    """The peaks of the detector's output, followed from step to step."""
+    """The peaks, followed from step to step. Each goes to the nearest ridge that is still free."""
     ridges: list[list[tuple[int, float]]] = []
     for step, cells in enumerate(map(_peaks, odds)):
-        recent = [one for one in ridges if step - one[-1][0] <= _LONGEST_GAP]
+        recent = [one for one in ridges if step - one[-1][0] <= _LONGEST_GAP_STEPS]
         for ridge, cell in sorted(product(recent, cells), key=lambda x: abs(x[0][-1][1] - x[1])):
             last_step, last_cell = ridge[-1]
-            if cell in cells and last_step < step and abs(last_cell - cell) <= _LARGEST_JUMP:
+            if cell in cells and last_step < step and abs(last_cell - cell) <= _LARGEST_JUMP_CELLS:
                 ridge.append((step, cell))
                 cells.remove(cell)
         ridges += [[(step, cell)] for cell in cells]
-    paths = (Path(*map(np.array, zip(*one, strict=True))) for one in ridges)
-    return [
-        one
-        for one in paths
-        if len(one.steps) >= _SHORTEST_RIDGE
-        and odds[one.steps, np.rint(one.cells).astype(int)].max() > _SURE
-    ]
+    long_ones = (ridge for ridge in ridges if len(ridge) >= _SHORTEST_RIDGE_STEPS)
+    paths = (Path(*map(np.array, zip(*ridge, strict=True))) for ridge in long_ones)
+    return [path for path in paths if path.along(odds).max() > _SURE]
 
 
 def _parts(ridge: Path, dryness_db: np.ndarray) -> list[Path]:
     """One for each segment. The wearer and a guest straight ahead share a ridge."""
-    steps, cells = ridge
-    dryness = dryness_db[steps, np.rint(cells).astype(int)]
+    cuts = [*_cuts(ridge.along(dryness_db)), len(ridge.steps)]
+    return [Path(ridge.steps[a:b], ridge.cells[a:b]) for a, b in pairwise(cuts)]
 
-    def cuts(first: int, after: int) -> list[int]:
-        """Where the dryness changes by a step, and then evenly."""
-        places = np.arange(_SHORTEST_PART, after - first - _SHORTEST_PART + 1)
-        if len(places):
-            sums, count = dryness[first:after].cumsum(), after - first
-            changes = np.abs(
-                sums[places - 1] / places - (sums[-1] - sums[places - 1]) / (count - places)
-            )
-            best = (changes * np.sqrt(places * (count - places))).argmax()
-            if changes[best] > _DRYNESS_STEP_DB:
-                return [*cuts(first, first + places[best]), *cuts(first + places[best], after)]
-        pieces = -(-(after - first) // _LONGEST_SEGMENT)
-        return [first + (after - first) * i // pieces for i in range(pieces)]
 
-    return [Path(steps[a:b], cells[a:b]) for a, b in pairwise([*cuts(0, len(steps)), len(steps)])]
+def _cuts(dryness_db: np.ndarray) -> list[int]:
+    """Where segments start along a ridge: wherever the dryness takes a step, and then evenly."""
+    count = len(dryness_db)
+    places = np.arange(_SHORTEST_PART_STEPS, count - _SHORTEST_PART_STEPS + 1)
+    if len(places):
+        sums = dryness_db.cumsum()
+        before = sums[places - 1] / places
+        after = (sums[-1] - sums[places - 1]) / (count - places)
+        changes = np.abs(after - before)
+        best = (changes * np.sqrt(places * (count - places))).argmax()
+        if changes[best] > _DRYNESS_STEP_DB:
+            place = int(places[best])
+            return _cuts(dryness_db[:place]) + [place + x for x in _cuts(dryness_db[place:])]
+    pieces = -(-count // _LONGEST_SEGMENT_STEPS)
+    return [count * i // pieces for i in range(pieces)]

@@ -1,32 +1,77 @@
 """Which known person a talker is, if any. A wrong name is worse than none.
 
-Some voices are a little like everyone's. So a cosine between two embeddings is judged against
-those that each has with a cohort of other people, by adaptive symmetric normalization (Matějka et
-al., 2017).
+A cosine between two embeddings means nothing until it is judged against a cohort of other people.
+That gives a likeness, which a fitted line turns into log odds. A name's chance then comes from its
+odds, those of every other stored person, and those of a stranger.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-WEIGHTS = {"constant": -0.85, "lead": 1.13, "log_stored": -0.27}
-"""Of each kind of `evidence`. `benchmarks/known_voices.py --fit 1` fits them on validation."""
-LEAST_LOGIT = 2.1
-"""For a name. At this limit, under 1.5% of strangers' tracks get one on validation."""
-LEAST_OWN_LIKENESS = -0.5
-"""Speech that is less like a profile is another person's. `benchmarks/enrolment.py` fits it."""
-_USUAL_RIVAL = 0.0
-"""The likeness of a rival who is not stored, and is as near as the nearest of the cohort."""
+from regionsep.diarization.local import Segment
+
 _NEAREST = 50
 """How many of the cohort a voice is judged against."""
 _USUAL_MEAN = 0.29
 """Of the cosines with the nearest of the shipped cohort, for an encoder that has none."""
 _USUAL_DEVIATION = 0.1
 """Of the same cosines."""
+_LIKELY = 0.1
+"""The least chance for a name to be suggested."""
+_MOST_LIKELY = 3
+"""Names that are suggested for one talker."""
 
 
-class VoiceSpace(NamedTuple):
-    """How an encoder's embeddings are compared."""
+class Calibration(NamedTuple):
+    """What a likeness is worth. `benchmarks/known_voices.py --fit 1` fits it on validation."""
+
+    slope: float
+    """Log odds for each unit of likeness."""
+    constant: float
+    least_chance: float
+    """For a name. At this limit, under 1% of the tracks get a wrong one."""
+    least_own_likeness: float
+    """`voices add` takes speech that is less like a profile for another person's."""
+
+
+OF_OWN_ENCODER = Calibration(1.27, -2.75, least_chance=0.7, least_own_likeness=-0.5)
+OF_SPEAKER_MODELS = Calibration(3.47, -7.12, least_chance=0.65, least_own_likeness=1.0)
+
+
+class VoiceSpace(Protocol):
+    """How an encoder's embeddings are compared between recordings."""
+
+    @property
+    def calibration(self) -> Calibration: ...
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """(first, second), from two sets of (voice, dimension) mean embeddings."""
+
+
+class PlainSpace(NamedTuple):
+    """That of a user's speaker model: cosines as z-scores, against those within a cohort."""
+
+    mean: float
+    deviation: float
+    calibration: Calibration = OF_SPEAKER_MODELS
+
+    @classmethod
+    def of(cls, voices: np.ndarray, people: np.ndarray) -> "PlainSpace":
+        """From a cohort's (voice, dimension) mean embeddings, and whose each one is."""
+        cosines = (_units(voices) @ _units(voices).T)[people[:, None] != people]
+        return cls(float(cosines.mean()), float(cosines.std()) + 1e-9)
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.asarray((_units(first) @ _units(second).T - self.mean) / self.deviation)
+
+
+class CohortSpace(NamedTuple):
+    """That of our own encoder, by adaptive symmetric normalization (Matějka et al., 2017).
+
+    Some voices are a little like everyone's, so each is judged against its nearest in the cohort.
+    """
 
     whitening: np.ndarray
     """(dimension, dimension)"""
@@ -35,6 +80,7 @@ class VoiceSpace(NamedTuple):
 
     Rows of zeros are nobody's.
     """
+    calibration: Calibration = OF_OWN_ENCODER
 
     def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(first, second), in standard deviations above the nearest of the cohort.
@@ -68,8 +114,11 @@ class VoiceSpace(NamedTuple):
         return np.asarray((nearest < len(dry)).mean(1))
 
     def _directions(self, voices: np.ndarray) -> np.ndarray:
-        whitened = voices @ self.whitening
-        return np.asarray(whitened / (np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-12))
+        return _units(voices @ self.whitening)
+
+
+def _units(voices: np.ndarray) -> np.ndarray:
+    return np.asarray(voices / (np.linalg.norm(voices, axis=1, keepdims=True) + 1e-12))
 
 
 def _normalized(cosines: np.ndarray, with_cohort: np.ndarray) -> np.ndarray:
@@ -88,38 +137,39 @@ class Known(NamedTuple):
     space: VoiceSpace
 
 
-def evidence(voices: np.ndarray, known: Known) -> dict[str, np.ndarray]:
-    """(talker, person), from each talker's mean embedding."""
-    likeness = known.space.likeness(voices, known.voices)
-    return {
-        "constant": np.ones_like(likeness),
-        "lead": _lead(likeness),
-        # Each stored voice is one more chance for a stranger to match by accident.
-        "log_stored": np.full_like(likeness, np.log(len(known.names))),
-    }
+def mean_voice(segments: Sequence[Segment]) -> np.ndarray:
+    """Long and sure segments count for much more, since the rest are often someone else's too."""
+    weights = [(one.seconds * one.confidence**2) ** 2 for one in segments]
+    return np.asarray(np.average([one.voice for one in segments], 0, weights))
 
 
-def _lead(likeness: np.ndarray) -> np.ndarray:
-    """Over the best of the rest in its row. Someone unknown is always a rival too."""
-    ranked = np.sort(np.c_[likeness, np.full(len(likeness), _USUAL_RIVAL)])
-    second, first = ranked[:, -2:-1], ranked[:, -1:]
-    return np.asarray(likeness - np.where(likeness == first, second, first))
+def name_chances(likeness: np.ndarray, calibration: Calibration) -> np.ndarray:
+    """(talker, person) likenesses → the chances that the two are one. The rest is a stranger's."""
+    logits = calibration.slope * likeness + calibration.constant
+    total = np.logaddexp.reduce(logits, axis=1, initial=0, keepdims=True)
+    return np.asarray(np.exp(logits - total))
 
 
-def name_logits(voices: np.ndarray, known: Known | None) -> np.ndarray:
-    """(talker, person): the log odds that the two are one."""
-    if not (known and known.names):
-        return np.zeros((len(voices), 0))
-    found = evidence(voices, known)
-    return np.asarray(sum(weight * found[name] for name, weight in WEIGHTS.items()))
+class Match(NamedTuple):
+    name: str | None
+    """If the match is clear."""
+    likely_names: tuple[str, ...] = ()
+    """If it is not: those of the few people whom they may well be, the likeliest first."""
 
 
-def sure_pairs(logits: np.ndarray) -> dict[int, int]:
-    """A person for some of the talkers, the surest first. Nobody is given twice."""
-    pairs: dict[int, int] = {}
-    for talker, person in sorted(
-        np.argwhere(logits > LEAST_LOGIT).tolist(), key=lambda x: -logits[*x]
-    ):
-        if talker not in pairs and person not in pairs.values():
-            pairs[talker] = person
-    return pairs
+def matches(voices: np.ndarray, known: Known, taken: Sequence[str] = ()) -> list[Match]:
+    """For each of some talkers' mean voices. No name is given twice, and none that is `taken`."""
+    calibration = known.space.calibration
+    chances = name_chances(known.space.likeness(voices, known.voices), calibration)
+    chances[:, np.isin([x.casefold() for x in known.names], [x.casefold() for x in taken])] = 0
+    names = {}
+    while chances.max() > calibration.least_chance:
+        talker, person = divmod(int(chances.argmax()), len(known.names))
+        names[talker] = known.names[person]
+        chances[talker] = 0
+        chances[:, person] = 0
+    found = []
+    for talker, row in enumerate(chances):
+        likeliest = (i for i in np.argsort(-row)[:_MOST_LIKELY] if row[i] > _LIKELY)
+        found.append(Match(names.get(talker), tuple(known.names[i] for i in likeliest)))
+    return found

@@ -1,19 +1,29 @@
-"""The two small networks that find talkers, and what they make of a separator's analysis."""
+"""The three small networks that find talkers, and what they make of a separator's analysis."""
 
+from collections.abc import Callable
 from typing import cast
 
+import numpy as np
+import torch
 from torch import Tensor, nn
 
 from regionsep.diarization import voice_encoder
 from regionsep.diarization.angular import BANDS, angular
 from regionsep.diarization.detector import DRYNESS_UNIT_DB, Detector
+from regionsep.diarization.encoders import Encoder, OwnEncoder
+from regionsep.diarization.excerpts import Excerpt
 from regionsep.diarization.grid import SAMPLE_RATE, VOICE_HOP, VOICE_STFT_SIZE
+from regionsep.diarization.linker import Linker
+from regionsep.diarization.links import Block, Outputs
+from regionsep.diarization.local import Detections, Window, cut_window
 from regionsep.errors import InputError
 from regionsep.models.companions import companion
 from regionsep.models.steered.offline.network import Analysis, WienerNet
 from regionsep.separator import Separator
+from regionsep.spatial.covariance import join_complex
 
-KINDS = {"detector": Detector, "voice-encoder": voice_encoder.VoiceEncoder}
+KINDS = {"detector": Detector, "voice-encoder": voice_encoder.VoiceEncoder, "linker": Linker}
+"""By the name under which a checkpoint holds each."""
 
 
 def can_track(separator: Separator) -> bool:
@@ -37,8 +47,26 @@ def talker_network(network: WienerNet, name: str) -> nn.Module:
     return companion(network, name, KINDS[name])
 
 
-def voice_encoder_of(network: WienerNet) -> voice_encoder.VoiceEncoder:
-    return cast(voice_encoder.VoiceEncoder, talker_network(network, "voice-encoder"))
+def own_encoder(network: WienerNet) -> Encoder:
+    """The voice encoder that the model's checkpoint brings, or else the shipped one."""
+    module = cast(voice_encoder.VoiceEncoder, talker_network(network, "voice-encoder"))
+
+    @torch.no_grad()
+    def run(power: np.ndarray) -> np.ndarray:
+        return np.asarray(module(torch.from_numpy(power)))
+
+    return OwnEncoder(run, module.space)
+
+
+def linker_of(network: WienerNet) -> Callable[[Block], Outputs]:
+    module = talker_network(network, "linker")
+
+    @torch.no_grad()
+    def run(block: Block) -> Outputs:
+        same, kinds = module(*(torch.from_numpy(x)[None] for x in block))
+        return same[0].numpy(), kinds[0].numpy()
+
+    return run
 
 
 def slot_power(network: WienerNet, analysis: Analysis) -> Tensor:
@@ -52,5 +80,15 @@ def detections(network: WienerNet, detector: nn.Module, analysis: Analysis) -> t
     """The fields of `Detections`."""
     features, slot_cells = angular(analysis)
     logits, dryness = detector(features[None])[0]
-    power, gain = slot_power(network, analysis), analysis.gain.flatten().cpu()
+    power = slot_power(network, analysis)
+    gain = analysis.gain.flatten().cpu()
     return logits.sigmoid(), DRYNESS_UNIT_DB * dryness, slot_cells, power, gain
+
+
+def cut_piece(
+    network: WienerNet, detector: nn.Module, analysis: Analysis, start_seconds: float
+) -> tuple[Window, list[Excerpt]]:
+    """As `cut_window`, from the analysis of one piece."""
+    found = Detections(*(x.numpy() for x in detections(network, detector, analysis)))
+    spectra = join_complex(analysis.estimate.ears)[0].mT.cpu().numpy()
+    return cut_window(found, start_seconds, spectra)

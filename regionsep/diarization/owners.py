@@ -1,4 +1,7 @@
-"""Who owns each slot at each moment: whoever is speaking nearest to where its sound comes from."""
+"""Who owns each slot at each moment: whoever is speaking nearest to where its sound comes from.
+
+The constants were chosen on validation conversations.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,10 +13,18 @@ from regionsep.diarization.result import Diarization
 from regionsep.dsp.pieces import moving_mean
 from regionsep.dsp.turns import joined_turns
 
-# Chosen on validation conversations. Lengths are in steps, and angles in cells.
-_LEAD, _TAIL = 10, 22
-"""How long before and after they speak someone may own slots, for their breath and their echoes."""
-_SLOT_SPREAD, _LABEL_WEIGHT, _FADE_WEIGHT, _FADE_FRAMES = 2.5, 0.4, 12.0, 3
+_LEAD_STEPS = 10
+"""How long before they speak someone may own slots, for their breath."""
+_TAIL_STEPS = 22
+"""And how long after, for their echoes."""
+_SLOT_SPREAD_CELLS = 2.5
+"""Of the Cauchy distribution of a slot's direction around its talker's."""
+_LABEL_WEIGHT = 0.4
+"""Of a slot's own angle, beside the direction that its sound comes from."""
+_FADE_WEIGHT = 12.0
+"""What a talker's log likelihood loses by the end of the lead or the tail."""
+_FADE_FRAMES = 3
+"""A slot passes from one owner to the next over this many, so that nothing clicks."""
 
 
 class Path(NamedTuple):
@@ -22,30 +33,39 @@ class Path(NamedTuple):
     steps: np.ndarray
     cells: np.ndarray
 
+    def along(self, values: np.ndarray) -> np.ndarray:
+        """The (step, cell) values that it passes through."""
+        return np.asarray(values[self.steps, np.rint(self.cells).astype(int)])
+
 
 def share_slots(paths: Sequence[Path], slot_cells: np.ndarray) -> np.ndarray:
     """(step, slot) positions in `paths`. Where nobody speaks, it is the one after the last."""
+    nobody = np.full(slot_cells.shape, -1e9)
+    return np.asarray(np.argmax([*(_claim(path, slot_cells) for path in paths), nobody], 0))
+
+
+def _claim(path: Path, slot_cells: np.ndarray) -> np.ndarray:
+    """(step, slot): the log likelihood that a slot's sound is this voice's."""
+    if not len(path.steps):
+        return np.full(slot_cells.shape, -np.inf)
     now = np.arange(len(slot_cells))
-    scores = np.full((len(paths) + 1, *slot_cells.shape), -np.inf)
-    scores[-1] = -1e9
-    for score, (steps, cells) in zip(scores, paths, strict=False):
-        if not len(steps):
-            continue
-        offsets = np.arange(CELLS) - np.interp(now, steps, cells)[:, None]
-        closeness = -np.log1p((offsets / _SLOT_SPREAD) ** 2)
-        fit = np.take_along_axis(closeness, slot_cells, 1) + _LABEL_WEIGHT * closeness[:, ::2]
-        around = np.r_[-np.inf, steps, np.inf]
-        after = np.searchsorted(around, now)
-        fade = np.minimum((around[after] - now) / _LEAD, (now - around[after - 1]) / _TAIL)
-        score[fade < 1] = (fit - _FADE_WEIGHT * fade[:, None])[fade < 1]
-    return np.asarray(scores.argmax(0))
+    offsets = np.arange(CELLS) - np.interp(now, path.steps, path.cells)[:, None]
+    closeness = -np.log1p((offsets / _SLOT_SPREAD_CELLS) ** 2)
+    fit = np.take_along_axis(closeness, slot_cells, 1) + _LABEL_WEIGHT * closeness[:, ::2]
+    spoken = np.r_[-np.inf, path.steps, np.inf]
+    coming = np.searchsorted(spoken, now)
+    until_next = (spoken[coming] - now) / _LEAD_STEPS
+    since_last = (now - spoken[coming - 1]) / _TAIL_STEPS
+    fade = np.minimum(until_next, since_last)[:, None]
+    return np.where(fade < 1, fit - _FADE_WEIGHT * fade, -np.inf)
 
 
 class Owners:
     """For rendering. Talkers with no known direction are taken to be straight ahead."""
 
     def __init__(self, diarization: Diarization) -> None:
-        talkers, slack = [*diarization.talkers, diarization.nobody], diarization.slack_seconds
+        talkers = [*diarization.talkers, diarization.nobody]
+        slack = diarization.slack_seconds
         wider = ([(start - slack, end + slack) for start, end in one.turns] for one in talkers)
         self._edges = [np.ravel(joined_turns(turns, 0)) for turns in wider]
         self._directions = [np.array(one.directions or [(0, 0)]).T for one in talkers]
@@ -54,8 +74,9 @@ class Owners:
         self, start_seconds: float, slot_cells: np.ndarray
     ) -> tuple[list[int], np.ndarray]:
         """The stems that a window holds, and their (stem, slot, frame) shares."""
-        steps = np.arange(-_TAIL, len(slot_cells) + _LEAD)
-        times, paths = start_seconds + STEP_SECONDS * (steps + 0.25), []
+        steps = np.arange(-_TAIL_STEPS, len(slot_cells) + _LEAD_STEPS)
+        times = start_seconds + STEP_SECONDS * (steps + 0.25)
+        paths = []
         for edges, directions in zip(self._edges, self._directions, strict=True):
             speaks = np.searchsorted(edges, times) % 2 == 1
             angles_deg = np.interp(times[speaks], *directions)

@@ -11,7 +11,9 @@ from regionsep.spatial.regions import AMBIENT
 from regionsep.system.names import distinct, safe_name
 
 WEARER = "wearer"
-MOST_TALKERS, _MOST_LETTERS = 12, 100
+MOST_TALKERS = 12
+_MOST_LETTERS = 100
+"""Of a name."""
 NamedTurns = Mapping[str, list[Turn]]
 """By talker. Those of `ambient` are nobody's."""
 
@@ -23,6 +25,8 @@ class Talker:
     directions: list[tuple[float, float]]
     """A time in seconds and a lateral angle in degrees, about once a second while they speak."""
     is_wearer: bool = False
+    likely_names: Sequence[str] = ()
+    """The known people whom they may be, the likeliest first, if they are not clearly anyone."""
 
     @property
     def speaking_seconds(self) -> float:

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from regionsep.diarization.encoders import Encoder
 from regionsep.diarization.local import LocalTalkers, Segment, Window
-from regionsep.diarization.networks import KINDS, talker_network
+from regionsep.diarization.networks import talker_network
 from regionsep.errors import InputError
 from regionsep.models.steered.offline.network import WienerNet
 from regionsep.system.files import OWNER_ONLY_FILE, OWNER_ONLY_FOLDER, atomic, cache_folder
@@ -23,12 +24,15 @@ _MOST_KEPT = 32
 """The passes of the latest recordings stay in the cache. Each takes about 2 MB an hour."""
 
 
-def key_of(network: WienerNet, sound_checksum: str) -> str:
+def key_of(network: WienerNet, encoder: Encoder, sound_checksum: str) -> str:
     """It changes with the release, the sound, and any weight that the first pass depends on."""
     digest = hashlib.sha256(
-        f"{version('regionsep')} {sound_checksum} {network.calibration}".encode()
+        f"{version('regionsep')} {sound_checksum} {network.calibration} {encoder.checksum}".encode()
     )
-    for part in (network, *(talker_network(network, name) for name in KINDS)):
+    for part in (
+        network,
+        *(talker_network(network, name) for name in ("detector", "voice-encoder")),
+    ):
         for value in part.state_dict().values():
             digest.update(value.cpu().numpy().tobytes())
     return digest.hexdigest()
@@ -56,7 +60,8 @@ def _cache_path(key: str) -> Path:
 
 
 def write_pass(path: Path, local: LocalTalkers, key: str) -> None:
-    windows, segments = local.windows, local.segments
+    windows = local.windows
+    segments = local.segments
     with path.open("wb") as file:
         np.savez_compressed(
             file,

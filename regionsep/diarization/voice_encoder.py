@@ -4,31 +4,34 @@ It reads the power that the separator has already given to a talker, so no track
 `experiment=shipped/voice_encoder` trains its weights.
 """
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from regionsep.diarization.grid import VOICE_BANDS, VOICE_HOP, VOICE_STFT_SIZE
-from regionsep.diarization.naming import VoiceSpace
-from regionsep.dsp.stft import Stft
+from regionsep.diarization.excerpts import excerpt_of, without_pauses
+from regionsep.diarization.grid import VOICE_BANDS, VOICE_STFT_SIZE
+from regionsep.diarization.naming import CohortSpace
 from regionsep.models.steered.bands import Bands
 
 BANDS = Bands(VOICE_BANDS, VOICE_STFT_SIZE // 2 + 1)
 EMBEDDING_SIZE = 96
 COHORT_SIZE = 400
 """The most people whom a match is judged against. See `naming.py`."""
-_CHANNELS, _POOLED_CHANNELS, _DILATIONS = 160, 320, (1, 2, 3)
+_CHANNELS = 160
+_POOLED_CHANNELS = 320
+_DILATIONS = (1, 2, 3)
+"""Of each residual block, in frames."""
 _POWER_FLOOR = 3e-4
 """35 dB under the mean. Below that, a separated talker is mostly leakage and noise."""
-_LOG_SCALE, _WEIGHT_EXPONENT, _PAUSE_SHARE = 0.35, 0.25, 0.02
+_LOG_SCALE = 0.35
+"""Brings the log power to about unit size."""
+_WEIGHT_EXPONENT = 0.25
+"""Of a frame's power, which gives its weight in the pooling."""
 
 
-def speech_power(audio: Tensor) -> Tensor:
-    """(channel, time) speech of one person → (band, frame) power at unit level, without pauses."""
-    spectra = Stft(VOICE_STFT_SIZE, VOICE_HOP)(audio / audio.abs().max())
-    power = BANDS.sum(spectra.abs().square().sum(0, keepdim=True))[0]
-    level = nn.functional.max_pool1d(power.mean(0)[None], 9, 1, 4)[0]
-    power = power[:, level > _PAUSE_SHARE * level.mean()]
-    return power / power.mean()
+def speech_power(audio: np.ndarray) -> Tensor:
+    """(ear, time) speech of one person → (band, frame) power at unit level, without pauses."""
+    return torch.from_numpy(excerpt_of(without_pauses(audio)).power)
 
 
 def _layer(inputs: int, outputs: int, taps: int, dilation: int = 1) -> nn.Module:
@@ -53,8 +56,9 @@ class VoiceEncoder(nn.Module):
         """The mean embeddings of training speakers, and then rows of zeros."""
 
     @property
-    def space(self) -> VoiceSpace:
-        return VoiceSpace(*(self.get_buffer(x).numpy() for x in ("session_whitening", "cohort")))
+    def space(self) -> CohortSpace:
+        whitening, cohort = (self.get_buffer(x).numpy() for x in ("session_whitening", "cohort"))
+        return CohortSpace(whitening, cohort)
 
     def forward(self, power: Tensor) -> Tensor:
         """(batch, band, frame) power at any level → (batch, EMBEDDING_SIZE) unit vectors."""

@@ -1,12 +1,10 @@
 """A folder of known people's voices. It is personal data, so only its owner may read it.
 
-A profile holds a coarse power spectrogram of the person's speech, and no embedding. So it serves
-any voice encoder, and one that was retrained too.
+A profile holds the person's speech itself, and no embedding, so that it serves any voice encoder.
 """
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from regionsep.diarization.grid import FRAMES_PER_STEP, STEP_SECONDS
-from regionsep.diarization.naming import Known, VoiceSpace
+from regionsep.diarization.encoders import Encoder
+from regionsep.diarization.excerpts import Excerpt, excerpt_of, in_excerpts
+from regionsep.diarization.grid import SAMPLE_RATE, VOICE_BANDS, VOICE_HOP
+from regionsep.diarization.naming import Known
 from regionsep.diarization.result import check_names, is_automatic, tidy_name
-from regionsep.errors import InputError
+from regionsep.errors import InputError, warn_of_each
 from regionsep.system.files import (
     OWNER_ONLY_FILE,
     OWNER_ONLY_FOLDER,
@@ -28,27 +28,36 @@ from regionsep.system.files import (
 )
 from regionsep.system.names import distinct, safe_name
 
-FORMAT_VERSION = 1
-SUFFIX, FRAME_SECONDS = ".voice", STEP_SECONDS / FRAMES_PER_STEP
-MOST_SECONDS, MOST_PEOPLE, _MOST_SOURCES, _BANDS = 120, 500, 10, 112
-"""Of each source, a profile keeps `MOST_SECONDS`. It keeps the latest sources."""
-EXCERPT_FRAMES = 48
-_MOST_BYTES = 32 << 20
-Encode = Callable[[np.ndarray], np.ndarray]
-"""(band, frame) power → an embedding."""
+FORMAT_VERSION = 2
+SUFFIX = ".voice"
+MOST_SECONDS = 120
+"""Of speech that a profile keeps from one addition."""
+MOST_PEOPLE = 500
+_MOST_SOURCES = 10
+"""A profile keeps the latest additions."""
+_MOST_BYTES = 48 << 20
+"""Above the largest profile that those limits allow."""
+_MOST_EXCERPTS = 50
+"""That a user's encoder hears of one person, which is about a minute. More adds only time."""
+_BANDS = sum(count for count, _ in VOICE_BANDS)
+
+Source = np.ndarray
+"""One addition to a profile, without its pauses: (time,) 16-bit samples at `SAMPLE_RATE`.
+
+What was added under version 1 is (band, frame) decibels instead, which only our own encoder reads.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     name: str
-    sources: list[np.ndarray]
-    """For each time that the person was added: (band, frame) decibels, without the pauses."""
+    sources: list[Source]
     paths: list[Path]
     """Their file, and any copies of it in the folder."""
 
     @property
     def seconds(self) -> float:
-        return FRAME_SECONDS * sum(one.shape[1] for one in self.sources)
+        return sum(map(seconds_of, self.sources))
 
 
 class Voices:
@@ -60,8 +69,7 @@ class Voices:
     def __iter__(self) -> Iterator[Profile]:
         return map(_merged, self._paths_by_name().values())
 
-    def add(self, name: str, sources: Iterable[np.ndarray]) -> Profile:
-        new = [one.astype(np.float16) for one in sources]
+    def add(self, name: str, source: Source) -> Profile:
         if not self.folder.exists():
             make_folder(self.folder).chmod(OWNER_ONLY_FOLDER)
         with self._locked():
@@ -72,7 +80,7 @@ class Voices:
                         f"{self.folder}: holds {MOST_PEOPLE} people, the limit. Remove some."
                     )
                 profile = Profile(tidy_name(name), [], [])
-            sources = _without_repeats([*profile.sources, *new])[-_MOST_SOURCES:]
+            sources = _without_repeats([*profile.sources, source])[-_MOST_SOURCES:]
             return self._store(replace(profile, sources=sources))
 
     def rename(self, old: str, new: str) -> None:
@@ -118,6 +126,8 @@ class Voices:
         """As one file that is named after the person, in place of all that they had."""
         taken = [x.stem for x in self.folder.glob(f"*{SUFFIX}") if x not in profile.paths]
         path = self.folder / f"{distinct([safe_name(profile.name)], taken)[0]}{SUFFIX}"
+        sounds = [one for one in profile.sources if one.ndim == 1]
+        spectrograms = [one for one in profile.sources if one.ndim == 2]
         with scratch_beside(path) as draft:
             draft.chmod(OWNER_ONLY_FILE)
             with draft.open("wb") as file:
@@ -125,28 +135,52 @@ class Voices:
                     file,
                     format_version=FORMAT_VERSION,
                     name=profile.name,
-                    frames=[one.shape[1] for one in profile.sources],
-                    decibels=np.concatenate(profile.sources, 1),
+                    samples=np.array([len(one) for one in sounds], int),
+                    speech=np.concatenate([np.zeros(0, np.int16), *sounds]),
+                    frames=np.array([one.shape[1] for one in spectrograms], int),
+                    decibels=np.hstack([np.zeros((_BANDS, 0), np.float16), *spectrograms]),
                 )
             replace_together({path: draft}, profile.paths)
         return replace(profile, paths=[path])
 
 
-def known_people(
-    folder: Path, encode: Encode, space: VoiceSpace, present: Sequence[str] | None = None
-) -> Known:
+def known_people(folder: Path, encoder: Encoder, present: Sequence[str] | None = None) -> Known:
     """Everyone in the folder, or only those who are `present`."""
     voices = Voices(folder)
-    profiles = voices if present is None else map(voices.require, present)
-    known = {profile.name: mean_embedding(profile.sources, encode) for profile in profiles}
-    return Known([*known], np.array([*known.values()]), space)
+    known = {}
+    for profile in voices if present is None else map(voices.require, present):
+        if sources := readable(profile.sources, encoder):
+            known[profile.name] = mean_embedding(sources, encoder)
+        else:
+            problem = (
+                f"{profile.paths[0]}: was stored without the speech that --voice-encoder needs, so "
+                f"{profile.name} cannot be named. Run `regionsep voices add` for them again."
+            )
+            warn_of_each([problem])
+    return Known([*known], np.array([*known.values()]), encoder.space)
 
 
-def mean_embedding(sources: Iterable[np.ndarray], encode: Encode) -> np.ndarray:
-    """Of (band, frame) decibels, over excerpts as long as the segments that it will meet."""
-    powers = (10 ** (source.astype(np.float32) / 10) for source in sources)
-    parts = (np.array_split(x, math.ceil(x.shape[1] / EXCERPT_FRAMES), 1) for x in powers)
-    return np.asarray(np.mean([encode(excerpt) for own in parts for excerpt in own], 0))
+def readable(sources: Iterable[Source], encoder: Encoder) -> list[Source]:
+    return [one for one in sources if one.ndim == 1 or not encoder.takes_sound]
+
+
+def mean_embedding(sources: Iterable[Source], encoder: Encoder) -> np.ndarray:
+    """Over excerpts that are as long as the segments which it will be compared with."""
+    excerpts = [excerpt for source in sources for excerpt in in_excerpts(_whole(source))]
+    if encoder.takes_sound:
+        excerpts = excerpts[:: -(-len(excerpts) // _MOST_EXCERPTS)]
+    return np.asarray(np.mean([*map(encoder.embed, excerpts)], 0))
+
+
+def seconds_of(source: Source) -> float:
+    samples = len(source) if source.ndim == 1 else VOICE_HOP * source.shape[1]
+    return samples / SAMPLE_RATE
+
+
+def _whole(source: Source) -> Excerpt:
+    if source.ndim == 1:
+        return excerpt_of(source[None])
+    return Excerpt(10 ** (source.astype(np.float32) / 10))
 
 
 def check_voice_name(name: str) -> None:
@@ -167,12 +201,21 @@ def _merged(paths: list[Path]) -> Profile:
     for path in paths:
         with _opened(path) as stored:
             names.append(tidy_name(str(stored["name"])))
-            decibels = stored["decibels"]
-            own = np.split(decibels, stored["frames"].cumsum()[:-1], 1)
-            if len(decibels) != _BANDS or not all(x.size and np.isfinite(x).all() for x in own):
-                raise ValueError("it holds no spectrogram")
-            sources += own
+            sources += _sources_in(stored)
     return Profile(names[0], _without_repeats(sources), paths)
+
+
+def _sources_in(stored: Any) -> list[Source]:
+    """Spectrograms come first, since they are older."""
+    decibels = stored["decibels"]
+    sources = np.split(decibels, stored["frames"].cumsum(), 1)[:-1]
+    if stored["format_version"] > 1:
+        speech = stored["speech"].astype(np.int16, casting="equiv").ravel()
+        sources += np.split(speech, stored["samples"].cumsum())[:-1]
+    is_whole = sources and all(x.size and np.isfinite(x).all() for x in sources)
+    if not is_whole or decibels.ndim != 2 or len(decibels) != _BANDS:
+        raise ValueError("it holds no speech")
+    return sources
 
 
 @contextmanager

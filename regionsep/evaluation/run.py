@@ -9,6 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from regionsep.config.composition import build, compose, require_known_keys
 from regionsep.data.conversation_data import ConversationData
+from regionsep.diarization.settings import Tracking
 from regionsep.errors import InputError
 from regionsep.evaluation import talks
 from regionsep.evaluation.cost import cost_of
@@ -23,7 +24,7 @@ from regionsep.evaluation.sweeps import pooled, rows_of_sweep, spread
 from regionsep.evaluation.tables import format_tables
 from regionsep.evaluation.talker_task import TalkerTask
 from regionsep.migrations.manifests import earlier_scores
-from regionsep.pipelines.options import ModelOptions, SplitOptions
+from regionsep.pipelines.options import ModelOptions, SplitOptions, TalkerOptions
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.registry import CLASSICAL, DEFAULT_MODEL, SHIPPED, placed
 from regionsep.report.page import table, text, write_page
@@ -56,6 +57,8 @@ _KEYS = (
     "collar_seconds",
     "recognizer",
     "language",
+    "voice_encoder",
+    "tracking",
 )
 _OUTPUTS = ("report.html", "scenes.csv", "summary.json", "tables.md", "tables.tex")
 
@@ -140,7 +143,9 @@ def _task(
     settings: Any = OmegaConf.to_container(config, resolve=True)
     if is_on_disk:
         settings |= {"data": None, "split": None}
-    options = SplitOptions(model=ModelOptions(device=device))
+    tracking = Tracking(**settings["tracking"])
+    talkers = TalkerOptions(voice_encoder=config.voice_encoder, tracking=tracking)
+    options = SplitOptions(model=ModelOptions(device=device), talkers=talkers)
     transcriber = Transcriber(options, config.recognizer, config.language)
     return TalkerTask(conversations, settings, transcriber, config.collar_seconds)
 

@@ -76,7 +76,7 @@ def by_talker_system(
         count = len(scene.images) if is_unordered else None
         if tracks_talkers:
             model = tracked(
-                separator, ArrayRecording.of(scene.mixture, sample_rate), count
+                separator, ArrayRecording.of(scene.mixture, sample_rate), TalkerOptions(count=count)
             ).separator
         heard = scene.heard_by(model.microphones)
         stems = torch.from_numpy(separate_array(model, heard, sample_rate))
@@ -86,10 +86,10 @@ def by_talker_system(
     return f"{name} ({told if tracks_talkers else ''}best order)", system
 
 
-def tracked(model: Separator, recording: Recording, count: int | None = None) -> Split:
+def tracked(model: Separator, recording: Recording, talkers: TalkerOptions | None = None) -> Split:
     """As `separate --by talker` does it, but with no warnings."""
     options = SplitOptions(
-        model=ModelOptions(model=model), by="talker", talkers=TalkerOptions(count=count)
+        model=ModelOptions(model=model), by="talker", talkers=talkers or TalkerOptions()
     )
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return split_recording(recording, options)

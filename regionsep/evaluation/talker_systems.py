@@ -20,6 +20,7 @@ from regionsep.evaluation.talks import SAMPLE_RATE, Talk, TalkSet
 from regionsep.evaluation.word_errors import SUFFIXES, Words, read_words, words_by_speaker
 from regionsep.io.read import audio_files_under
 from regionsep.io.rttm import read_rttm
+from regionsep.pipelines.options import TalkerOptions
 from regionsep.pipelines.transcribe import Transcriber
 from regionsep.separation.any_rate import separate_array
 from regionsep.separator import Separator
@@ -62,12 +63,16 @@ def oracle_mask(talk: Talk) -> Found:
 
 
 def as_talker_system(
-    name: str, model: Separator, talks: TalkSet, transcriber: Transcriber | None = None
+    name: str,
+    model: Separator,
+    talks: TalkSet,
+    transcriber: Transcriber | None = None,
+    options: TalkerOptions | None = None,
 ) -> tuple[str, TalkerSystem]:
     """Under a label that says what it was told, or that its tracks are only regions."""
 
     def by_talker(talk: Talk) -> Found:
-        split = tracked(model, talk.recording)
+        split = tracked(model, talk.recording, options)
         talkers = split.diarization.talkers if split.diarization else []
         wearer = next((one.turns for one in talkers if one.is_wearer), [])
         tracks = None if talk.images is None else [*split.arrays().values()][:-1]

@@ -75,7 +75,8 @@ class TalkerTask(Task[Talk, Found]):
     def model_system(self, name: str, model: Separator) -> tuple[str, TalkerSystem]:
         if self._talks.has_words:
             _ = self._transcriber.whisper  # a missing one is the user's to mend, and no failure
-        return as_talker_system(name, model, self._talks, self._transcriber)
+        options = self._transcriber.options.talkers
+        return as_talker_system(name, model, self._talks, self._transcriber, options)
 
     def folder_system(self, name: str, folder: Path) -> tuple[str, TalkerSystem]:
         return name, folder_system(folder, self._talks)

@@ -105,7 +105,7 @@ class FocusTracker:
         self.steps: deque[np.ndarray] = deque(maxlen=_KEPT_STEPS)
         """The mean activity of the latest steps, for a slow loop to take."""
         self.shares: np.ndarray | None = None
-        """(slot,): what a slow loop wants kept. With a sensor, that adds to the focus."""
+        """(slot,): what a slow loop wants kept, in place of the focus."""
         self.width_deg = width_deg
         self._talkers = [_Talker(angle_deg)]
         self._asked_deg: float | None = None
@@ -259,10 +259,7 @@ class FocusTracker:
         offsets = SLOT_DEG - self.angle_deg
         inside = (right <= offsets) & (offsets <= left) | self._is_lost
         inside[np.abs(offsets).argmin()] = True
-        if self.shares is None:
-            kept = inside
-        else:
-            kept = np.maximum(inside, self.shares) if has_sensor else self.shares
+        kept = inside if self.shares is None else self.shares
         return np.array([kept, 1.0 - kept], dtype=np.float32)
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from regionsep.grouping.groups import Grouping, Steering, grouping_of
 from regionsep.spatial.regions import AMBIENT, with_ambient
 from regionsep.spatial.slots import SLOTS
 from regionsep.system.files import require_file
-from regionsep.system.optional import require
+from regionsep.system.onnx_runtime import onnx_session
 
 ONNX_FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 2 << 30
@@ -36,15 +36,6 @@ class Engine(Protocol):
     """Of each slot over all hops so far, where the engine can tell."""
 
     def start(self, steering: Steering | None) -> Advance: ...
-
-
-def onnx_session(content: bytes) -> Any:
-    runtime = require("onnxruntime", "Running an ONNX file")
-    options = runtime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 4
-    options.add_session_config_entry("session.set_denormal_as_zero", "1")
-    return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
 class OnnxEngine:

@@ -4,27 +4,54 @@ The loop gets the sound every tick, and its verdict is taken one step later. So 
 same for any block size and on any machine, and the latency stays as it is.
 """
 
-import json
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from regionsep.diarization.encoders import Encoder, shipped_encoder
 from regionsep.diarization.grid import SAMPLE_RATE, STEP_SECONDS
-from regionsep.diarization.naming import VoiceSpace
-from regionsep.diarization.online import HINDSIGHT_STEPS, TICK_STEPS, Follower
-from regionsep.diarization.people import UNSURE, Verdict
+from regionsep.diarization.links import Block, Outputs
+from regionsep.diarization.online import HINDSIGHT_STEPS, TICK_STEPS, UNSURE, Follower, Verdict
 from regionsep.diarization.voices import Voices, known_people
 from regionsep.errors import InputError
 from regionsep.grouping.focus import FocusTracker
-from regionsep.live.engines import Advance, Engine, onnx_session
+from regionsep.live.engines import Advance, Engine
 from regionsep.models.shipped import shipped_onnx
 from regionsep.system.files import PathLike
+from regionsep.system.onnx_runtime import onnx_session
 
 _STEP = round(STEP_SECONDS * SAMPLE_RATE)
+_ELSEWHERE_DEG = 25.0
+"""With a sensor, the focus moves to the person if they are heard this far from it,"""
+_PATIENCE_TICKS = 12
+"""and for this long on end. That is under 2 s. Both were chosen on validation conversations."""
+
+
+class Step(NamedTuple):
+    speech: np.ndarray
+    """(ear, time)"""
+    activity: np.ndarray
+    """(slot,)"""
+    yaw_deg: float | None
+    """A sensor's reading at its end."""
+
+
+class Search(NamedTuple):
+    """All that the slow loop needs to keep one person."""
+
+    follower: Follower
+    encoder: Encoder
+
+    def judge(self, steps: list[Step]) -> Verdict:
+        speech = np.concatenate([step.speech for step in steps], 1)
+        activity = np.array([step.activity for step in steps])
+        excerpts = self.follower.hear(speech, activity, steps[-1].yaw_deg)
+        blocks = self.follower.ask([*map(self.encoder.embed, excerpts)])
+        return self.follower.decide([*map(_linked, blocks)])
 
 
 class Lock:
@@ -36,32 +63,36 @@ class Lock:
     def __init__(self, tracker: FocusTracker, engine: Engine) -> None:
         self.tracker = tracker
         self.verdict = UNSURE
-        self.follower: Follower | None = None
+        self.follower: Search | None = None
         """Another thread may set it."""
         self._fits = engine.sample_rate == SAMPLE_RATE and _STEP % engine.hop == 0
         self._speech = list[np.ndarray]()
         self._samples = 0
-        self._steps: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=HINDSIGHT_STEPS)
-        self._job: tuple[Follower, Future[Verdict]] | None = None
-        self._learning: Future[None] | None = None
+        self._ticks_elsewhere = 0
+        self.steps: deque[Step] = deque(maxlen=HINDSIGHT_STEPS)
+        """Those that the slow loop has not had yet."""
+        self._job: tuple[Search, Future[Verdict]] | None = None
         self._worker = ThreadPoolExecutor(1, "regionsep-lock")
 
     @property
     def has_talker(self) -> bool:
-        if self.follower and not self._has_sensor:
-            return self.verdict.is_sure
-        return self.tracker.has_talker and not (self.follower and self.verdict is UNSURE)
+        return self.verdict.is_sure if self._steers else self.tracker.has_talker
 
     @property
     def angle_deg(self) -> float:
-        is_found = self.follower and not self._has_sensor and self.verdict is not UNSURE
+        is_found = self._steers and self.verdict is not UNSURE
         return self.verdict.angle_deg if is_found else self.tracker.angle_deg
+
+    @property
+    def _steers(self) -> bool:
+        """Whether the verdict says what is kept. With a sensor, that is only until it has found."""
+        return bool(self.follower) and (self.verdict is UNSURE or not self._has_sensor)
 
     @property
     def _has_sensor(self) -> bool:
         return self.tracker.yaw_deg is not None
 
-    def hold(self, name: str | None, voices: PathLike | None) -> None:
+    def hold(self, name: str | None, voices: PathLike | None, encoder: Encoder | None) -> None:
         """Lock on to whoever is in the focus, or to the named person from a folder of voices."""
         if not self._fits:
             raise InputError(
@@ -70,12 +101,16 @@ class Lock:
             )
         if (name is None) != (voices is None):
             raise InputError("A name and a folder of voices go together. Give both, or neither.")
+        encoder = encoder or shipped_encoder()
         if name is None or voices is None:
             follower = Follower(self.angle_deg, self.tracker.width_deg)
         else:
             name = Voices(Path(voices)).require(name).name
-            follower = Follower(known=known_people(Path(voices), _voice_of, _space()), name=name)
-        self.follower = follower
+            known = known_people(Path(voices), encoder)
+            if name not in known.names:
+                raise InputError(f"{voices}: has no speech of {name}. Add them again.")
+            follower = Follower(known=known, name=name)
+        self.follower = Search(follower, encoder)
         self.verdict = UNSURE
 
     def release(self) -> None:
@@ -89,18 +124,11 @@ class Lock:
         ends = range(_STEP - self._samples, hops.shape[1], _STEP) if self.follower else ()
         pieces = []
         for piece in np.split(hops, ends, 1) if ends else [hops]:
-            self.tracker.shares = self._shares()
+            self.tracker.shares = self.verdict.shares if self._steers else None
             pieces.append(advance(piece))
             if self._fits:
                 self._hear(pieces[-1][0] + pieces[-1][1])
         return np.concatenate(pieces, -1)
-
-    def _shares(self) -> np.ndarray | None:
-        """A sensor knows better where a silent person is, so the verdict then only adds to it."""
-        verdict = self.verdict
-        if self.follower and (verdict is UNSURE or not self._has_sensor):
-            return verdict.shares
-        return verdict.shares if self.follower and verdict.is_speaking else None
 
     def _hear(self, speech: np.ndarray) -> None:
         self._speech.append(speech)
@@ -111,41 +139,35 @@ class Lock:
         *steps, rest = np.split(np.concatenate(self._speech, 1), ends, 1)
         kept = min(count, HINDSIGHT_STEPS)
         self._speech = [rest]
-        self._steps.extend(zip(steps[-kept:], [*self.tracker.steps][-kept:], strict=True))
+        for heard in zip(steps[-kept:], [*self.tracker.steps][-kept:], strict=True):
+            self.steps.append(Step(*heard, self.tracker.yaw_deg))
         if self._job and (self.waits or self._job[1].done()):
-            (follower, job) = self._job
+            follower, job = self._job
             self._job = None
             if follower is self.follower:
                 self._take(job.result())
-        if self._learning and self._learning.done():
-            self._learning.result()  # which raises what went wrong there
-        if (current := self.follower) and not self._job and len(self._steps) >= TICK_STEPS:
-            self._job = current, self._worker.submit(_judged, current, [*self._steps])
-            self._learning = self._worker.submit(current.learn)
-            self._steps.clear()
+        if (current := self.follower) and not self._job and len(self.steps) >= TICK_STEPS:
+            self._job = current, self._worker.submit(current.judge, [*self.steps])
+            self.steps.clear()
 
     def _take(self, verdict: Verdict) -> None:
-        is_first = self.verdict is UNSURE and verdict is not UNSURE
-        if self._has_sensor and (is_first or (verdict.is_speaking and not self.tracker.has_talker)):
+        """A sensor knows best where a silent person is, so a verdict then only corrects the aim."""
+        is_elsewhere = abs(verdict.angle_deg - self.tracker.angle_deg) > _ELSEWHERE_DEG
+        self._ticks_elsewhere = (
+            self._ticks_elsewhere + 1 if verdict.is_speaking and is_elsewhere else 0
+        )
+        is_new = self.verdict is UNSURE and verdict is not UNSURE and is_elsewhere
+        is_back = verdict.is_speaking and not self.tracker.has_talker
+        if self._has_sensor and (is_new or is_back or self._ticks_elsewhere > _PATIENCE_TICKS):
             self.tracker.aim(verdict.angle_deg)
         self.verdict = verdict
 
 
-def _judged(follower: Follower, steps: list[tuple[np.ndarray, np.ndarray]]) -> Verdict:
-    speech, activity = zip(*steps, strict=True)
-    powers = follower.hear(np.concatenate(speech, 1), np.array(activity))
-    return follower.decide([*map(_voice_of, powers)])
-
-
 @cache
-def _encoder() -> Any:
-    return onnx_session(shipped_onnx("voice-encoder").read_bytes())
+def _linker() -> Any:
+    return onnx_session(shipped_onnx("linker").read_bytes())
 
 
-def _space() -> VoiceSpace:
-    facts = _encoder().get_modelmeta().custom_metadata_map
-    return VoiceSpace(*(np.array(json.loads(facts[name])) for name in VoiceSpace._fields))
-
-
-def _voice_of(power: np.ndarray) -> np.ndarray:
-    return np.asarray(_encoder().run(None, {"power": power[None]})[0][0])
+def _linked(block: Block) -> Outputs:
+    same, kinds = _linker().run(None, {name: x[None] for name, x in block._asdict().items()})
+    return same[0], kinds[0]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from regionsep.diarization.encoders import SpeakerModel
 from regionsep.dsp.live_resample import HALF_WIDTH, LiveResampler
 from regionsep.dsp.samples import GlitchFilter, as_ears, check_rate
 from regionsep.errors import InputError
@@ -40,6 +41,7 @@ class Stream:
         sample_rate: of the blocks and the stems; by default the model's own.
         regions: as for `separate`, like `focus_deg` and `width_deg`. By default, an `.onnx`
             file has those that it was exported with.
+        voice_encoder: as for `talkers`. A lock tells people apart with it.
     """
 
     stems: tuple[str, ...]
@@ -55,7 +57,9 @@ class Stream:
         regions: Mapping[str, Sequence[float]] | None = None,
         focus_deg: float | None = None,
         width_deg: float | None = None,
+        voice_encoder: PathLike | None = None,
     ) -> None:
+        self._encoder = SpeakerModel(voice_encoder) if voice_encoder else None
         grouping = grouping_of(regions, focus_deg, width_deg)
         self._engine = engine = _engine(LIVE_MODEL if model is None else model, grouping)
         self.stems = engine.stems
@@ -106,7 +110,7 @@ class Stream:
             name: keep this known person instead, wherever they are.
             voices: the folder from `regionsep voices add` that has them.
         """
-        self._focus_lock("lock").hold(name, voices)
+        self._focus_lock("lock").hold(name, voices, self._encoder)
 
     def unlock(self) -> None:
         """Go back to a plain focus, at the place where the person is now."""

@@ -2,17 +2,20 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+from omegaconf import OmegaConf
 from torch import nn
 
 from regionsep import registry
+from regionsep.diarization.encoders import file_of
 from regionsep.diarization.result import MOST_TALKERS
+from regionsep.diarization.settings import Tracking
 from regionsep.dsp.loudness import check_target
 from regionsep.errors import InputError
 from regionsep.grouping.groups import Grouping
-from regionsep.system.files import PathLike, files_under
+from regionsep.system.files import PathLike, files_under, require_file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,11 @@ class TalkerOptions:
     """It stands in for `voices`, but does not make a job go by talker."""
     present: Sequence[str] | None = None
     """Those of the known people who came. Nobody else's name is given."""
+    voice_encoder: PathLike | None = None
+    """A speaker model's file or hub address, in place of the separator's own encoder."""
+    usual_voice_encoder: PathLike | None = None
+    """It stands in for `voice_encoder`, but does not make a job go by talker."""
+    tracking: Tracking = Tracking()
 
     def __post_init__(self) -> None:
         if self.present is not None and (isinstance(self.present, str) or not self.present):
@@ -66,6 +74,21 @@ class TalkerOptions:
             raise InputError(
                 f"The number of talkers is {count!r}. Give 1 to {MOST_TALKERS}, or none."
             )
+
+    @property
+    def speaker_model(self) -> PathLike | None:
+        return self.voice_encoder or self.usual_voice_encoder
+
+    def flags_by_talker(self) -> list[str]:
+        """The command's flags for those choices that make a job go by talker."""
+        choices = {
+            "--turns": self.turns,
+            "--voices": self.voices,
+            "--present": self.present,
+            "--voice-encoder": self.voice_encoder,
+            "--tracking": self.tracking != Tracking(),
+        }
+        return [flag for flag, choice in choices.items() if choice]
 
     def require_one_recording(self, inputs: Sequence[Path]) -> None:
         """Turns and new names hold for one recording only."""
@@ -97,9 +120,8 @@ class SplitOptions:
         if self.by not in (None, "region", "talker"):
             raise InputError(f"There is no separating by {self.by!r}. Use region or talker.")
         if self.by == "region" and self.is_by_talker:
-            raise InputError(
-                "--turns, --voices and --present give a track per talker. Leave out --by."
-            )
+            flag = self.talkers.flags_by_talker()[0]
+            raise InputError(f"{flag} gives a track per talker. Leave out --by.")
         if self.is_by_talker and self.grouping:
             raise InputError(
                 "--by talker finds the directions itself. Leave out --regions and --focus."
@@ -107,9 +129,7 @@ class SplitOptions:
 
     @property
     def is_by_talker(self) -> bool:
-        return self.by == "talker" or bool(
-            self.talkers.turns or self.talkers.voices or self.talkers.present
-        )
+        return self.by == "talker" or bool(self.talkers.flags_by_talker())
 
     @property
     def voices_folder(self) -> Path | None:
@@ -123,6 +143,8 @@ class SplitOptions:
         files = registry.files_of(self.model.model, self.model.hrtf)
         if self.talkers.turns:
             files.append(self.talkers.turns)
+        if self.is_by_talker and self.talkers.speaker_model:
+            files.append(file_of(self.talkers.speaker_model))
         if self.voices_folder:
             files += files_under(self.voices_folder)
         return files
@@ -135,12 +157,10 @@ class SplitOptions:
             "--directions": self.model.directions,
             "--talkers": self.talkers.count,
             "--name": self.talkers.names or None,
-            "--turns": self.talkers.turns,
-            "--voices": self.talkers.voices,
-            "--present": self.talkers.present,
             "--dry": self.dry or None,
         }
-        return [flag for flag, choice in choices.items() if choice is not None]
+        given = [flag for flag, choice in choices.items() if choice is not None]
+        return given + self.talkers.flags_by_talker()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,3 +181,20 @@ class MixOptions:
             raise InputError("One channel has no directions. Leave out --move or --mono.")
         if self.loudness_lufs is not None:
             check_target(self.loudness_lufs)
+
+
+def read_tracking(path: PathLike | None) -> Tracking:
+    """The thresholds in a YAML file. Any that it leaves out keep their defaults."""
+    if path is None:
+        return Tracking()
+    from regionsep.config.yaml_files import read_yaml  # Hydra takes long to load
+
+    content, _ = read_yaml(require_file(Path(path), "a YAML file"))
+    given = OmegaConf.to_container(content)
+    names = [one.name for one in fields(Tracking)]
+    if not isinstance(given, dict) or not {*given} <= {*names}:
+        raise InputError(f"{path}: holds other settings. Give lines for {', '.join(names)}.")
+    try:
+        return Tracking(**{str(name): value for name, value in given.items()})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,6 +1,6 @@
 """The one way from a recording to its stems. `split_recording` takes the stages in order.
 
-By talker, they are: recording → local talkers → `Diarization` → render → tracks (→ dry).
+By talker, they are: recording → local talkers → links → `Diarization` → render → tracks (→ dry).
 """
 
 import re
@@ -15,9 +15,11 @@ from regionsep import registry
 from regionsep.diarization import stored_pass
 from regionsep.diarization.clustering import Hints, cluster
 from regionsep.diarization.corrections import read_turns
+from regionsep.diarization.encoders import Encoder, SpeakerModel
+from regionsep.diarization.links import Links, link
 from regionsep.diarization.local import LocalTalkers
 from regionsep.diarization.naming import Known
-from regionsep.diarization.networks import tracking_network
+from regionsep.diarization.networks import linker_of, own_encoder, tracking_network
 from regionsep.diarization.render import TalkerTracks
 from regionsep.diarization.result import (
     MOST_TALKERS,
@@ -27,6 +29,8 @@ from regionsep.diarization.result import (
     Talker,
     check_names,
 )
+from regionsep.diarization.spool import Spool
+from regionsep.diarization.voices import known_people
 from regionsep.dry.stems import dried
 from regionsep.errors import InputError, warn_of_each
 from regionsep.grouping.empty_focus import FocusWatch
@@ -34,7 +38,6 @@ from regionsep.grouping.groups import Focus
 from regionsep.grouping.regrouped import Regrouped, regrouped
 from regionsep.io.recording import Recording
 from regionsep.models.steered.offline.network import WienerNet
-from regionsep.pipelines.enrol import known_voices
 from regionsep.pipelines.folder import Folder
 from regionsep.pipelines.inputs import read_with_progress
 from regionsep.pipelines.options import SplitOptions, TalkerOptions
@@ -44,7 +47,7 @@ from regionsep.separator import Separator
 from regionsep.spatial.regions import AMBIENT, with_ambient
 from regionsep.system.manifest import INDEX
 
-Diarizer = Callable[[LocalTalkers, Hints], Diarization]
+Diarizer = Callable[[Links, float, Hints], Diarization]
 _AUTOMATIC_NAMES = (WEARER, *(f"talker-{i + 1}" for i in range(MOST_TALKERS)))
 """All that a track can be called before anyone names it."""
 _NAME_IN_A_DOUBT = re.compile(rf"talker-\d+|^{WEARER}|(?<=and ){WEARER}")
@@ -61,8 +64,13 @@ class Models:
         return load_separator(self._options)
 
     @cached_property
+    def encoder(self) -> Encoder:
+        chosen = self._options.talkers.speaker_model
+        return SpeakerModel(chosen) if chosen else own_encoder(tracking_network(self.separator))
+
+    @cached_property
     def known(self) -> Known | None:
-        return load_known_people(self._options, self.separator)
+        return load_known_people(self._options, self.encoder)
 
 
 @dataclass(frozen=True)
@@ -115,7 +123,7 @@ def split_recording(
         models: those that other recordings of the job share. By default they are loaded here.
         is_cached: keep the local talkers for later runs. A user's turns imply it, since they
             correct an earlier run.
-        diarize: says who speaks when, from the local talkers and the user's hints.
+        diarize: says who speaks when, from the links, the length in seconds and the user's hints.
     """
     models = models or Models(options)
     separator = registry.after_corrections(models.separator, recording.corrections)
@@ -130,10 +138,13 @@ def split_recording(
 
     network = tracking_network(separator)
     hints = hints_for(recording, options.talkers, models.known)
-    local = find_local_talkers(recording, network, is_cached or bool(hints.turns))
-    diarization = diarize(local, hints)
+    spool = Spool()
+    is_cached = is_cached or bool(hints.turns)
+    local = find_local_talkers(recording, network, models.encoder, spool, is_cached)
+    links = link(local.segments, linker_of(network))
+    diarization = diarize(links, local.seconds, hints)
     diarization = with_new_names(diarization, options.talkers.names, recording)
-    tracks = TalkerTracks(network, local, diarization)
+    tracks = TalkerTracks(network, local, diarization, spool)
     return Split(recording, tracks, diarization, options.dry)
 
 
@@ -155,7 +166,7 @@ def load_separator(options: SplitOptions) -> Separator:
     return tracking_network(separator)
 
 
-def load_known_people(options: SplitOptions, separator: Separator) -> Known | None:
+def load_known_people(options: SplitOptions, encoder: Encoder) -> Known | None:
     """The usual folder of voices need not hold anyone yet, but one that was asked for must."""
     folder = options.voices_folder
     if folder is None:
@@ -163,7 +174,7 @@ def load_known_people(options: SplitOptions, separator: Separator) -> Known | No
     present = options.talkers.present
     is_asked_for = options.talkers.voices is not None or present is not None
     if is_asked_for or folder.is_dir():
-        known = known_voices(folder, tracking_network(separator), present)
+        known = known_people(folder, encoder, present)
         if known.names:
             return known
     problem = f"{folder}: holds no voices, so nobody can be named. Run `regionsep voices add`."
@@ -176,16 +187,18 @@ def load_known_people(options: SplitOptions, separator: Separator) -> Known | No
 def hints_for(recording: Recording, talkers: TalkerOptions, known: Known | None) -> Hints:
     count = None if talkers.count is None else int(talkers.count)
     turns = _turns_of(talkers.turns, recording) if talkers.turns else {}
-    return Hints(count=count, turns=turns, voices=known)
+    return Hints(count=count, turns=turns, voices=known, settings=talkers.tracking)
 
 
-def find_local_talkers(recording: Recording, network: WienerNet, is_cached: bool) -> LocalTalkers:
+def find_local_talkers(
+    recording: Recording, network: WienerNet, encoder: Encoder, spool: Spool, is_cached: bool
+) -> LocalTalkers:
     """The first pass over the recording, or an earlier run's from the cache."""
-    key = stored_pass.key_of(network, recording.checksum) if is_cached else None
+    key = stored_pass.key_of(network, encoder, recording.checksum) if is_cached else None
     if key and (local := stored_pass.cached_pass(key)):
         return local
     blocks = read_with_progress(recording, "finding talkers in ")
-    local = first_pass(network, blocks, recording.sample_rate)
+    local = first_pass(network, blocks, recording.sample_rate, encoder, spool)
     if key:
         stored_pass.cache_pass(local, key)
     return local

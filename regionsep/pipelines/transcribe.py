@@ -134,7 +134,7 @@ class Transcriber:
     def _agrees_with(self, stored: Diarization, recording: Recording) -> bool:
         """Whether any turns and voices that the user gave leave these talkers as they are."""
         given = self.options.talkers
-        if not (given.turns or given.voices or given.present):
+        if not given.flags_by_talker():
             return True
         found = split_recording(recording, self.options, self.models, is_cached=True).talkers
         wanted = stored.renamed(given.names).talkers

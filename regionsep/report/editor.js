@@ -64,10 +64,18 @@ export class Editor {
     };
     this.people().forEach((_, i) => {
       Object.assign(find(player.rows[i], "h3 span"), { hidden: true }).after(this.#nameField(i));
+      find(player.rows[i], "h3").after(...(player.source.talkers?.[i].likelyNames ?? []).map((name) => this.#suggestion(i, name)));
       const menu = player.rows[i].firstElementChild?.appendChild(Object.assign(document.createElement("select"), { ariaLabel: `Correct track ${i + 1}` }));
       if (menu) menu.onchange = () => this.#give(i, menu);
     });
     this.#show();
+  }
+
+  /** A button that gives a track one of its likeliest names. @param {number} i @param {string} name */
+  #suggestion(i, name) {
+    const button = Object.assign(document.createElement("button"), { className: "likely", value: name, textContent: `${name}?` });
+    button.onclick = () => this.#change(this.people().with(i, { ...this.people()[i], name }));
+    return button;
   }
 
   /** A name counts as it is typed, so that nothing moves under the click that leaves the field. @param {number} i */
@@ -125,6 +133,7 @@ export class Editor {
       const options = (/** @type {string} */ what, /** @type {string} */ words) =>
         people.flatMap((other, j) => (i === j ? [] : [new Option(`${words} ${other.name}`, `${what} ${j}`)]));
       if (find(rows[i], ".name") !== typedIn) find(rows[i], ".name").value = name;
+      for (const button of rows[i].querySelectorAll(".likely")) button.hidden = people.some((one) => one.name.toLowerCase() === button.value.toLowerCase());
       find(rows[i], "select").hidden = people.length < 2;
       find(rows[i], "select").replaceChildren(new Option("Correct…", ""), ...options("one", "Give this turn to"), ...options("all", "Join with"));
     });

@@ -1,6 +1,6 @@
 // The listener from above, as SVG, and the stems' colours.
 
-/** @typedef {{turns: number[][], directions: number[][], isWearer: boolean}} Talker Starts and ends, and times with angles. */
+/** @typedef {{turns: number[][], directions: number[][], isWearer: boolean, likelyNames?: string[]}} Talker Starts and ends, and times with angles. */
 
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#b8a900"];

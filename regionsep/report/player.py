@@ -66,7 +66,13 @@ def write_stem_page(
     talkers = diarization.talkers if diarization else []
     more = {
         "talkers": [
-            {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer} for x in talkers
+            {
+                "turns": x.turns,
+                "directions": x.directions,
+                "isWearer": x.is_wearer,
+                "likelyNames": x.likely_names,
+            }
+            for x in talkers
         ],
         "ambientTurns": diarization.nobody.turns if diarization else [],
         "lines": [{"speaker": x.speaker, "start": x.start, "text": x.text} for x in lines],

@@ -235,7 +235,7 @@ class VoiceData(TalkerData):
             speech = np.concatenate([cache.get(x, at_zero_lufs=True) for x in files])
             dry = speech[: _COHORT_SECONDS * SAMPLE_RATE]
             kinds = dry[None], talker_examples.in_a_room(dry, scenes, rng)
-            powers.append([speech_power(torch.from_numpy(heard)) for heard in kinds])
+            powers.append([speech_power(heard) for heard in kinds])
         return powers
 
     @cached_property

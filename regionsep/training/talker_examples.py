@@ -54,7 +54,7 @@ _CELL_SHARPNESS = 60
 """Scales the likenesses before a softmax, so that a direction can fall between two cells."""
 
 Plan = Callable[[np.random.Generator, Head, int], tuple[Head, ConversationRecipe]]
-"""For a conversation's number: the head with the directions that talkers may take, and their ways."""
+"""For a conversation's number: a head with the directions that talkers may take, and a recipe."""
 
 
 class Example(NamedTuple):

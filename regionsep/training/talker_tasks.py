@@ -1,4 +1,4 @@
-"""Training for the talker detector and the voice encoder. The separator stays as it is.
+"""Training for the detector, the voice encoder and the linker. The separator stays as it is.
 
 A run's checkpoints are those of the separator, and bring the retrained network with them.
 """
@@ -9,9 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from regionsep.diarization.excerpts import EXCERPT_FRAMES
 from regionsep.diarization.networks import talker_network, tracking_network
 from regionsep.diarization.voice_encoder import COHORT_SIZE, EMBEDDING_SIZE
-from regionsep.diarization.voices import EXCERPT_FRAMES
 from regionsep.training.talker_data import VoiceData
 from regionsep.training.task import SeparationTask
 
@@ -19,6 +19,9 @@ _DRYNESS_WEIGHT = 0.3
 """Of the detector's error in dryness, beside its loss for presence."""
 _DRYNESS_KNEE = 0.2
 """In the detector's units of dryness. Larger errors count linearly, and smaller ones squared."""
+
+_KINDS_WEIGHT = 0.3
+"""Of the linker's loss for the wearer and for nobody, beside that for pairs."""
 
 _CENTROID_FRAMES = 500
 """Of a person's clean speech, from which their centroid starts. That is 12 s."""
@@ -82,6 +85,25 @@ class DetectorTask(CompanionTask):
         errors = nn.functional.smooth_l1_loss(dryness, truth, reduction="none", beta=_DRYNESS_KNEE)
         detection = nn.functional.binary_cross_entropy_with_logits(logits, presence)
         return detection + _DRYNESS_WEIGHT * (presence * errors).mean()
+
+
+class LinkerTask(CompanionTask):
+    name = "linker"
+
+    def batch_loss(self, batch: Any) -> Tensor:
+        return linker_loss(self.part, *batch)
+
+
+def linker_loss(
+    linker: nn.Module, facts: Tensor, likeness: Tensor, same: Tensor, kinds: Tensor, weights: Tensor
+) -> Tensor:
+    """Binary cross-entropies, for a batch of each field of a `Lesson`."""
+    entropy = nn.functional.binary_cross_entropy_with_logits
+    same_logits, kind_logits = (x.float() for x in linker(facts, likeness))
+    pair_weights = (weights[:, None] * weights[:, :, None]).triu(1)
+    of_pairs = entropy(same_logits, same, pair_weights, reduction="sum")
+    of_kinds = entropy(kind_logits, kinds, weights[..., None], reduction="sum")
+    return of_pairs / pair_weights.sum().clamp_min(1) + _KINDS_WEIGHT * of_kinds / weights.sum()
 
 
 class VoiceTask(CompanionTask):

@@ -30,7 +30,7 @@ _SMOOTHING = (-0.5 * ((_BINS[:, None] - _BINS) / _ENVELOPE_BINS) ** 2).softmax(1
 
 def spectrogram(audio: np.ndarray, speed: float, least_frames: int) -> Tensor:
     """(band, frame) power of clean speech, without its long pauses."""
-    power = speech_power(torch.from_numpy(resample(audio, SAMPLE_RATE * speed, SAMPLE_RATE))[None])
+    power = speech_power(resample(audio, SAMPLE_RATE * speed, SAMPLE_RATE)[None])
     return power.repeat(1, 1 + least_frames // power.shape[1]).bfloat16()
 
 

@@ -1,24 +1,35 @@
 """Clustering, on segments that are made up with no sound."""
 
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import regionsep
 from regionsep.diarization.clustering import Hints, cluster
-from regionsep.diarization.local import LocalTalkers, Segment, Window
-from regionsep.diarization.naming import LEAST_LOGIT, Known, VoiceSpace, name_logits
+from regionsep.diarization.links import CHUNK, Linking, link
+from regionsep.diarization.local import Segment
+from regionsep.diarization.naming import CohortSpace, Known, PlainSpace, matches
+from regionsep.diarization.networks import linker_of
+
+
+@cache
+def linker():
+    return linker_of(regionsep.load())
+
+
+def diarized(segments, count=None, **hints):
+    return cluster(link(segments, linker()), 1e6, Hints(count, **hints))
 
 
 def find_tracks(segments, count=None, **hints):
-    """Each segment's talker is the one who has a direction at its middle."""
-    found = cluster(LocalTalkers([Window(0, segments, None)], 1e6), Hints(count, **hints))
+    """Each segment's talker is the one who has a direction at its middle, or else -1."""
+    found = diarized(segments, count, **hints)
     whose = {time: k for k, one in enumerate(found.talkers) for time, _ in one.directions}
     return SimpleNamespace(
-        talker_of=np.array(
-            [whose[round((x.start_seconds + x.stop_seconds) / 2, 2)] for x in segments]
-        ),
+        talker_of=np.array([whose.get(round(x.middle_seconds, 2), -1) for x in segments]),
         wearer=next((k for k, one in enumerate(found.talkers) if one.is_wearer), None),
         doubts=" ".join(found.doubts),
         names=found.stems[:-1],
@@ -87,6 +98,76 @@ def test_a_talker_who_changes_seats_keeps_their_track():
     assert len(set(found)) == 3 and agreement(found, truth) == 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("later_deg", [[-30, 40, 5], [-40, 30, -5]], ids=["swap", "half turn"])
+def test_voices_keep_their_tracks_when_the_seats_change(seed, later_deg):
+    seats_deg = [40, -30, 5]
+    segments, truth = table(seed, seats_deg, turns=30)
+    moves_deg = np.subtract(later_deg, seats_deg)[truth] * (np.arange(60) >= 30)
+    moved = [
+        replace(x, angle_deg=x.angle_deg + y) for x, y in zip(segments, moves_deg, strict=True)
+    ]
+    found = find_tracks(moved).talker_of
+    assert len(set(found)) == 3 and agreement(found, truth) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_walkers_are_followed_through_each_others_paths(seed):
+    segments, truth = table(seed, [0, 0], turns=24)
+
+    def angle_deg(seconds, who):
+        return 70 * np.sin(0.3 * seconds * (1 + who / 2) + 2 * who)
+
+    walking = [
+        replace(
+            x,
+            angle_deg=angle_deg(x.middle_seconds, who),
+            turn_deg=angle_deg(x.stop_seconds, who) - angle_deg(x.start_seconds, who),
+        )
+        for x, who in zip(segments, truth, strict=True)
+    ]
+    found = find_tracks(walking)
+    assert len(found.names) == 2 and found.wearer is None
+    assert agreement(found.talker_of, truth) > 0.95
+
+
+@pytest.mark.parametrize("shared", [0, 2])
+def test_no_threshold_belongs_to_one_encoders_cosines(shared):
+    """With a part that all embeddings share, two strangers have a cosine of two thirds."""
+    segments, truth = table(0, [40, 43, -40], voice_noise=0.07, turns=24)
+    voices = np.array([x.voice for x in segments]) + np.sqrt(shared) * np.eye(96)[0]
+    voices /= np.linalg.norm(voices, axis=1, keepdims=True)
+    found = find_tracks([replace(x, voice=y) for x, y in zip(segments, voices, strict=True)])
+    assert len(found.names) == 3 and agreement(found.talker_of, truth) > 0.95
+
+
+def test_someone_who_comes_back_after_half_an_hour_has_one_track():
+    segments, _ = table(0, [40, -40], turns=700)
+    guest, _ = table(1, [0], turns=2)
+    visits = [
+        replace(x, start_seconds=x.start_seconds + late, stop_seconds=x.stop_seconds + late)
+        for late in (100.1, 106.1, 1900.1, 1906.1)
+        for x in guest
+    ]
+    found = find_tracks(segments + visits).talker_of
+    assert len(set(found)) == 3 and len(set(found[-len(visits) :])) == 1
+
+
+def test_the_linkers_work_grows_with_the_length_alone():
+    for turns in (500, 2000):
+        sizes = [len(x.facts) for x in Linking(table(0, [40, -40], turns=turns)[0]).blocks()]
+        assert max(sizes) <= 2 * CHUNK and sum(sizes) < 14 * 2 * turns
+
+
+def test_a_talker_who_is_not_clearly_anyone_gets_the_likeliest_names():
+    segments, truth = table(0, [40, -40], voice_noise=0.05)
+    first, second = (np.mean([x.voice for x in segments[k : k + 2]], 0) for k in (0, 2))
+    stored = known([first, 1.01 * first, second, -first])  # the first two are twins
+    unclear, clear = diarized(segments, voices=stored).talkers
+    assert unclear.name == "talker-1" and {*unclear.likely_names} == {"person 0", "person 1"}
+    assert clear.name == "person 2" and not clear.likely_names
+
+
 def test_ten_seconds_in_ten_minutes_are_found():
     segments, _ = table(0, [40, -40], turn_deg=25, turns=200)
     voice = np.eye(96)[0]
@@ -145,11 +226,11 @@ def test_a_reflection_is_no_person():
         )
         for x in segments[::4]
     ]
-    assert len(cluster(LocalTalkers([Window(0, segments + echoes, None)], 99)).talkers) == 2
+    assert len(diarized(segments + echoes).talkers) == 2
 
 
 def known(voices):
-    space = VoiceSpace(np.eye(96), np.zeros((2, 0, 96)))
+    space = CohortSpace(np.eye(96), np.zeros((2, 0, 96)))
     return Known([f"person {i}" for i in range(len(voices))], np.array(voices), space)
 
 
@@ -162,20 +243,34 @@ def test_stored_voices_never_split_a_person(seed):
 
 
 def test_a_match_must_be_closer_the_more_voices_are_stored():
+    """The other stored voices are as like the talker as strangers usually are."""
     axes = np.eye(96)
+    axes[1:-1] = 0.35 * axes[-1] + np.sqrt(1 - 0.35**2) * axes[1:-1]
     named = []
     for count in (1, 90):
         cosines = np.linspace(0, 1, 101)[:, None]
         heard = cosines * axes[0] + np.sqrt(1 - cosines**2) * axes[-1]
-        named.append((name_logits(heard, known(axes[:count]))[:, 0] > LEAST_LOGIT).sum())
+        named.append(sum(bool(matches(x[None], known(axes[:count]))[0].name) for x in heard))
     assert named[0] > named[1] + 5 > 5
+
+
+def test_a_speaker_models_likeness_does_not_depend_on_how_high_its_cosines_are():
+    voices = np.random.default_rng(0).normal(0, 400**-0.5, (32, 400))
+    voices[1] += 2 * voices[0]
+    voices /= np.linalg.norm(voices, axis=1, keepdims=True)
+    found = []
+    for shared in (0, 2):
+        shifted = np.c_[voices, np.full(32, shared)]
+        found.append(PlainSpace.of(shifted[2:], np.arange(30)).likeness(shifted[:1], shifted[1:]))
+    np.testing.assert_allclose(*found, atol=1e-4)
+    assert found[0][0, 0] > 10 > 4 > found[0][0, 1:].max()
 
 
 def test_a_voice_that_is_like_everyones_needs_a_closer_match():
     rng, axes = np.random.default_rng(0), np.eye(96)
     crowd = np.r_[axes[0] + rng.normal(0, 0.1, (60, 96)), rng.normal(0, 0.1, (300, 96))]
     heard = 0.7 * axes[:2] + 0.7 * axes[2:4]
-    common, rare = VoiceSpace(axes, np.stack([crowd, crowd])).likeness(heard, axes[:2]).diagonal()
+    common, rare = CohortSpace(axes, np.stack([crowd, crowd])).likeness(heard, axes[:2]).diagonal()
     assert rare > common + 5
 
 
@@ -183,7 +278,7 @@ def test_two_dry_strangers_are_not_alike_for_being_dry_and_a_dry_profile_still_m
     rng, axes = np.random.default_rng(0), np.eye(96)
     people = rng.normal(0, 0.1, (402, 96))
     dry = people + axes[0]
-    space = VoiceSpace(axes, np.stack([dry[2:], people[2:]]))
+    space = CohortSpace(axes, np.stack([dry[2:], people[2:]]))
     assert space.likeness(dry[:1], dry[1:2]) < 2 < 10 < space.likeness(dry[:1], people[:1])
 
 

@@ -12,10 +12,11 @@ from pyannote.database.util import load_rttm
 import regionsep
 from regionsep.config.composition import build, compose, quoted
 from regionsep.data.example import example_scene
-from regionsep.data.synthesis import synthesize
+from regionsep.data.synthesis import cough, synthesize
 from regionsep.diarization.files import read_talkers
 from regionsep.diarization.local import _peaks
 from regionsep.diarization.networks import talker_network
+from regionsep.diarization.settings import Tracking
 from regionsep.diarization.voice_encoder import BANDS
 from regionsep.dsp.resample import resample
 from regionsep.evaluation.talker_scores import diarization_errors, track_scores
@@ -109,11 +110,36 @@ def test_a_count_that_the_sound_does_not_support_invents_no_track(images):
         ("--by talker --name talker-1=talker-2", "twice"),
         ("--by talker --name talker-1=", "cannot name"),
         ("--talkers 2", "Add --by talker"),
+        ("--by region --voice-encoder a.onnx", "Leave out --by"),
+        ("--tracking a.yaml", "a.yaml: does not exist"),
     ],
 )
 def test_a_mistake_gets_one_line(cli, clip, flags, words):
     code, _, (line,) = cli("separate", clip, "--out", "out", *flags.split())
     assert code == 1 and words in line and not Path("out").exists()
+
+
+def test_a_file_of_settings_changes_who_counts_as_a_talker(cli, dinner):
+    assert Tracking(**compose("evaluate", []).tracking) == Tracking()
+    Path("a.yaml").write_text("least_speech_seconds: 5\n")
+    assert cli("separate", dinner, "--out=out", "--tracking=a.yaml")[0] == 0
+    assert len(read_talkers(Path("out/a dinner"))) == 1
+    for text, words in {"same: 0.5": "other settings", "wearer: 0,5": "from 0 to 1"}.items():
+        Path("a.yaml").write_text(text)
+        code, _, (line,) = cli("separate", dinner, "--out=out", "--tracking=a.yaml")
+        assert code == 1 and line.startswith("a.yaml: ") and words in line
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_someone_who_only_coughs_is_no_talker(images, seed):
+    rng = np.random.default_rng(seed)
+    head = spherical_head()
+    audio = images.sum(0)
+    for start in (20_000, 90_000, 150_000):
+        dry = 2 * audio.std() * cough(rng, 16_000)
+        for ear, response in zip(audio, head.hrirs[head.nearest(65)], strict=True):
+            ear[start : start + len(dry)] += np.convolve(dry, response, "same")
+    assert len(regionsep.talkers(audio, 16_000).turns) == 2
 
 
 def test_an_even_mix_brings_talkers_to_one_loudness_and_leaves_pauses(cli, dinner, images):

@@ -7,11 +7,10 @@ import pytest
 
 import regionsep
 from regionsep.data.disturbances import hum
-from regionsep.diarization.networks import voice_encoder_of
-from regionsep.diarization.voices import MOST_PEOPLE, Voices
+from regionsep.diarization.networks import own_encoder, talker_network
+from regionsep.diarization.voices import MOST_PEOPLE, Voices, known_people
 from regionsep.io.read import read_audio
 from regionsep.io.write import write_wav
-from regionsep.pipelines.enrol import known_voices
 from regionsep.spatial.sphere import spherical_head
 from tests.helpers import CHILD
 
@@ -65,6 +64,19 @@ def test_known_people_are_named_in_another_week_and_strangers_are_not(cli, speec
     assert cli("separate", "one.wav", "--out=regions", "--model=duet")[0] == 0
 
 
+def test_a_voice_that_is_stored_twice_gets_both_names_as_suggestions(cli, speech, new_page):
+    write_wav("clip.wav", speech(174, False)[None], 16_000)
+    for name in ("Tom", "<b>Tim"):
+        assert cli("voices", "add", name, "clip.wav", "--voices=family")[0] == 0
+    write_meal("one.wav", CHILD, {40: speech(174, True)})
+    _, line, _ = cli("separate", "one.wav", "--out=out", "--voices=family", "--report")
+    assert "talker-1" in line and "[maybe " in line and "Tom" in line and "<b>Tim" in line
+    page = new_page()
+    page.goto(Path("out/one/report.html").resolve().as_uri())
+    page.get_by_role("button", name="<b>Tim?").click()
+    assert page.get_by_label("Name of track 1").input_value() == "<b>Tim"
+
+
 def test_profiles_are_private_and_can_be_added_to_renamed_and_removed(cli, dinner, clip):
     def voices(*arguments):
         code, out, errors = cli("voices", *arguments, "--voices=family")
@@ -87,13 +99,26 @@ def test_profiles_are_private_and_can_be_added_to_renamed_and_removed(cli, dinne
 def test_a_version_1_profile_opens_whole_and_serves_a_retrained_encoder():
     (profile,), network = Voices(Path(shutil.copytree(STORED, "family"))), regionsep.load()
     assert profile.name == "Zoë O'Neil" and profile.seconds > 3
-    before = known_voices(STORED, network).voices
-    weights = voice_encoder_of(network).state_dict()
+    before = known_people(STORED, own_encoder(network)).voices
+    weights = talker_network(network, "voice-encoder").state_dict()
     del weights["cohort"]  # as in a checkpoint of version 4
     flipped = {name: -x if name.startswith("to_embedding.2") else x for name, x in weights.items()}
     network.talker_weights["voice-encoder"] = flipped
-    np.testing.assert_allclose(known_voices(STORED, network).voices, -before, atol=1e-6)
-    assert not voice_encoder_of(network).space.cohort.any()
+    np.testing.assert_allclose(
+        known_people(STORED, own_encoder(network)).voices, -before, atol=1e-6
+    )
+    assert not own_encoder(network).space.cohort.any()
+
+
+def test_a_version_2_profile_opens_whole_and_keeps_what_version_1_held():
+    (old,) = Voices(STORED)
+    speech = np.arange(-8000, 8000, dtype=np.int16)
+    Voices(Path(shutil.copytree(STORED, "family"))).add(old.name, speech)
+    for folder in (Path("family"), STORED.with_name("voices-2")):
+        (profile,) = Voices(folder)
+        assert profile.name == old.name and profile.seconds == pytest.approx(old.seconds + 1)
+        for found, added in zip(profile.sources, [*old.sources, speech], strict=True):
+            np.testing.assert_array_equal(found, added, strict=True)
 
 
 def test_sound_in_which_nobody_speaks_is_no_voice(cli, real):
@@ -119,7 +144,7 @@ def test_a_second_person_cannot_be_added_under_one_name(cli, speech):
 def test_a_copy_of_a_profile_is_renamed_and_removed_with_it():
     voices = Voices(Path("family"))
     for change in (lambda: voices.rename("Bo", "Cy"), lambda: voices.remove("Bo")):
-        (path,) = voices.add("Bo", [np.ones((112, 9))]).paths
+        (path,) = voices.add("Bo", np.ones(9, np.int16)).paths
         shutil.copy(path, "family/Bo - Copy.voice")
         assert [len(one.sources) for one in voices if one.name == "Bo"] == [1]
         change()
@@ -137,4 +162,4 @@ def test_a_full_folder_takes_nobody_new_and_can_still_rename():
     voices.rename("7", "Bo")
     assert voices.find("Bo") and not voices.find("7")
     with pytest.raises(regionsep.InputError, match="500 people"):
-        voices.add("Cy", [np.ones((112, 9))])
+        voices.add("Cy", np.ones(9, np.int16))

@@ -12,7 +12,8 @@ import soundfile
 import regionsep
 from regionsep.cli.compass import steer
 from regionsep.data.routes import Route, heard_along
-from regionsep.diarization.naming import Known, VoiceSpace
+from regionsep.diarization.naming import CohortSpace, Known
+from regionsep.diarization.networks import linker_of
 from regionsep.diarization.online import TICK_STEPS, Follower
 from regionsep.grouping.focus import FocusTracker
 from regionsep.io.read import read_audio
@@ -121,6 +122,21 @@ def test_the_lock_keeps_the_person_where_a_plain_focus_takes_their_neighbour(swa
     assert stream.focus_lock.follower is None and stream.talker_deg > 50
 
 
+def test_a_lock_with_a_sensor_follows_a_person_whom_the_sensor_alone_loses(table):
+    """The head is still, and the person goes to another seat while the other one speaks."""
+    people = [(174, 40, [(0, 6)]), (1462, 0, [(6, 11)]), (174, -45, [(11, 22)])]
+    images = table(people, [0] * 22)
+    gains = []
+    for lock_at in (None, 4 * RATE):
+        stream = regionsep.Stream(focus_deg=40)
+        stream.yaw_deg = 0
+        gains.append(
+            gains_db(images, focus_stem(stream, images.sum(0), lock_at), [(7, 10), (18, 21)])
+        )
+    (other, lost), (locked_other, found) = gains
+    assert lost < -10 and found > -1.5 and locked_other < min(other + 1, -12)
+
+
 def test_a_lock_with_nobody_in_it_lets_all_speech_through_and_says_so(scene):
     stream = regionsep.Stream(focus_deg=-90, width_deg=10)
     stream.lock()
@@ -198,16 +214,17 @@ def test_the_example_keeps_the_talker_in_a_files_focus(scene):
 
 def test_a_known_person_who_has_long_spoken_before_they_are_found_leaves_room_for_others():
     """Their voice matches only once the memory of segments is full of them."""
-    voices, space = np.eye(96)[:2], VoiceSpace(np.eye(96), np.zeros((2, 0, 96)))
+    voices, space = np.eye(96)[:2], CohortSpace(np.eye(96), np.zeros((2, 0, 96)))
     follower = Follower(known=Known(["Tom"], voices[1:], space), name="Tom")
     rng = np.random.default_rng(0)
-    for tick in range(1500):
-        if tick == 1000:
+    linker = linker_of(regionsep.load())
+    for tick in range(540):
+        if tick == 300:
             follower._known = Known(["Tom"], voices[:1], space)
-        who = int(tick > 1100 and tick // 40 % 2)
+        who = int(tick > 340 and tick // 40 % 2)
         activity = np.tile(np.eye(16)[(4, 11)[who]], (TICK_STEPS, 1))
-        powers = follower.hear(rng.normal(size=(2, TICK_STEPS * 768)), activity)
-        heard = [voices[who] + rng.normal(0, 0.05, 96) for _ in powers]
-        verdict = follower.decide([x / np.linalg.norm(x) for x in heard])
-        follower.learn()
+        excerpts = follower.hear(rng.normal(size=(2, TICK_STEPS * 768)), activity)
+        heard = [voices[who] + rng.normal(0, 0.05, 96) for _ in excerpts]
+        blocks = follower.ask([x / np.linalg.norm(x) for x in heard])
+        verdict = follower.decide([*map(linker, blocks)])
     assert who == 1 and verdict.is_sure and verdict.shares[4] > 0.9 > 0.1 > verdict.shares[11]

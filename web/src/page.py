@@ -6,6 +6,7 @@ import numpy as np
 
 from regionsep.diarization.clustering import Hints, cluster
 from regionsep.diarization.grid import CELLS, STEP_SECONDS
+from regionsep.diarization.links import Linking
 from regionsep.diarization.local import Detections, LocalTalkers, cut_window
 from regionsep.diarization.online import Follower
 from regionsep.diarization.owners import Owners
@@ -19,6 +20,19 @@ FIX = "It was left as it is. If regions come out wrong, use `regionsep separate 
 
 def array_of(floats):
     return np.frombuffer(floats.to_bytes(), np.float32)
+
+
+def power_of(excerpt):
+    return excerpt.power.astype(np.float32).ravel()
+
+
+def flat(block):
+    return [len(block.facts), block.facts.ravel(), block.likeness.ravel()]
+
+
+def logits_of(outputs):
+    kinds = array_of(outputs.kinds).reshape(-1, 2)
+    return array_of(outputs.same).reshape(len(kinds), -1), kinds
 
 
 def blocks_of(ears):
@@ -50,7 +64,8 @@ def check_and_correct(name, heard, ears, rate):
 
 class Tracker:
     def __init__(self, seconds, frames):
-        self.local, self.frames = LocalTalkers([], seconds), frames
+        self.local = LocalTalkers([], seconds)
+        self.frames = frames
 
     def cut(self, found, start_seconds, own_from, own_to):
         """Each segment's power. The page's pieces overlap, so each covers only its own span."""
@@ -61,18 +76,26 @@ class Tracker:
         times = start_seconds + STEP_SECONDS * np.arange(len(odds))[:, None]
         odds = odds * ((own_from <= times) & (times < own_to))
         cells, power = cells.reshape(-1, SLOTS, CELLS), power.reshape(-1, self.frames, SLOTS)
-        self.window, powers = cut_window(
+        self.window, excerpts = cut_window(
             Detections(odds, dryness, cells, power, gain), start_seconds
         )
-        return [one.ravel() for one in powers]
+        return [*map(power_of, excerpts)]
 
     def keep(self, voices):
         self.local.windows.append(self.window.with_voices([*map(array_of, voices)]))
 
+    def blocks(self):
+        """What the linker must judge, once every window is kept."""
+        self._linking = Linking(self.local.segments)
+        return [*map(flat, self._linking.blocks())]
+
+    def link(self, outputs):
+        self._links = self._linking.links(map(logits_of, outputs))
+
     def diarize(self, count, turns):
         """`turns` and the result are JSON."""
         given = {name: [*map(tuple, own)] for name, own in json.loads(turns)}
-        found = cluster(self.local, Hints(count or None, given))
+        found = cluster(self._links, self.local.seconds, Hints(count or None, given))
         self._owners = Owners(found)
         talkers = [
             {"turns": x.turns, "directions": x.directions, "isWearer": x.is_wearer}
@@ -94,9 +117,12 @@ class Lock(Follower):
         """Each hop is its activity, and then both ears of its speech."""
         activity, speech = np.split(array_of(floats).reshape(count, -1), [SLOTS], 1)
         speech = np.concatenate(speech.reshape(count, 2, -1), 1)
-        powers = self.hear(speech, activity.reshape(-1, hops_per_step, SLOTS).mean(1))
-        return [one.ravel() for one in powers]
+        excerpts = self.hear(speech, activity.reshape(-1, hops_per_step, SLOTS).mean(1))
+        return [*map(power_of, excerpts)]
 
-    def verdict(self, voices):
-        shares, angle_deg, *flags = self.decide([*map(array_of, voices)])
+    def blocks(self, voices):
+        return [*map(flat, self.ask([*map(array_of, voices)]))]
+
+    def verdict(self, outputs):
+        shares, angle_deg, *flags = self.decide([*map(logits_of, outputs)])
         return [shares.tolist(), angle_deg, *flags]

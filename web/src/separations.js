@@ -6,12 +6,13 @@ import { Pieces } from "./pieces.js";
 import { Pool, inOrder } from "./pool.js";
 import { python, taken } from "./python.js";
 import { rowsOf } from "./rows.js";
+import { linkerInputs, voiceInputs } from "./tracking.js";
 
 /** @typedef {import("./onnx-file.js").Model} Model */
 /** @typedef {Pick<import("./player.js").Source, "stems" | "spans" | "talkers">} Stems */
 /** @typedef {Stems & {blocks: AsyncIterable<Float32Array[]>, doubts?: string[]}} Separation */
 
-const [LIVE_MODEL_SECONDS, SLOTS, VOICE_BANDS] = [8, 16, 112];
+const [LIVE_MODEL_SECONDS, SLOTS] = [8, 16];
 
 /** @param {Model} model @param {Float32Array[]} ears */
 async function* streamed(model, ears) {
@@ -41,8 +42,9 @@ export function byRegion(model, ears) {
  */
 export async function byTalker(detect, ears, seconds, onProgress) {
   const [{ facts }, pieces] = [detect, new Pieces(ears, detect.facts)];
-  const [pool, render, voice, page] = await Promise.all([new Pool().start(detect, pieces.count), shippedModel("render"), shippedModel("voice"), python()]);
-  const voiceOf = async (/** @type {Float32Array} */ data) => (await pool.run(voice, { power: { data, dims: [1, VOICE_BANDS, data.length / VOICE_BANDS] } })).voice;
+  const models = Promise.all(["render", "voice", "linker"].map((name) => shippedModel(name)));
+  const [pool, [render, voice, linker], page] = await Promise.all([new Pool().start(detect, pieces.count), models, python()]);
+  const voiceOf = async (/** @type {Float32Array} */ data) => (await pool.run(voice, voiceInputs(data))).voice;
   const tracker = page.Tracker(seconds, facts.frames);
   let done = 0;
   for await (const found of inOrder(pieces.count, (i) => pool.run(detect, { mixture: pieces.mixture(i) }))) {
@@ -50,6 +52,7 @@ export async function byTalker(detect, ears, seconds, onProgress) {
     tracker.keep(await Promise.all(taken(tracker.cut(found, ...places.map((place) => place / facts.sample_rate))).map(voiceOf)));
     onProgress(done / pieces.count);
   }
+  tracker.link(await Promise.all(taken(tracker.blocks()).map(linkerInputs).map((/** @type {any} */ inputs) => pool.run(linker, inputs))));
 
   return (count, turns) => {
     const { stems, talkers, doubts } = JSON.parse(tracker.diarize(count, JSON.stringify(turns.map((one) => [one.name, one.turns]))));
