@@ -13,7 +13,7 @@ from pathlib import Path
 import common
 import numpy as np
 import torch
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, lfilter
 
 from regionsep.data.disturbances import handling
 from regionsep.data.synthesis import cough

@@ -3,7 +3,7 @@
 The sounds without speech are the split's noises and recorded sounds, and synthetic hum, rumble and
 wind. Each speaker has clips of 6 to 30 s from two halves of their files, which are two chapters
 where they have them. A clip is dry and mono, or else binaural in a simulated room with noise.
-Choose `LEAST_OWN_LIKENESS` in diarization/naming.py with --split validation.
+Choose `least_own_likeness` in diarization/naming.py with --split validation.
 """
 
 import tempfile
@@ -16,10 +16,10 @@ import numpy as np
 from profiles import RATE, halves, speech_of
 
 from regionsep.data.disturbances import hum, rumble, wind
-from regionsep.diarization.naming import LEAST_OWN_LIKENESS
+from regionsep.diarization.voices import seconds_of
 from regionsep.io.read import audio_files_under
 from regionsep.io.write import write_wav
-from regionsep.pipelines.enrol import LEAST_SECONDS, Listener, seconds_of
+from regionsep.pipelines.enrol import LEAST_SECONDS, Listener
 from regionsep.training.talker_examples import in_a_room
 
 
@@ -52,11 +52,12 @@ def clips():
                 yield speaker, half, heard(in_a_room(dry, scenes, rng) if number else dry)
 
 
-options = common.start(__doc__, split="test", clips=3)
+options = common.start(__doc__, split="test", clips=3, voice_encoder="")
 warnings.simplefilter("ignore")
 data = common.data("data=everyday")
 catalog, scenes = data.catalog, data.scenes(options.split)
-listener, rng = Listener(), np.random.default_rng(0)
+listener = Listener(options.voice_encoder)
+rng = np.random.default_rng(0)
 everyone = list(clips())
 rows = []
 for kind, found in {"speech": [x for *_, x in everyone], "no speech": [*other_sounds()]}.items():
@@ -69,7 +70,7 @@ same = [listener.likeness([a[2]], [b[2]]) for a, b in pairs if a[0] == b[0]]
 strangers = [(a, b) for a, b in pairs if a[0] != b[0]]
 chosen = (strangers[i] for i in rng.permutation(len(strangers))[: 2 * len(same)])
 other = [listener.likeness([a[2]], [b[2]]) for a, b in chosen]
-limits = np.arange(-1, 4, 0.5) if options.split == "validation" else [LEAST_OWN_LIKENESS]
+limits = np.arange(-1, 4, 0.5) if options.split == "validation" else [listener.least_likeness]
 common.show(
     ["least likeness", f"refused, of {len(same)} of one person", f"of {len(other)} of two people"],
     ([f"{x:.2f}", *(f"{np.mean(np.less(y, x)):.1%}" for y in (same, other))] for x in limits),

@@ -4,11 +4,12 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from regionsep.diarization.local import LocalTalkers
+import regionsep
+from regionsep.diarization.clustering import cluster
+from regionsep.diarization.encoders import SpeakerModel
+from regionsep.diarization.links import Links, link
+from regionsep.diarization.networks import linker_of, own_encoder
 from regionsep.diarization.stored_pass import key_of, read_pass, write_pass
-from regionsep.dsp.turns import seconds_within
 from regionsep.separation.first_pass import first_pass
 from regionsep.system.files import write_text
 
@@ -16,42 +17,33 @@ RATE = 16_000
 
 
 class Kept(NamedTuple):
-    local: LocalTalkers
+    links: Links
+    seconds: float
     turns: list
+    """The true ones, for each talker."""
     has_wearer: bool
-    labels: np.ndarray
-    """The true talker of each segment, or -1."""
+
+    def talkers(self, hints=None):
+        return cluster(self.links, self.seconds, hints).talkers
 
 
-def kept(network, path: Path, conversation) -> Kept:
-    """`conversation` is called only if the files are missing, or are of other weights."""
-    key = key_of(network, path.name)
-    truth_path = path.with_suffix(".json")
-    if not (truth_path.exists() and (local := read_pass(path, key))):
-        talk = conversation()
-        local = first_pass(network, [talk.mixture], RATE)
-        truth = [talk.turns, talk.has_wearer, true_labels(local, talk).tolist()]
-        write_text(truth_path, json.dumps(truth))
-        write_pass(path, local, key)
-    turns, has_wearer, labels = json.loads(truth_path.read_text())
-    return Kept(local, [[*map(tuple, own)] for own in turns], has_wearer, np.array(labels, int))
+class Cache:
+    def __init__(self, folder, model, voice_encoder):
+        self.folder = Path(folder)
+        self.network = regionsep.load(model)
+        self.encoder = SpeakerModel(voice_encoder) if voice_encoder else own_encoder(self.network)
+        self._linker = linker_of(self.network)
 
-
-def true_labels(local, talk) -> np.ndarray:
-    """Of those who speak during a segment, the one who sits nearest to its direction."""
-    facts = [(x.start_seconds, x.stop_seconds, x.angle_deg) for x in local.segments]
-    spans, angles = np.split(np.reshape(facts, (-1, 3)), [2], 1)
-    shares = np.array([seconds_within(own, spans) for own in talk.turns]) / np.diff(spans).T
-    yaws = np.interp(spans.mean(1), 0.1 * np.arange(len(talk.yaw_deg)), talk.yaw_deg)
-    heard = talk.azimuth_deg[:, None] - yaws * (np.arange(len(shares)) >= talk.has_wearer)[:, None]
-    off_deg = np.abs(np.degrees(np.arcsin(np.sin(np.radians(heard)))) - angles.T)
-    return np.where(shares.max(0) > 0.1, (shares - off_deg / 45 - 9 * (shares < 0.1)).argmax(0), -1)
-
-
-def logistic_fit(evidence, is_true, weights) -> dict[str, float]:
-    """`evidence` has an array for each name."""
-    from sklearn.linear_model import LogisticRegression
-
-    model = LogisticRegression(C=3, fit_intercept=False, max_iter=2000)
-    model.fit(np.transpose([*evidence.values()]), is_true, weights)
-    return dict(zip(evidence, model.coef_[0].round(2).tolist(), strict=True))
+    def kept(self, name, conversation) -> Kept:
+        """`conversation` is called only if its files are missing, or are of other weights."""
+        key = key_of(self.network, self.encoder, name)
+        path = self.folder / f"{name}-{key[:8]}.npz"
+        truth_path = self.folder / f"{name}.json"
+        if not (local := read_pass(path, key)):
+            talk = conversation()
+            local = first_pass(self.network, [talk.mixture], RATE, self.encoder)
+            write_text(truth_path, json.dumps([talk.turns, bool(talk.has_wearer)]))
+            write_pass(path, local, key)
+        turns, has_wearer = json.loads(truth_path.read_text())
+        turns = [[*map(tuple, own)] for own in turns]
+        return Kept(link(local.segments, self._linker), local.seconds, turns, has_wearer)

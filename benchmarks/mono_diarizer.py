@@ -1,7 +1,8 @@
 """A neural diarizer with one ear, after pyannote 3 (Plaquet and Bredin, 2023), as a baseline.
 
-pyannote's segmentation-3.0 finds up to three speakers in each 10 s, our voice encoder embeds them,
-and agglomerative clustering links them. Its settings are tuned on the exported conversations in
+pyannote's segmentation-3.0 finds up to three speakers in each 10 s, our voice encoder or the one in
+--voice_encoder embeds them, and agglomerative clustering links them.
+Its settings are tuned on the exported conversations in
 --tune. It then writes an RTTM file for each of those in --scenes, for `evaluate` to score:
 
 regionsep evaluate --out tuning export=true data=meetings split=validation
@@ -16,19 +17,18 @@ from pathlib import Path
 import common
 import numpy as np
 import onnxruntime
-import torch
 from huggingface_hub import hf_hub_download
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
 
 import regionsep
-from regionsep.diarization.networks import talker_network
-from regionsep.diarization.voice_encoder import speech_power
+from regionsep.diarization.encoders import SpeakerModel
+from regionsep.diarization.excerpts import excerpt_of, without_pauses
+from regionsep.diarization.networks import own_encoder
 from regionsep.dsp.turns import turns_of
 from regionsep.evaluation.talker_scores import diarization_errors
 from regionsep.io.read import read_audio
 from regionsep.io.rttm import read_rttm, rttm_text
-from regionsep.separation.first_pass import voice_of
 from regionsep.system.files import write_text
 
 RATE = 16_000
@@ -57,7 +57,7 @@ def local_speakers(path):
             alone = (own > 0.5) & ((chances > 0.5).sum(0) == 1)
             used = (alone if alone.sum() > 60 else own > 0.5).repeat(FRAME)
             if used.sum() > RATE / 4 and (speech := piece[FRAME_DELAY:][: len(used)][used]).any():
-                voice = voice_of(encoder, speech_power(torch.from_numpy(speech)[None]).numpy())
+                voice = encoder.embed(excerpt_of(without_pauses(speech[None])))
                 found.append((first, own, voice, used.sum()))
     return found
 
@@ -93,14 +93,16 @@ def error(settings):
     return np.mean([sum(diarization_errors(*pair)) for pair in zip(truths, found, strict=True)])
 
 
-options = common.start(__doc__, tune="", scenes="", out="mono", segmentation="")
+options = common.start(__doc__, tune="", scenes="", out="mono", segmentation="", voice_encoder="")
 settings = onnxruntime.SessionOptions()
 settings.intra_op_num_threads = 1
 model = options.segmentation or hf_hub_download(
     "onnx-community/pyannote-segmentation-3.0", "onnx/model.onnx"
 )
 session = onnxruntime.InferenceSession(model, settings)
-encoder = talker_network(regionsep.load(), "voice-encoder")
+encoder = (
+    SpeakerModel(options.voice_encoder) if options.voice_encoder else own_encoder(regionsep.load())
+)
 paths = sorted(Path(options.tune).glob("mixtures/*.wav"))
 tuning = [*map(local_speakers, paths)]
 truths = [

@@ -1,125 +1,42 @@
-"""A track per talker where people move. The count is not given.
+"""A track per talker where people move, as in moving.py. The count is not given."""
 
-The first two cases add up real recordings of one person at a time, who talks while walking round a
-dummy head. Those serve for validation only. The other two are simulated in the split's measured
-rooms: halfway through, two of three people swap seats, or the wearer makes a half turn.
-"""
-
-import os
 import warnings
-from itertools import combinations, cycle, islice
-from pathlib import Path
 
 import common
-import numpy as np
+import moving
 
 import regionsep
-from regionsep.data.head_motion import STEP_SECONDS
-from regionsep.data.routes import heard_along
-from regionsep.dsp.resample import resample
-from regionsep.dsp.turns import turns_by_level
 from regionsep.evaluation.talker_systems import as_talker_system
 from regionsep.evaluation.talker_task import talker_scores
-from regionsep.evaluation.talks import Talk, TalkSet
-from regionsep.io.read import read_audio
-from regionsep.io.recording import ArrayRecording
-
-RATE = 16_000
-OVERLAP_SECONDS = 1
-CLIPS_EACH = 3
-"""In turn. The person with the fewest has this many."""
-SPEECH_BELOW_DB = 20
+from regionsep.evaluation.talks import TalkSet
+from regionsep.pipelines.options import TalkerOptions
 
 options = common.start(
     __doc__,
     model="general",
+    voice_encoder="",
     cases=["in_turn", "at_once", "swap", "half_turn"],
     files=12,
     seconds=60,
-    split="validation",
+    split="test",
 )
-
-
-def people():
-    """Each one's clips, as (2, time) at the level of their recording."""
-    folders = [Path(os.environ["REGIONSEP_DATA"], "walkers", name) for name in "ABC"]
-    return [[resample(*read_audio(x), RATE) for x in sorted(own.glob("*.flac"))] for own in folders]
-
-
-def walkers(number, counts):
-    """The shuffled clips of a group of people. The groups take turns from file to file."""
-    rng = np.random.default_rng(number)
-    groups = [group for count in counts for group in combinations(people(), count)]
-    group = groups[number % len(groups)]
-    return [[clips[i] for i in rng.permutation(len(clips))] for clips in group]
-
-
-def laid_out(starts_and_clips):
-    """(talker, 2, time), from each talker's list of a first sample and a clip."""
-    length = max(start + clip.shape[1] for own in starts_and_clips for start, clip in own)
-    images = np.zeros((len(starts_and_clips), 2, length), np.float32)
-    for image, own in zip(images, starts_and_clips, strict=True):
-        for start, clip in own:
-            image[:, start : start + clip.shape[1]] += clip
-    return images
-
-
-def real_talk(images):
-    turns = [turns_by_level(image, RATE, SPEECH_BELOW_DB) for image in images]
-    return Talk("", ArrayRecording.of(images.sum(0), RATE), turns, images)
-
-
-def in_turn(number):
-    group = walkers(number, [2, 3])
-    placed = [[] for _ in group]
-    start = 0
-    for talker in islice(cycle(range(len(group))), CLIPS_EACH * len(group)):
-        clip = group[talker].pop()
-        placed[talker].append((start, clip))
-        start += clip.shape[1] - OVERLAP_SECONDS * RATE
-    return real_talk(laid_out(placed))
-
-
-def at_once(number):
-    """One clip each, since a walker would jump from the end of one to the start of the next."""
-    return real_talk(laid_out([[(0, clips[0])] for clips in walkers(number, [2])]))
-
-
-def moved(number, later_seats):
-    """A seated conversation whose talkers are heard from `later_seats` in its second half."""
-    data = common.data("data=conversations", "data.talkers=[3]", f"data.seconds={options.seconds}")
-    source = data.conversations(options.split)
-    talk = source.scene(number)
-    head = source.heads[number % len(source.heads)]
-    images = []
-    for voice, route, seat in zip(
-        talk.dry, talk.routes, later_seats(talk.azimuth_deg), strict=True
-    ):
-        is_later = np.arange(len(route.path)) * STEP_SECONDS > options.seconds / 2
-        path = np.where(is_later, head.nearest(seat), route.path)
-        images.append(heard_along(voice, route._replace(path=path)))
-    images = np.array(images)
-    return Talk("", ArrayRecording.of(images.sum(0) + talk.noise, RATE), talk.turns, images)
-
-
-def swap(number):
-    return moved(number, lambda seats: seats[[1, 0, 2]])
-
-
-def half_turn(number):
-    """A talker behind has the cues of their mirror image in front, so left and right change."""
-    return moved(number, lambda seats: -seats)
-
-
 warnings.simplefilter("ignore")
 model = regionsep.load(options.model)
+talkers = TalkerOptions(voice_encoder=options.voice_encoder)
 rows = []
 for case in options.cases:
-    make = {"in_turn": in_turn, "at_once": at_once, "swap": swap, "half_turn": half_turn}[case]
-    system = as_talker_system(case, model, TalkSet(make, options.files, ids={}))[1]
-    scores = [talker_scores(system(talk), talk) for talk in map(make, range(options.files))]
+    make = moving.cases(options.split, options.seconds)[case]
+    _, system = as_talker_system(case, model, TalkSet(make, options.files, ids={}), None, talkers)
+    scores = []
+    wearers = 0
+    for talk in map(make, range(options.files)):
+        found = system(talk)
+        scores.append(talker_scores(found, talk))
+        wearers += bool(found.wearer)
     right = sum(one["count_right"] for one in scores)
     kept = common.mean(100 * one["speech_kept"] for one in scores)
     gain = common.mean(one["snri_db"] for one in scores)
-    rows.append([case, f"{right:.0f} of {len(scores)}", kept, gain])
-common.show(["case", "count right", "speech kept, %", "SNRi, dB"], rows)
+    rows.append([case, f"{right:.0f} of {len(scores)}", wearers, kept, gain])
+common.show(
+    ["case", "count right", "guests taken for the wearer", "speech kept, %", "SNRi, dB"], rows
+)
