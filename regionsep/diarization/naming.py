@@ -31,7 +31,7 @@ class Calibration(NamedTuple):
     """Log odds for each unit of likeness."""
     constant: float
     least_chance: float
-    """For a name. At this limit, under 1% of the tracks get a wrong one."""
+    """For a name. At this limit, about 1% of the tracks get a wrong one."""
     least_own_likeness: float
     """`voices add` takes speech that is less like a profile for another person's."""
 
