@@ -12,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import regionsep
 from regionsep.config.composition import CONF_DIR, build, compose
+from regionsep.diarization.settings import Tracking
 from tests.helpers import SHORT_RUN, TINY_WIENER, logged, weights
 
 TRAIN = ["train", *SHORT_RUN, *TINY_WIENER]
@@ -22,6 +23,9 @@ COMMAND = [sys.executable, "-m", "regionsep"]
     "choice", [f"{p.parent.name}={p.stem}" for p in sorted(CONF_DIR.glob("*/*.yaml"))]
 )
 def test_every_config_builds(choice):
+    if choice.startswith("tracking="):  # which is a group of `evaluate`
+        assert 0 < Tracking(**compose("evaluate", [choice]).tracking).same_person < 1
+        return
     config = compose("train", [choice])
     if "scheduler" in config:
         optimizer = torch.optim.SGD([torch.zeros(1, requires_grad=True)])
