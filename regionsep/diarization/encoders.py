@@ -27,7 +27,7 @@ from regionsep.system.onnx_runtime import onnx_session
 from regionsep.system.optional import require
 
 _MOST_BYTES = 1 << 30
-"""Of a speaker model. The largest of WeSpeaker's has about a tenth of that."""
+"""Of a speaker model, which is read into memory whole."""
 _LEAST_FRAMES = 100
 """A shorter excerpt is repeated up to this second, since some models pool over that much."""
 _RMS = 1000.0

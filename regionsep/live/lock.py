@@ -28,7 +28,7 @@ _STEP = round(STEP_SECONDS * SAMPLE_RATE)
 _ELSEWHERE_DEG = 25.0
 """With a sensor, the focus moves to the person if they are heard this far from it,"""
 _PATIENCE_TICKS = 12
-"""and for this long on end. That is under 2 s. Both were chosen on validation conversations."""
+"""and for this long on end. That is under 2 s. Neither is fitted, but moving at once did worse."""
 
 
 class Step(NamedTuple):
